@@ -1,0 +1,1 @@
+"""REST, WebSocket, MQTT and the dashboard. Internal: import from `heatload`."""

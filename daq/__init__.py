@@ -1,0 +1,1 @@
+"""Instruments, logs, recording and the running bench. Internal: import from `heatload`."""

@@ -1,0 +1,25 @@
+"""Things that happen at a moment, as against series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+
+class EventKind(StrEnum):
+    SHOT_STARTED = "shot_started"
+    SHOT = "shot"  # a shot has finished
+    SHOT_UPDATED = "shot_updated"  # a finished shot got its cross-check, a note or a number
+    ALARM = "alarm"  # an alarm changed state
+    INSTRUMENT = "instrument"  # an instrument changed state
+    SENSOR = "sensor"  # a sensor began or ceased to disagree with the model
+    MEASUREMENT = "measurement"  # a flash or hot-wire measurement ended
+    SERVICE = "service"  # started, stopped, overloaded
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    kind: EventKind
+    time: float
+    name: str  # of the tile, alarm, instrument, channel or measurement
+    data: Mapping[str, Any]  # ready for JSON, exactly as REST gives the same thing

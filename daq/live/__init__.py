@@ -1,0 +1,1 @@
+"""The running bench, and the feed that its consumers read."""

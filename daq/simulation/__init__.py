@@ -1,0 +1,1 @@
+"""Simulated instruments that speak their real protocols, and the physics behind them."""

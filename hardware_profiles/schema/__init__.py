@@ -1,0 +1,1 @@
+"""The bench file, one module for each of its tables."""

@@ -1,0 +1,7 @@
+"""`[alarms]`."""
+
+from hardware_profiles.schema.section import Section
+
+
+class AlarmSpec(Section):
+    pass

@@ -1,0 +1,75 @@
+"""A whole bench file."""
+
+from collections.abc import Iterator
+from typing import Self
+
+from pydantic import Field
+
+from hardware_profiles.schema.alarms import AlarmSpec
+from hardware_profiles.schema.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.instruments import InstrumentSpec
+from hardware_profiles.schema.measurements import MeasurementSpec
+from hardware_profiles.schema.mqtt import MqttSpec
+from hardware_profiles.schema.recording import RecordingSpec
+from hardware_profiles.schema.section import Name, Problem, Section
+from hardware_profiles.schema.shots import ShotsSpec
+from hardware_profiles.schema.simulation import SimulationSpec
+from hardware_profiles.schema.tiles import TileSpec
+from processing.errors import suggest
+from processing.estimators.interface import Method
+
+
+class Bench(Section):
+    """A heatload bench file."""
+
+    name: Name = "bench"
+    """Names the bench in MQTT topics. By default, the file's name."""
+    instruments: dict[Name, InstrumentSpec] = Field(default_factory=dict)
+    channels: dict[str, ChannelSpec] = Field(default_factory=dict)
+    tiles: dict[Name, TileSpec] = Field(default_factory=dict)
+    shots: ShotsSpec = Field(default_factory=ShotsSpec)
+    alarms: dict[Name, AlarmSpec] = Field(default_factory=dict)
+    measurements: dict[Name, MeasurementSpec] = Field(default_factory=dict)
+    recording: RecordingSpec = Field(default_factory=RecordingSpec)
+    mqtt: MqttSpec | None = None
+    simulation: SimulationSpec = Field(default_factory=SimulationSpec)
+
+    _text: str = ""
+
+    @property
+    def text(self) -> str:
+        """The file as it was written, for the recording to keep."""
+        return self._text
+
+    def channels_of(self, instrument: str) -> dict[str, ChannelSpec]:
+        return {name: channel for name, channel in self.channels.items() if channel.instrument == instrument}
+
+    def with_method(self, method: Method | None, delay: float | None = None) -> Self:
+        """The same bench with every tile's method or delay overridden, where one is given."""
+        changes = {key: value for key, value in [("method", method), ("delay", delay)] if value is not None}
+        return self.model_copy(update={"tiles": {n: tile.model_copy(update=changes) for n, tile in self.tiles.items()}})
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if not self.tiles and not self.channels:
+            yield Problem("tiles", "The bench has no tiles and no channels. `heatload init` writes one to start from.")
+        for name in self.instruments:
+            if not self.channels_of(name):
+                yield Problem(f"instruments.{name}", "No channel uses it. Add one under [channels], or remove it.")
+
+    def channel_problems(self, key: str, channel: str) -> Iterator[Problem]:
+        """For a table that refers to a channel. Without instruments, any column of a log may be meant."""
+        if self.instruments and channel not in self.channels:
+            yield Problem(key, f'There is no channel "{channel}" under [channels]. {suggest(channel, self.channels)}')
+
+    def thermometer_problems(self, key: str, channel: str) -> Iterator[Problem]:
+        """For a table that needs a temperature from a channel."""
+        yield from self.channel_problems(key, channel)
+        spec = self.channels.get(channel)
+        unit = spec and not spec.sensor and (spec.scale.unit if spec.scale else spec.unit)
+        if unit and held_unit(unit)[0] != "degC":
+            yield Problem(key, f'"{channel}" gives {unit}, not a temperature. Give it a sensor under [channels].')
+
+    def tile_problems(self, key: str, tile: str) -> Iterator[Problem]:
+        """For a table that refers to a tile."""
+        if tile not in self.tiles:
+            yield Problem(key, f'There is no tile "{tile}". {suggest(tile, self.tiles)}')

@@ -1,0 +1,7 @@
+"""`[measurements]`."""
+
+from hardware_profiles.schema.section import Section
+
+
+class MeasurementSpec(Section):
+    pass

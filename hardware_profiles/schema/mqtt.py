@@ -1,0 +1,7 @@
+"""`[mqtt]`."""
+
+from hardware_profiles.schema.section import Section
+
+
+class MqttSpec(Section):
+    pass

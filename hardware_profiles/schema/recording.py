@@ -1,0 +1,7 @@
+"""`[recording]`."""
+
+from hardware_profiles.schema.section import Section
+
+
+class RecordingSpec(Section):
+    pass

@@ -1,0 +1,63 @@
+"""What all tables of a bench file have in common."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
+
+from processing.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
+
+
+class Problem(NamedTuple):
+    key: str  # within the table that reports it; empty for the table as a whole
+    message: str  # the cause and the fix
+
+
+class Section(BaseModel):
+    """A table of a TOML file. It is immutable, and an unknown key is a mistake."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        """Mistakes that show only beside the rest of the bench. The loader asks every table."""
+        return iter(())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _suggest_keys(cls, data: Any, validate: Any) -> Any:
+        """Pydantic knows that a key is unknown, but only the table knows which key may have been meant."""
+        try:
+            return validate(data)
+        except ValidationError as error:
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            raise ValidationError.from_exception_data(
+                error.title, [_with_suggestion(dict(mistake), keys) for mistake in error.errors()]
+            ) from None
+
+
+def _with_suggestion(mistake: dict[str, Any], keys: list[str]) -> InitErrorDetails:
+    if mistake["type"] == "extra_forbidden":
+        advice = InputError(f"Unknown key. {suggest(str(mistake['loc'][-1]), keys)}")
+        mistake.update(type="value_error", ctx={"error": advice})
+    return InitErrorDetails(
+        type=mistake["type"], loc=mistake["loc"], input=mistake["input"], ctx=mistake.get("ctx", {})
+    )
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[^/+#\x00-\x1f\x7f-\x9f]{1,100}", name) or name != name.strip() or name in (".", ".."):
+        raise InputError(
+            f'"{name}" cannot be a name, because names go into URLs and MQTT topics. '
+            "Use 1 to 100 characters, without / + # or spaces at the ends."
+        )
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]

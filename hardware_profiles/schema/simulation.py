@@ -1,0 +1,7 @@
+"""`[simulation]`."""
+
+from hardware_profiles.schema.section import Section
+
+
+class SimulationSpec(Section):
+    pass

@@ -1,0 +1,3 @@
+"""A channel's `sensor`."""
+
+ThermometerSpec = str

@@ -1,0 +1,1 @@
+"""The heat load on a tile's face, from the thermocouples buried in it."""

@@ -1,0 +1,46 @@
+"""The `heatload` command."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from processing.errors import InputError
+
+_COMMANDS = {
+    "Run a bench": ["demo", "run", "init", "check", "replay"],
+    "Work with logs and recordings": ["analyze", "inspect", "export", "convert"],
+    "Instruments": ["probe", "profiles", "emulate"],
+    "Model a tile": ["simulate", "design", "calibrate"],
+    "Measure a material": ["flash", "hotwire", "emittance"],
+    "Plant": ["historian"],
+}
+
+app = typer.Typer(
+    help="The heat load on a tile's face, from the thermocouples buried in it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for panel, names in _COMMANDS.items():
+    for name in names:
+        if not find_spec(f"heatload.cli.{name}"):
+            continue
+        # So that "-5.891 mV" is a value and not an option.
+        settings = {"ignore_unknown_options": name == "convert"}
+        command = getattr(import_module(f"heatload.cli.{name}"), name)
+        app.command(rich_help_panel=panel, context_settings=settings)(command)
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="heatload")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Streaming estimators of heat flux, all behind one interface."""

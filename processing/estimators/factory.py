@@ -1,0 +1,20 @@
+"""Builds the estimator for a method."""
+
+from processing.estimators.interface import Estimator, Method, Settings
+from processing.tile import Tile
+
+
+def make_estimator(tile: Tile, settings: Settings, names: tuple[str, ...], interval: float) -> Estimator:
+    """An estimator for the like tiles called `names`, sampled about every `interval` seconds."""
+    # Imported here because the model-based methods load a compiler, which the formulas do not need.
+    if settings.method is Method.KALMAN:
+        from processing.estimators.kalman import KalmanEstimator
+
+        return KalmanEstimator(tile, settings, names, interval)
+    if settings.method is Method.SMOOTH:
+        from processing.estimators.smooth import SmoothEstimator
+
+        return SmoothEstimator(tile, settings, names, interval)
+    from processing.estimators.formulas import FormulaEstimator
+
+    return FormulaEstimator(tile, settings, names, interval)

@@ -1,0 +1,27 @@
+"""Quality flags. One byte follows each reading and each estimate into every output; zero is good."""
+
+from enum import IntFlag
+
+
+class Quality(IntFlag):
+    """The numbers are stored in recordings and published, so they never change."""
+
+    GOOD = 0
+    # With any of these there is no value, and the array holds NaN.
+    MISSING = 1  # nothing was read: a gap, a lost or garbled reply, an empty cell
+    OPEN = 2  # an open or shorted sensor, or an instrument's overload
+    OUT_OF_RANGE = 4  # beyond the range of the sensor's reference function
+    UNKNOWN = 8  # the sensors that remain do not determine the flux
+    # With these there is a value, to be used with care.
+    DEGRADED = 16  # estimated without one or more of the tile's sensors
+    SUSPECT = 32  # a sensor disagrees with the model
+    EXTRAPOLATED = 64  # the tile is outside its material's table
+    SETTLING = 128  # soon after a start or a gap, while the tile's state is still being learnt
+
+
+NO_VALUE = Quality.MISSING | Quality.OPEN | Quality.OUT_OF_RANGE | Quality.UNKNOWN
+
+
+def describe(flags: int) -> str:
+    """The flags in words, such as "good" or "degraded+suspect"."""
+    return "+".join(str(flag.name).lower() for flag in Quality(int(flags))) or "good"

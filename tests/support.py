@@ -1,0 +1,65 @@
+"""What tests of every layer share."""
+
+import asyncio
+import inspect
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHOTS = ROOT / "tests" / "data" / "shots"
+HEATLOAD = [sys.executable, "-m", "heatload"]
+
+
+def outside(relative):
+    """A file of other people's data, which is read in place and is not in the repository."""
+    folder = os.environ.get("HEATLOAD_OUTSIDE_DATA")
+    if not folder:
+        pytest.skip("HEATLOAD_OUTSIDE_DATA does not name the folder of outside data")
+    return Path(folder) / relative
+
+
+def program(name, *folders):
+    """The path of a program that the test needs. Without it the test skips, or fails in CI."""
+    found = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin", *map(str, folders)]))
+    if not found:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
+    return found
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def run_heatload(*arguments, **options):
+    """Run the command as a user would, and give the finished process."""
+    command = [*HEATLOAD, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, check=False, **options)
+
+
+def wait_for(condition, timeout=60):
+    """Wait until the condition gives something true, and give that."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+async def eventually(condition, timeout=60):
+    """`wait_for` on the event loop. The condition may be a coroutine function."""
+    deadline = time.monotonic() + timeout
+    while True:
+        result = condition()
+        if result := await result if inspect.isawaitable(result) else result:
+            return result
+        assert time.monotonic() < deadline, "the condition never came true"
+        await asyncio.sleep(0.02)
