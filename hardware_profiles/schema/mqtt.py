@@ -1,7 +1,156 @@
-"""`[mqtt]`."""
+"""`[mqtt]`: the plant's broker, and what is published to it."""
 
-from hardware_profiles.schema.section import Section
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from hardware_profiles.quantities import (
+    NOT_NEGATIVE,
+    Duration,
+    Fraction,
+    HeatFlux,
+    Interval,
+    Rate,
+    TemperatureDifference,
+    written_in,
+)
+from hardware_profiles.schema.section import Name, Problem, Section
+from processing.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
+
+PASSWORD_VARIABLE = "HEATLOAD_MQTT_PASSWORD"
+_WHERE_SECRETS_GO = f"Set {PASSWORD_VARIABLE} in the environment, or {PASSWORD_VARIABLE}_FILE to a file that holds it."
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def parse_url(url: str) -> Address:
+    """No message repeats the URL, which may hold a password."""
+    if "@" in url:
+        raise InputError(
+            "A user or password in the URL would be recorded and logged. "
+            f"Take both out, and give the user as the username. For the password: {_WHERE_SECRETS_GO}"
+        )
+    try:
+        parts = urlsplit(url.strip())
+        host, port = parts.hostname or "", parts.port
+        host.encode("idna")
+        plain = parts.path in ("", "/") and not parts.query and not parts.fragment
+        if parts.scheme in _PORTS and host and " " not in host and port != 0 and plain:
+            return Address(host, port or _PORTS[parts.scheme], parts.scheme == "mqtts")
+    except ValueError:
+        pass
+    raise InputError('This is not a broker\'s URL. Write "mqtt://HOST:1883", or "mqtts://HOST:8883" for TLS.')
+
+
+def _beside_the_bench(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ""), path.expanduser())
+
+
+_Url = Annotated[str, AfterValidator(lambda url: str(parse_url(url)))]
+_File = Annotated[Path, AfterValidator(_beside_the_bench)]
+
+
+class TlsSpec(Section):
+    """PEM files. Relative paths start from the bench file's folder."""
+
+    ca: _File | None = None
+    """The authority that signed the broker's certificate. By default, those that the system trusts."""
+    certificate: _File | None = None
+    """A client certificate."""
+    key: _File | None = None
+    """Its private key, unless the certificate's file holds it."""
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key and not self.certificate:
+            raise InputError("A key is of no use without its certificate. Give both.")
+        return self
+
+
+class OnChangeSpec(Section):
+    """Publish a tile or channel only when it has moved by more than its deadband, or its quality has changed."""
+
+    heat_flux: Annotated[HeatFlux, NOT_NEGATIVE] = 0.0
+    temperature: Annotated[TemperatureDifference, NOT_NEGATIVE] = 0.0
+    other: Fraction = 0.0
+    """For channels in other units, as a share of the value last published."""
+    heartbeat: Interval = 10.0
+    """The longest silence."""
+
+
+class SparkplugSpec(Section):
+    group: Name
+    node: Name | None = None
+    """By default, the bench's name."""
+    primary_host: Name | None = None
+    """Values are stored until this host application reports itself online."""
 
 
 class MqttSpec(Section):
-    pass
+    url: _Url
+    fallback_urls: tuple[_Url, ...] = ()
+    """Tried in turn when the broker in use fails."""
+    username: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
+    """Its password comes from HEATLOAD_MQTT_PASSWORD or HEATLOAD_MQTT_PASSWORD_FILE."""
+    tls: TlsSpec | None = None
+    timeout: Annotated[Interval, Field(le=3600)] = 5.0
+    """A broker that answers nothing for this long is taken to be away."""
+    interval: Annotated[Interval, Field(ge=0.01)] = 0.2
+    on_change: OnChangeSpec | None = None
+    stale_after: Interval | None = None
+    """A tile or channel with nothing new for this long is stale. By default three of its own steps, or 2 s if more."""
+    full_rate: tuple[str, ...] = ()
+    """Tiles and channels whose every sample is published, in blocks."""
+    commands: bool = False
+    """Let whoever may publish to the broker acknowledge alarms and mark shots."""
+    plain: bool = True
+    """The JSON topics under heatload/."""
+    sparkplug: SparkplugSpec | None = None
+    spool: Annotated[float, written_in("byte", "500 MB")] = 500e6
+    """The most disk space for what waits out an outage."""
+    replay_after: Duration = 3.0
+    """The backlog waits this long after a reconnection, so that subscribers are back first."""
+    replay_rate: Rate = 5000.0
+    """How many tile and channel values of the backlog are sent each second."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_secret(cls, data: Any) -> Any:
+        if isinstance(data, dict) and any(str(key).startswith("password") for key in data):
+            raise InputError(f"The bench file is recorded, so it takes no password. {_WHERE_SECRETS_GO}")
+        return data
+
+    @property
+    def addresses(self) -> list[Address]:
+        return [parse_url(url) for url in (self.url, *self.fallback_urls)]
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if self.tls and not all(address.tls for address in self.addresses):
+            yield Problem("tls", 'A URL that starts with "mqtt://" is not encrypted. Write "mqtts://", or remove tls.')
+        if not self.plain and not self.sparkplug:
+            yield Problem("plain", 'Nothing would be published. Remove this, or add sparkplug = { group = "lab" }.')
+        if not self.plain and self.full_rate:
+            yield Problem("full_rate", "Blocks go to the plain topics only. Remove this, or plain = false.")
+        if self.spool < 1e6:
+            yield Problem("spool", 'This is too small to bridge an outage. Give at least "1 MB".')
+        if self.on_change and self.on_change.heartbeat < self.interval:
+            yield Problem("on_change.heartbeat", "It is shorter than the interval. Lengthen it.")
+        known = [*bench.tiles, *bench.channels]
+        for name in self.full_rate:
+            if name not in known:
+                yield Problem("full_rate", f'There is no tile or channel "{name}". {suggest(name, known)}')

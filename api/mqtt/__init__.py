@@ -1,0 +1,1 @@
+"""MQTT: plain JSON topics and Sparkplug B, each with store and forward."""
