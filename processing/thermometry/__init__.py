@@ -1,0 +1,1 @@
+"""Thermometers: volts or ohms to °C and back, on arrays."""
