@@ -1,6 +1,5 @@
 """Quantities as people write them ("1 mm", "21 °C"), turned into the numbers used inside."""
 
-import math
 import re
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,6 +27,7 @@ _SPELLINGS = [
         (r"(?i)(?:[°º]|deg\.?)\s*K\b", "K"),
         (r"(?i:ohms?)\b|\u2126", "ohm"),
         (r"^°$", "deg"),
+        (r"^([^/()]+)/([^/()]+)$", r"\1/(\2)"),  # "W/m K" means watts per metre-kelvin
     ]
 ]
 
@@ -51,7 +51,7 @@ def split(text: str) -> tuple[float, str]:
     if _THOUSANDS.fullmatch(number):
         raise InputError(f'"{text}" could mean {number.replace(",", "")} or {number.replace(",", ".")}. Write which.')
     value = float(number.replace(",", "."))
-    if not math.isfinite(value):
+    if abs(value) > 1e100:
         raise InputError(f'"{text}" is too large a number.')
     return value, unit
 

@@ -81,3 +81,8 @@ class ChannelSpec(Section):
             yield Problem("scale", "A channel has either a sensor or a scale. Remove one.")
         if isinstance(self.cold_junction, str):
             yield from bench.thermometer_problems("cold_junction", self.cold_junction)
+            junction = bench.channels.get(self.cold_junction)
+            if junction and isinstance(junction.cold_junction, str):
+                yield Problem(
+                    "cold_junction", f'"{self.cold_junction}" needs a junction itself. Name a channel that does not.'
+                )
