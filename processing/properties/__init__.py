@@ -1,0 +1,1 @@
+"""Methods that measure a material: its diffusivity, specific heat and emissivity."""

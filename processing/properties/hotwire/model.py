@@ -1,0 +1,187 @@
+"""Steady conduction and radiation in a wire and its fibre: the nonlinear solution, and the closed form.
+
+The two parts of the wire and the half fibre obey one equation, λ·θ'' = (2εσ/r)(T⁴ - T₀⁴) - q, and meet at one
+temperature. So each is solved alone, for a given rise at the junction, and that rise is then found by bracketing.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from processing.arrays import Floats
+from processing.errors import InputError
+from processing.properties.hotwire.rig import KELVIN, STEFAN_BOLTZMANN, Rig, Strand
+
+HOTTEST = 3000.0  # K of rise
+_ORDER = 32
+# Heat reaches no further along a fibre than this many decay lengths, so the rest needs no nodes.
+_REACH = 14.0
+_OUT_OF_RANGE = "The wire and fibre cannot be solved at this power and rise. Check both, and the rig's units."
+
+
+class _Part(NamedTuple):
+    """A length that starts at the junction, and ends either at ambient or with no heat crossing."""
+
+    strand: Strand
+    length: float
+    emissivity: float
+    ambient: float  # K
+    insulated: bool
+    heating: float = 0.0  # W/m³ where the part is at ambient
+    heating_slope: float = 0.0  # W/m³/K
+
+
+class Flow(NamedTuple):
+    heat: float  # W from the junction into the part
+    mean: float  # K of rise
+
+
+Solver = Callable[[_Part, float], Flow]
+
+
+def nonlinear(part: _Part, junction: float) -> Flow:
+    """Newton's method on Chebyshev nodes."""
+    first, second, weights = _chebyshev()
+    radiation = 2 * part.emissivity * STEFAN_BOLTZMANN / part.strand.radius
+    decay = math.sqrt(4 * radiation * part.ambient**3 / part.strand.conductivity)
+    length = _REACH / decay if part.insulated and decay * part.length > _REACH else part.length
+    scale = length**2 / part.strand.conductivity
+    rise = np.full(_ORDER + 1, max(junction, 0.0))
+    for _ in range(60):
+        kelvin = rise + part.ambient
+        emitted = radiation * rise * (kelvin + part.ambient) * (kelvin**2 + part.ambient**2)
+        error = second @ rise - scale * (emitted - part.heating - part.heating_slope * rise)
+        jacobian = second - np.diag(scale * (4 * radiation * kelvin**3 - part.heating_slope))
+        jacobian[[0, -1]] = 0.0
+        jacobian[0, 0], error[0] = 1.0, rise[0] - junction
+        if part.insulated:
+            jacobian[-1], error[-1] = first[-1], first[-1] @ rise
+        else:
+            jacobian[-1, -1], error[-1] = 1.0, rise[-1]
+        step = np.linalg.solve(jacobian, error)
+        rise = np.clip(rise - step, -part.ambient / 2, 10 * HOTTEST)
+        if np.abs(step).max() <= 1e-7 * np.abs(rise).max() + 1e-15:
+            break
+    else:
+        raise InputError(_OUT_OF_RANGE)
+    heat = -part.strand.conductivity * part.strand.section * float(first[0] @ rise) / length
+    return Flow(heat, float(weights @ rise) * length / part.length)
+
+
+def closed_form(part: _Part, junction: float) -> Flow:
+    """The paper's: radiation is h·θ, with h at the part's mean temperature, and the heating is uniform."""
+    conductance = part.strand.conductivity * part.strand.section / part.length
+
+    def flow(mean: float) -> Flow:
+        kelvin = part.ambient + mean
+        h = part.emissivity * STEFAN_BOLTZMANN * (kelvin**2 + part.ambient**2) * (kelvin + part.ambient)
+        z = max(part.length * math.sqrt(2 * h / part.strand.radius / part.strand.conductivity), 1e-3)
+        if part.insulated:
+            return Flow(conductance * junction * z * math.tanh(z), junction * math.tanh(z) / z)
+        source = (part.heating + part.heating_slope * mean) * part.length**2 / part.strand.conductivity
+        half = math.tanh(z / 2) / z
+        return Flow(
+            conductance * (junction * z / math.tanh(z) - source * half),
+            junction * half + source * (1 - 2 * half) / z**2,
+        )
+
+    return flow(root(lambda mean: flow(mean).mean - mean, -part.ambient / 2, 10 * HOTTEST))
+
+
+@dataclass(frozen=True)
+class State:
+    mean_rise: float  # of the wire
+    junction_rise: float
+    heat: float  # W into the fibre
+
+
+def wire_state(rig: Rig, power: float, mean_rise: float, solver: Solver = nonlinear) -> State:
+    """What a wire's own readings say about its junction, whatever hangs on it."""
+
+    def excess(junction: float) -> float:
+        return _wire(rig, power, mean_rise, junction, solver).mean_rise - mean_rise
+
+    if excess(0.0) >= 0:  # Even a junction held at ambient would leave the wire warmer than it is.
+        return _wire(rig, power, mean_rise, 0.0, solver)
+    highest = 2.5 * mean_rise
+    while excess(highest) < 0 and highest < HOTTEST:
+        highest *= 2
+    return _wire(rig, power, mean_rise, root(excess, 0.0, highest), solver)
+
+
+def power_to_hold(rig: Rig, junction_rise: float, heat: float, near: State, power: float) -> tuple[float, float]:
+    """The power that keeps the junction at this rise while it gives up this heat, and the wire's mean rise then.
+
+    `near` is the wire's state at `power`. Heat and rise are so nearly linear in power that one secant will do.
+    """
+    now, more = (_wire(rig, power * factor, near.mean_rise, junction_rise, nonlinear) for factor in (1.0, 1.01))
+    steps = (heat - now.heat) / (more.heat - now.heat)
+    return power * (1 + 0.01 * steps), now.mean_rise + steps * (more.mean_rise - now.mean_rise)
+
+
+def fibre_heat(rig: Rig, emissivity: float, junction_rise: float, solver: Solver = nonlinear) -> float:
+    return solver(
+        _Part(rig.fibre, rig.fibre.length / 2, emissivity, rig.ambient_degC + KELVIN, True), junction_rise
+    ).heat
+
+
+def steady_state(rig: Rig, power: float, emissivity: float, solver: Solver = nonlinear) -> State:
+    """The rig at this power in each wire, with a fibre of this emissivity. With zero it is as if there were none."""
+    wire = rig.wire
+    without_radiation = power * wire.length / (wire.conductivity * wire.section) / 4
+
+    def balanced(mean_rise: float) -> State:
+        def surplus(junction: float) -> float:
+            return _wire(rig, power, mean_rise, junction, solver).heat - fibre_heat(rig, emissivity, junction, solver)
+
+        return _wire(rig, power, mean_rise, root(surplus, 0.0, min(without_radiation, HOTTEST)), solver)
+
+    if not wire.local_heating:
+        return balanced(0.0)
+    state = balanced(min(without_radiation / 3, HOTTEST))
+    for _ in range(200):
+        before, state = state, balanced(state.mean_rise)
+        if math.isclose(state.mean_rise, before.mean_rise, rel_tol=1e-9):
+            return state
+    raise InputError(_OUT_OF_RANGE)
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    try:
+        return float(brentq(function, low, high, xtol=1e-13 * (high - low), rtol=1e-11, disp=False))
+    except ValueError:
+        raise InputError(_OUT_OF_RANGE) from None
+
+
+def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Solver) -> State:
+    """The wire with its junction held at this rise. `mean_rise` only shares out the power under local heating."""
+    wire, ambient = rig.wire, rig.ambient_degC
+    heating, slope = power / (wire.section * wire.length), 0.0
+    if wire.local_heating and wire.coefficient:
+        slope = heating * wire.coefficient / (1 + wire.coefficient * (ambient + mean_rise))
+        heating -= slope * mean_rise
+    shares = (wire.junction, 1 - wire.junction)
+    flows = {
+        share: solver(
+            _Part(wire, share * wire.length, wire.emissivity, ambient + KELVIN, False, heating, slope), junction
+        )
+        for share in set(shares)
+    }
+    return State(
+        sum(share * flows[share].mean for share in shares), junction, -sum(flows[share].heat for share in shares)
+    )
+
+
+@cache
+def _chebyshev() -> tuple[Floats, Floats, Floats]:
+    """The first and second derivative, and the mean, on Chebyshev nodes from 0 to 1."""
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts2(_ORDER + 1)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _ORDER))
+    first = 2 * chebyshev.chebval(nodes, chebyshev.chebder(to_series)).T
+    return first, first @ first, chebyshev.chebval(1.0, chebyshev.chebint(to_series, lbnd=-1)) / 2
