@@ -102,7 +102,7 @@ def _problems(value: object, bench: Bench, place: tuple[str | int, ...]) -> Iter
     children: Iterable[tuple[str | int, object]] = ()
     if isinstance(value, Section):
         for key, message in value.problems(bench):
-            yield Problem(_key((*place, key)), message)
+            yield Problem(key[1:] if key.startswith("/") else _key((*place, key)), message)
         children = value
     elif isinstance(value, dict):
         children = value.items()

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Problem(NamedTuple):
-    key: str  # within the table that reports it; empty for the table as a whole
+    key: str  # within the table that reports it; empty for the table as a whole; from the top if it starts with "/"
     message: str  # the cause and the fix
 
 
