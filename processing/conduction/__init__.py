@@ -1,0 +1,1 @@
+"""The forward model: the temperatures in a tile under a known load."""

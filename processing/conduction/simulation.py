@@ -1,0 +1,101 @@
+"""What a tile's sensors would read under a known load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from processing.arrays import Floats
+from processing.conduction.grid import Grid
+from processing.conduction.loads import Load
+from processing.conduction.model import Conduction, back_ambient
+from processing.errors import InputError
+from processing.thermometry.curves import ZERO_CELSIUS
+from processing.tile import Tile
+
+DEFAULT_NOISE = 0.05  # K, for a sensor that states none
+_STEPS_IN_A_LOAD = 200  # at least, however slow the logger
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated record and its truth. Each array has a row for each time."""
+
+    time_s: Floats
+    readings_degC: Floats  # (rows, sensors): with each sensor's lag, offset and noise
+    heat_flux_W_m2: Floats  # net
+    surface_temperature_degC: Floats
+    back_temperature_degC: Floats
+    melt_depth_m: Floats  # the thickness that is liquid
+    peak_surface_temperature_degC: float  # between the rows too
+
+
+def simulate(
+    tile: Tile,
+    load: Load,
+    time_s: ArrayLike,
+    *,
+    initial_degC: float = 25.0,
+    incident: bool = False,
+    cooling_W_m2_K: float | None = None,
+    seed: int | None = 0,
+    refinement: int = 2,
+) -> Simulation:
+    """Solve ρ·∂h/∂t = ∂/∂x(k·∂T/∂x) through a tile that is uniform at the first of the times.
+
+    The load is the net flux, or if `incident`, what falls on the tile's `face`, which reflects and loses part of it.
+    A cooled back has the coefficient `cooling_W_m2_K` (by default twice the tile's conductance), and a coolant or
+    ambient that the tile does not state is at `initial_degC`. With `seed=None` there is no noise.
+    Doubling `refinement` halves every cell and step, and so quarters the error.
+    """
+    time = np.array(time_s, float)
+    if time.ndim != 1 or len(time) < 2 or not np.all(np.diff(time) > 0) or not np.isfinite(time).all():
+        raise InputError("A simulation needs two or more times, which must rise.")
+    if refinement < 1:
+        raise InputError("The refinement must be 1 or more.")
+    if incident and tile.face is None:
+        raise InputError('An incident load needs the tile\'s face = { emissivity = 0.9, surroundings = "20 degC" }.')
+    face = tile.face if incident else None
+    absorbed = face.emissivity if face else 1.0
+
+    edges, resolution = _step_edges(time, load, refinement)
+    model = Conduction(tile, Grid(tile.layers, resolution, initial_degC, refinement), face=face, cooling=cooling_W_m2_K)
+    steps = np.diff(edges)
+    fluxes = absorbed * np.diff(load.energy_until(edges)) / steps
+    _, trace = model.advance(model.at_rest(initial_degC), steps, fluxes, back_ambient(tile, initial_degC))
+    if trace.surface_degC.min() < -ZERO_CELSIUS:
+        raise InputError("This load would cool the face below absolute zero. Check its sign and size.")
+
+    rows = np.searchsorted(edges, time[1:]) - 1
+    readings, surface, back = (np.insert(values[rows], 0, initial_degC, axis=0) for values in trace[:3])
+    readings += [sensor.offset for sensor in tile.sensors]
+    if seed is not None:
+        noise = [sensor.noise or DEFAULT_NOISE for sensor in tile.sensors]
+        readings += noise * np.random.default_rng(seed).standard_normal(readings.shape)
+    return Simulation(
+        time_s=time,
+        readings_degC=readings,
+        heat_flux_W_m2=absorbed * load.at(time) - model.face_loss(surface),
+        surface_temperature_degC=surface,
+        back_temperature_degC=back,
+        melt_depth_m=np.insert(trace.melt_depth[rows], 0, 0.0),
+        peak_surface_temperature_degC=max(initial_degC, float(trace.surface_degC.max())),
+    )
+
+
+def _step_edges(time: Floats, load: Load, refinement: int) -> tuple[Floats, float]:
+    """Steps that end on every sample and every corner of the load, and the shortest time that they resolve."""
+    resolution = min(float(np.median(np.diff(time))), float(np.ptp(load.time_s)) / _STEPS_IN_A_LOAD)
+    start, end = load.time_s[[0, -1]]
+    extra = load.time_s
+    if resolution < np.median(np.diff(time)):
+        # Steps lengthen gradually after a short load, as the tile's cooling slows.
+        afterwards = end + resolution * 1.2 ** np.arange(100)
+        extra = np.concatenate([extra, np.linspace(start, end, _STEPS_IN_A_LOAD + 1), afterwards])
+    extra = np.unique(extra[(extra > time[0]) & (extra < time[-1])])
+    following = np.searchsorted(time, extra)
+    clearance = np.minimum(time[following] - extra, extra - time[following - 1])
+    apart = np.minimum(clearance, np.diff(extra, prepend=-np.inf)) > 1e-3 * resolution
+    coarse = np.union1d(time, extra[apart])
+    fine = coarse[:-1, None] + np.diff(coarse)[:, None] * np.arange(2 * refinement) / (2 * refinement)
+    return np.unique(np.append(fine, time[-1])), resolution
