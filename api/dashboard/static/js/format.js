@@ -1,0 +1,77 @@
+// Numbers and times as people read them.
+
+export const NO_VALUE = "—";
+
+const PREFIXES = { "-4": "p", "-3": "n", "-2": "µ", "-1": "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T" };
+const SYMBOLS = { degC: "°C", ohm: "Ω", "m^3/s": "m³/s", "W/m^2": "W/m²" };
+
+/** The prefix that suits a magnitude, as `{ factor, unit }`. Heat is never shown in less than watts and joules. */
+export function scaleFor(magnitude, unit) {
+  const smallest = /^[WJB]/.test(unit) ? 0 : -4;
+  const rounded = Math.abs(Number(magnitude.toPrecision(3))); // so that 999.7 k is 1.00 M
+  const step = rounded ? Math.min(4, Math.max(smallest, Math.floor(Math.log10(rounded) / 3))) : 0;
+  return { factor: 1000 ** step, unit: PREFIXES[step] + unit };
+}
+
+export function fixed(value, decimals) {
+  if (value == null) return NO_VALUE;
+  const text = Math.abs(value).toFixed(decimals);
+  return value < 0 && Number(text) ? `−${text}` : text;
+}
+
+export function significant(value, digits = 3) {
+  if (value == null) return NO_VALUE;
+  const rounded = Math.abs(Number(value.toPrecision(digits)));
+  if (rounded && (rounded < 1e-4 || rounded >= 1e7)) return value.toExponential(digits - 1).replaceAll("-", "−");
+  return fixed(value, rounded ? Math.max(0, digits - 1 - Math.floor(Math.log10(rounded))) : 0);
+}
+
+/** A value and its unit apart, such as `["3.02", "MW/m²"]`. */
+export function parts(value, unit, digits = 3) {
+  if (value == null) return [NO_VALUE, ""];
+  if (unit === "°C") return [fixed(value, digits - 2), unit];
+  const scale = scaleFor(value, unit);
+  return [significant(value / scale.factor, digits), scale.unit];
+}
+
+export const quantity = (value, unit, digits) => parts(value, unit, digits).join(" ").trim();
+
+/** A value in a unit as the API spells it. */
+export function reading(value, unit, digits = 5) {
+  const symbol = SYMBOLS[unit] ?? unit;
+  if (value == null || /^(°C|V|Ω|A|W|Pa|[WJ]\/m²)$/.test(symbol)) return quantity(value, symbol, digits);
+  return `${significant(value, digits)} ${symbol}`.trim();
+}
+
+export function duration(seconds) {
+  if (seconds == null) return NO_VALUE;
+  if (seconds < 0.9995) return `${fixed(seconds * 1e3, 0)} ms`;
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 1.5 * size) ?? [1, "s"];
+  return `${significant(seconds / size)} ${unit}`;
+}
+
+/** Coarser than a duration, so that it does not flicker. */
+export function age(seconds) {
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.max(0, Math.floor(seconds / size))} ${unit}`;
+}
+
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const qualityInWords = (quality) => capitalised(quality.replaceAll("_", " ").replaceAll("+", ", "));
+
+// Times are the service's, shown in the browser's time zone.
+
+function localISO(time) {
+  const milliseconds = Math.round(time * 1e3);
+  return new Date(milliseconds - new Date(milliseconds).getTimezoneOffset() * 60e3).toISOString();
+}
+
+export const timeOfDay = (time, decimals = 0) => localISO(time).slice(11, decimals ? 20 + decimals : 19);
+export const date = (time) => localISO(time).slice(0, 10);
+export const dateTime = (time, decimals = 0) => (time == null ? NO_VALUE : `${date(time)} ${timeOfDay(time, decimals)}`);
+
+export function zone(time) {
+  const format = new Intl.DateTimeFormat("en", { timeZoneName: "shortOffset" });
+  return format.formatToParts(time * 1e3).at(-1).value.replace("GMT", "UTC").replace(/\+0$/, "");
+}

@@ -1,0 +1,61 @@
+// Starts the page, and opens the view that the address names.
+
+import { every } from "./dom.js";
+import { refreshAlarms } from "./service/alarms.js";
+import { keepFresh, session, stayConnected } from "./service/session.js";
+import { address } from "./shell/address.js";
+import { drawAlarmBar } from "./shell/alarm-bar.js";
+import { drawMasthead } from "./shell/masthead.js";
+import { askForToken } from "./shell/token-dialog.js";
+import { alarmsView } from "./views/alarms.js";
+import { healthView } from "./views/health.js";
+import { liveView } from "./views/live/view.js";
+import { measurementsView } from "./views/measurements.js";
+import { compareView } from "./views/shots/compare.js";
+import { shotsView } from "./views/shots/list.js";
+import { shotView } from "./views/shots/report.js";
+import { tilesView } from "./views/tiles/view.js";
+
+// Each is `(root, params, signal)`, and stops all that it started when the signal aborts.
+const VIEWS = new Map([
+  ["live", liveView],
+  ["tiles", tilesView],
+  ["shots", shotsView],
+  ["shot", shotView],
+  ["compare", compareView],
+  ["measurements", measurementsView],
+  ["alarms", alarmsView],
+  ["health", healthView],
+]);
+
+const root = document.getElementById("view");
+let lifetime = new AbortController();
+
+function firstView() {
+  if (session.tiles.length) return "live";
+  return session.measurements.length ? "measurements" : "health";
+}
+
+function openView() {
+  if (!session.bench) return;
+  lifetime.abort();
+  lifetime = new AbortController();
+  const { view, params } = address();
+  const name = VIEWS.has(view) ? view : firstView();
+  if (name !== root.dataset.view) scrollTo(0, 0);
+  root.dataset.view = name;
+  root.replaceChildren();
+  VIEWS.get(name)(root, params, lifetime.signal);
+  drawShell();
+}
+
+function drawShell() {
+  drawMasthead(root.dataset.view);
+  drawAlarmBar();
+}
+
+addEventListener("hashchange", openView);
+session.on("bench", undefined, openView);
+keepFresh(["alarm"], undefined, refreshAlarms);
+every(200, undefined, drawShell);
+stayConnected(() => askForToken({ required: true }));

@@ -1,0 +1,143 @@
+// What every view knows about the bench, kept up to date over one stream that reconnects by itself.
+
+import { get, tolerate } from "./api.js";
+import * as clock from "./clock.js";
+import { openStream } from "./stream.js";
+
+const HEARTBEAT_S = 0.5;
+const SILENT_S = 1.7; // after this the page says that it has no connection
+const ABANDONED_S = 6; // and after this it makes a new one
+const RETRY_MS = 1000;
+
+/**
+ * Announces "bench" when the bench or the token's rights are first known or differ, "open" and "close" for the
+ * connection, and each event of the stream under its kind.
+ */
+class Session extends EventTarget {
+  access = { tokens: false, read: false, operate: false };
+  bench = null;
+  tiles = [];
+  health = null;
+  alarms = [];
+  measurements = [];
+  open = false;
+
+  get connected() {
+    return this.open && clock.now() - this.health.time < SILENT_S;
+  }
+
+  tile(name) {
+    return this.tiles.find((tile) => tile.name === name);
+  }
+
+  on(types, signal, listener) {
+    for (const type of [types].flat()) this.addEventListener(type, (event) => listener(event.detail), { signal });
+  }
+
+  announce(type, detail) {
+    this.dispatchEvent(new CustomEvent(type, { detail }));
+  }
+}
+
+export const session = new Session();
+
+export function flagsInWords(flags) {
+  const set = Object.entries(session.bench.quality_flags).filter(([, bit]) => flags & bit);
+  return set.map(([name]) => name.toLowerCase()).join("+") || "good";
+}
+
+/** Runs for the life of the page. `unlock` gets a token from the operator. */
+export async function stayConnected(unlock) {
+  for (;;) {
+    await connect(unlock).catch(tolerate);
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+}
+
+/** A stream for a view, open whenever the session is. `onOpen` is the moment to fetch what was missed. */
+export function follow(query, signal, { onFrame, onOpen }) {
+  let close, retry;
+  const stop = () => {
+    clearTimeout(retry);
+    close?.();
+  };
+  const start = () => {
+    stop();
+    close = openStream(query, { onFrame, onOpen, onClose: () => (retry = setTimeout(start, RETRY_MS)) });
+  };
+  session.on("open", signal, start);
+  session.on("close", signal, stop);
+  signal.addEventListener("abort", stop);
+  if (session.open) start();
+}
+
+/** Calls `load` now and after each reconnection or event of these kinds. A burst of events costs two calls at most. */
+export function keepFresh(kinds, signal, load) {
+  let busy = false;
+  let again = false;
+  async function refresh() {
+    again = busy;
+    if (busy || !session.open || signal?.aborted) return;
+    busy = true;
+    await load().catch((error) => {
+      tolerate(error);
+      again = true;
+    });
+    await new Promise((resolve) => setTimeout(resolve, 250));
+    busy = false;
+    if (again) refresh();
+  }
+  session.on(["open", ...kinds], signal, refresh);
+  refresh();
+  return refresh;
+}
+
+async function connect(unlock) {
+  const ask = (route) => get(route, {}, { patience: ABANDONED_S * 1e3 });
+  let access = await ask("access");
+  while (!access.read) {
+    await unlock();
+    access = await ask("access");
+  }
+  const [bench, tiles, alarms, measurements] = await Promise.all(["bench", "tiles", "alarms", "measurements"].map(ask));
+  const isNew = outline({ access, bench, tiles }) !== outline(session);
+
+  await listen(() => {
+    Object.assign(session, { access, bench, tiles, alarms, measurements, open: true });
+    session.announce("open");
+    if (isNew) session.announce("bench");
+  });
+  session.open = false;
+  session.announce("close");
+}
+
+/** What a view is built upon, without the parts that change as the bench runs. */
+function outline({ access, bench, tiles }) {
+  return JSON.stringify([access, bench, tiles], (key, value) => (key === "latest" || key === "suspect" ? undefined : value));
+}
+
+/** Resolves when the stream ends or falls silent. */
+function listen(onFirstHealth) {
+  return new Promise((resolve) => {
+    let watchdog;
+    const expect = () => {
+      clearTimeout(watchdog);
+      watchdog = setTimeout(end, ABANDONED_S * 1e3);
+    };
+    function end() {
+      clearTimeout(watchdog);
+      close();
+      resolve();
+    }
+    function onFrame(frame) {
+      if (frame.type === "event") return session.announce(frame.kind, frame);
+      expect();
+      session.health = frame;
+      if (session.open) return clock.hear(frame.time);
+      clock.restart(frame.time);
+      onFirstHealth();
+    }
+    const close = openStream({ series: false, events: true, health: HEARTBEAT_S }, { onFrame, onClose: end });
+    expect();
+  });
+}

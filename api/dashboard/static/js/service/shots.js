@@ -1,0 +1,25 @@
+// Lists of shots that keep themselves up to date.
+
+import { timeOfDay } from "../format.js";
+import { get } from "./api.js";
+import { keepFresh } from "./session.js";
+
+export const SHOT_EVENTS = ["shot_started", "shot", "shot_updated"];
+
+export const isRunning = (shot) => shot.ended_by === null;
+
+/** By the facility's number if it has one, and otherwise by its time. */
+export const shotName = (shot) => `Shot ${shot.number ?? timeOfDay(shot.start)}`;
+
+export class ShotList {
+  shots = null; // oldest first, once loaded
+
+  /** `query()` is asked each time, and `onChange` is called after each load. */
+  constructor(query, signal, onChange = () => {}) {
+    this.refresh = keepFresh(SHOT_EVENTS, signal, async () => {
+      const shots = await get("shots", { running: true, ...query() });
+      this.shots = shots.sort((a, b) => a.start - b.start);
+      if (!signal.aborted) onChange();
+    });
+  }
+}

@@ -1,0 +1,40 @@
+// Several shots over one another, each from its own start.
+
+import { h } from "../../dom.js";
+import { COLOURS, colourOf, netLine, surfaceLine } from "../../plot/lines.js";
+import { get, path, tolerate } from "../../service/api.js";
+import { shotName } from "../../service/shots.js";
+import { link, rangeIn, rangeQuery, remember } from "../../shell/address.js";
+import { empty, icon } from "../../widgets.js";
+import { ShotPlots, fluxSource } from "./plots.js";
+import { shotsTable } from "./table.js";
+
+export async function compareView(root, params, signal) {
+  const ids = [...new Set(params.getAll("id"))].slice(0, COLOURS);
+  const shots = await Promise.all(ids.map((id) => get(path`shots/${id}`))).catch((error) => tolerate(error) ?? error.message);
+  if (signal.aborted) return;
+  if (!Array.isArray(shots) || !shots.length) return root.append(empty(shots, " ", h("a", { href: link("shots") }, "Pick shots to overlay.")));
+
+  const oneTile = shots.every((shot) => shot.tile === shots[0].tile);
+  const labels = shots.map((shot, index) => `${index + 1}: ${shotName(shot)}${oneTile ? "" : `, ${shot.tile}`}`);
+  const plots = new ShotPlots(
+    {
+      sources: shots.map(fluxSource),
+      zoom: rangeIn(params),
+      onZoom: () => remember("compare", { id: ids, ...rangeQuery(plots.zoom) }),
+      content: (allSeries) => ({
+        flux: allSeries.map((series, index) => netLine(series, labels[index], colourOf(index))),
+        temperatures: allSeries.map((series, index) => surfaceLine(series, `${index + 1}: Surface`, colourOf(index))),
+        marks: [],
+      }),
+    },
+    signal,
+  );
+  const swatch = (_, index) => [h("span.swatch", { style: `color: var(--${colourOf(index)})` }), ` ${index + 1}`];
+  root.append(
+    h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), `${shots.length} shots, each from its start`),
+    plots.card(),
+    h("section.card", shotsTable(shots, "Line", swatch)),
+  );
+  plots.draw();
+}

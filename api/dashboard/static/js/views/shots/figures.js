@@ -1,0 +1,78 @@
+// A shot's figures in words.
+
+import { h } from "../../dom.js";
+import { NO_VALUE, dateTime, duration, fixed, quantity, zone } from "../../format.js";
+import { isRunning } from "../../service/shots.js";
+import { card, facts, qualityStatus, readout, status } from "../../widgets.js";
+
+const FOUND_BY = { flux: "Heat flux", trigger: "The trigger", mark: "A mark" };
+const ENDED_BY = {
+  quiet: "Quiet",
+  trigger: "The trigger",
+  mark: "A mark",
+  data_stopped: "Loss of data",
+  too_long: "The limit on length",
+  service_stopped: "The service stopping",
+  crash: "A crash of the service",
+};
+const WHOLE = ["quiet", "trigger", "mark"];
+const AGAINST = { settled_rise: "the tile’s settled rise", coolant: "the coolant" };
+const AGREEMENT = 0.1; // a larger difference is pointed out
+
+const given = (value, unit) => value != null && quantity(value, unit);
+export const lengthOf = (shot) => (isRunning(shot) ? NO_VALUE : duration(shot.end - shot.start));
+
+export function shotState(shot) {
+  if (isRunning(shot)) return status("idle", "In progress");
+  return WHOLE.includes(shot.ended_by) ? qualityStatus(shot.quality) : status("caution", "Cut short");
+}
+
+export function crossCheckInBrief({ cross_check: check }) {
+  if (check?.state === "pending") return h("span.muted", "Waiting");
+  if (check?.ratio == null) return NO_VALUE;
+  const words = `${check.ratio >= 1.0005 ? "+" : ""}${fixed(100 * (check.ratio - 1), 1)}%`;
+  return Math.abs(check.ratio - 1) > AGREEMENT ? status("caution", words) : words;
+}
+
+export function shotReadouts(shot) {
+  const uncertainty = shot.energy_uncertainty_J_m2;
+  return [
+    readout("Peak heat flux", shot.peak_W_m2, "W/m²", { note: shot.peak_time != null && `At ${duration(shot.peak_time - shot.start)}` }),
+    readout("Energy", shot.energy_J_m2, "J/m²", { note: uncertainty != null && `± ${quantity(uncertainty, "J/m²", 2)} at 95%` }),
+    readout("Length", ...lengthOf(shot).split(" ").concat("").slice(0, 2), { note: shotState(shot) }),
+    readout("Peak surface temperature", shot.peak_surface_temperature_degC, "°C"),
+  ];
+}
+
+export function figuresCard(shot) {
+  return card(
+    "Figures",
+    facts([
+      ["Start", `${dateTime(shot.start, 3)} ${zone(shot.start)}`],
+      ["Found by", FOUND_BY[shot.found_by]],
+      ["Ended by", ENDED_BY[shot.ended_by]],
+      ["Mean heat flux", given(shot.mean_W_m2, "W/m²")],
+      ["Energy on this tile", given(shot.energy_J, "J")],
+      ["Energy on all tiles", given(shot.total_energy_J, "J")],
+      ["Peak power on all tiles", given(shot.total_peak_power_W, "W")],
+    ]),
+  );
+}
+
+export function crossCheckCard(shot) {
+  const check = shot.cross_check;
+  const explain = (words) => card("Energy cross-check", h("p.muted", words));
+  if (isRunning(shot)) return explain("This follows once the shot has ended.");
+  if (!check) return explain("None. It needs an insulated tile, or the flow and temperatures of a coolant.");
+  if (check.state === "pending") return explain(`Waiting for ${AGAINST[check.against]}.`);
+  if (check.state !== "done") return explain(`Not available against ${AGAINST[check.against]}. ${check.reason ?? ""}`);
+  const [independent, unit] = check.against === "coolant" ? [check.energy_J, "J"] : [check.energy_J_m2, "J/m²"];
+  return card(
+    "Energy cross-check",
+    facts([
+      ["From the heat flux", check.ratio != null && quantity(independent * check.ratio, unit, 4)],
+      [`From ${AGAINST[check.against]}`, quantity(independent, unit, 4)],
+      ["Difference", crossCheckInBrief(shot)],
+    ]),
+  );
+}

@@ -1,0 +1,105 @@
+// One shot: its plots, figures, note and downloads. It prints as a one-page report.
+
+import { h, patch } from "../../dom.js";
+import { dateTime, zone } from "../../format.js";
+import { colourOf, fluxLines, netLine, sensorLines, surfaceLine } from "../../plot/lines.js";
+import { emptySeries, shifted } from "../../plot/series.js";
+import { get, path, tolerate } from "../../service/api.js";
+import { now } from "../../service/clock.js";
+import { keepFresh, session } from "../../service/session.js";
+import { SHOT_EVENTS, isRunning, shotName } from "../../service/shots.js";
+import { link, rangeIn, rangeQuery, remember } from "../../shell/address.js";
+import { downloadButton, empty, icon, select, status } from "../../widgets.js";
+import { crossCheckCard, figuresCard, shotReadouts } from "./figures.js";
+import { NoteForm } from "./note.js";
+import { ShotPlots, channelSource, fluxSource } from "./plots.js";
+
+const FORMATS = [["csv", "CSV"], ["parquet", "Parquet"], ["hdf5", "HDF5"]];
+const METHOD_POINTS = 20000; // computing is slow, so it is done once, with enough detail to zoom into
+
+export function shotView(root, params, signal) {
+  let update;
+  keepFresh(SHOT_EVENTS, signal, async () => {
+    const shot = await get(path`shots/${params.get("id")}`).catch((error) => {
+      tolerate(error);
+      if (!update && !signal.aborted) patch(root, empty(`${error.message} `, h("a", { href: link("shots") }, "See all shots.")));
+    });
+    if (!shot || signal.aborted) return;
+    update ??= build(root, shot, params, signal);
+    update(shot);
+  });
+}
+
+/** Gives the function that shows the shot's newest state. */
+function build(root, shot, params, signal) {
+  const tile = session.tile(shot.tile) ?? { sensors: [], methods: [] }; // it may have left the bench since
+  const chosen = new Set(params.getAll("method").filter((method) => tile.methods.includes(method)));
+  const computed = new Map(); // for each method, { series?, problem? }
+  const sources = [fluxSource(shot), ...tile.sensors.map(({ channel }) => channelSource(shot, channel))];
+  const changed = () => remember("shot", { id: shot.id, method: [...chosen], ...rangeQuery(plots.zoom) });
+
+  function content([series, ...sensors]) {
+    const overlays = [...chosen].map((method) => [computed.get(method)?.series ?? emptySeries(), method, colourOf(1 + tile.methods.indexOf(method))]);
+    return {
+      flux: [...fluxLines(series, "As recorded"), ...overlays.map((overlay) => ({ ...netLine(...overlay), band: null }))],
+      temperatures: [surfaceLine(series), ...overlays.map(([own, method, colour]) => surfaceLine(own, `Surface by ${method}`, colour)), ...sensorLines(tile, sensors)],
+      marks: [{ from: 0, to: (shot.end ?? now()) - shot.start, label: "" }],
+    };
+  }
+
+  async function compute(method) {
+    if (computed.has(method) || isRunning(shot)) return;
+    computed.set(method, {});
+    try {
+      const series = await get(path`shots/${shot.id}/heat-flux`, { method, max_points: METHOD_POINTS });
+      computed.set(method, { series: shifted(series, shot.start) });
+    } catch (error) {
+      tolerate(error);
+      computed.set(method, { problem: error.message });
+    }
+    draw();
+  }
+
+  function toggle(method) {
+    if (!chosen.delete(method)) chosen.add(method);
+    if (computed.get(method)?.problem) computed.delete(method);
+    changed();
+    draw();
+  }
+
+  const plots = new ShotPlots({ sources, content, zoom: rangeIn(params), onZoom: changed }, signal);
+  const note = new NoteForm(shot);
+  const [title, readouts, methods, cards] = [h("div.spacer"), h("div.readouts"), h("div.buttons.methods"), h("div.contents")];
+  const format = select("File format", FORMATS, "csv", () => {});
+  const exporter = (label, raw) => downloadButton(path`shots/${shot.id}/export`, () => ({ format: format.value, raw }), label);
+  const actions = h("div.buttons.screen", format, exporter("Results", null), exporter("Raw readings", true), h("button", { onclick: () => print() }, "Print"));
+  const footer = h("p.paper.muted", `heatload ${session.bench.version} · shot ${shot.id}${session.bench.simulated ? " · simulated bench" : ""}`);
+  root.replaceChildren(h("div.toolbar", title, actions), readouts, h("div.report", plots.card(methods), h("aside", cards, note.node)), footer);
+
+  function draw() {
+    chosen.forEach(compute);
+    patch(
+      title,
+      h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), `${shotName(shot)} on ${shot.tile}`),
+      h("p.muted", `${session.bench.name} · ${dateTime(shot.start)} ${zone(shot.start)}`, session.tiles.length > 1 && h("span.screen", " · ", h("a", { href: link("shots", { beam: shot.beam }) }, "This shot on every tile"))),
+    );
+    patch(readouts, shotReadouts(shot));
+    patch(cards, figuresCard(shot), crossCheckCard(shot));
+    const box = (method) => h("label.check", h("input", { type: "checkbox", checked: chosen.has(method), onchange: () => toggle(method) }), method);
+    const progress = (method) => {
+      const { series, problem } = computed.get(method) ?? {};
+      return !series && (problem ? status("caution", `${method}: ${problem}`) : h("span.muted", `Computing ${method}…`));
+    };
+    patch(methods, tile.methods.length > 0 && !isRunning(shot) && [h("span.muted", "Overlay"), tile.methods.map(box), [...chosen].map(progress)]);
+    plots.draw();
+  }
+
+  return (newest) => {
+    const moved = newest.start !== shot.start || newest.end !== shot.end;
+    shot = newest;
+    sources.forEach((source) => (source.shot = shot));
+    note.show(shot);
+    if (moved) plots.refresh();
+    draw();
+  };
+}

@@ -1,0 +1,28 @@
+// Shots as rows.
+
+import { h } from "../../dom.js";
+import { dateTime, quantity } from "../../format.js";
+import { link } from "../../shell/address.js";
+import { table } from "../../widgets.js";
+import { crossCheckInBrief, lengthOf, shotState } from "./figures.js";
+
+/** `lead(shot, index)` fills the first column. A column that no shot has a value for is left out. */
+export function shotsTable(shots, leadTitle, lead) {
+  const figure = (title, field, unit) => ({ title, field, cell: (shot) => h("td.number", quantity(shot[field], unit)) });
+  const columns = [
+    { title: leadTitle, cell: (shot, index) => h("td.lead", lead(shot, index)) },
+    { title: "Start", cell: (shot) => h("td", h("a", { href: link("shot", { id: shot.id }) }, dateTime(shot.start))) },
+    { title: "Number", field: "number", cell: (shot) => h("td", shot.number) },
+    { title: "Tile", cell: (shot) => h("td", shot.tile) },
+    { title: ">Length", cell: (shot) => h("td.number", lengthOf(shot)) },
+    figure(">Peak", "peak_W_m2", "W/m²"),
+    figure(">Energy", "energy_J_m2", "J/m²"),
+    figure(">Surface", "peak_surface_temperature_degC", "°C"),
+    figure(">All tiles", "total_energy_J", "J"),
+    { title: ">Cross-check", field: "cross_check", cell: (shot) => h("td.number", crossCheckInBrief(shot)) },
+    { title: "Quality", cell: (shot) => h("td", shotState(shot)) },
+    { title: "Note", cell: (shot) => h("td.brief", { title: shot.note || null }, shot.note) },
+  ].filter(({ field }) => !field || shots.some((shot) => shot[field] != null));
+  const row = (shot, index) => h("tr", { "data-key": shot.id }, columns.map(({ cell }) => cell(shot, index)));
+  return table(columns.map(({ title }) => title), shots.map(row));
+}

@@ -1,0 +1,79 @@
+// The load on every tile, from the stream's overview, and what it amounts to.
+
+import { now } from "../../service/clock.js";
+import { flagsInWords, follow, session } from "../../service/session.js";
+import { ShotList } from "../../service/shots.js";
+import { moments, roundUp, totalPower } from "./beam.js";
+
+const MEMORY_S = 120;
+const NOISES_IN_SCALE = 100;
+const LEAST_BEAM = 0.1; // of the scale
+
+export class Load {
+  #frame = null;
+  #shots;
+  #recent = []; // { time, strongest, change } of each frame
+
+  constructor(signal) {
+    this.interval = session.tiles.length > 64 ? 0.5 : 0.25;
+    this.#shots = new ShotList(() => ({ strongest: true, limit: 3 }), signal);
+    follow({ series: false, overview: this.interval }, signal, { onFrame: (frame) => this.#take(frame) });
+  }
+
+  /** For each tile, { name, area, position, flux, surface, quality, stale }. */
+  get tiles() {
+    const frame = this.#frame;
+    const present = now();
+    return session.tiles.map((tile, index) => ({
+      name: tile.name,
+      area: tile.area_m2,
+      position: tile.position_m,
+      flux: frame ? fluxOf(frame, index) : null,
+      surface: frame?.surface_temperature_degC[index] ?? null,
+      quality: frame ? flagsInWords(frame.quality[index]) : "good",
+      stale: Boolean(frame) && (frame.stale[index] || present - frame.time[index] > tile.stale_after_s + this.interval),
+    }));
+  }
+
+  /** The top of the colour scale. It outlasts a shot and stays well above the noise, so that rest looks like rest. */
+  get scale() {
+    const shotsPeak = Math.max(0, ...(this.#shots.shots ?? []).map((shot) => Math.abs(shot.peak_W_m2)));
+    const strongest = Math.max(shotsPeak, ...this.#recent.map((entry) => entry.strongest));
+    return roundUp(Math.max(strongest, shotsPeak ? 0 : NOISES_IN_SCALE * this.#noise(), 1));
+  }
+
+  /** Stale and unknown tiles are left out, and counted. Noise has no centre, so there is a beam only under load. */
+  static summary(tiles, scale) {
+    const usable = tiles.filter((tile) => tile.flux !== null && !tile.stale);
+    const hottest = usable.reduce((best, tile) => (best && Math.abs(best.flux) >= Math.abs(tile.flux) ? best : tile), null);
+    const placed = usable.filter((tile) => tile.position);
+    const loaded = placed.length > 1 && placed.some((tile) => Math.abs(tile.flux) >= LEAST_BEAM * scale);
+    const sized = usable.filter((tile) => tile.area);
+    return { hottest, power: totalPower(sized), summed: sized.length, placed: placed.length, beam: loaded ? moments(placed) : null };
+  }
+
+  #take(frame) {
+    const last = this.#frame;
+    const values = frame.time.map((_, index) => fluxOf(frame, index));
+    const changes = values.flatMap((value, index) => {
+      const before = last && last.time[index] !== frame.time[index] ? fluxOf(last, index) : null;
+      return value === null || before === null ? [] : [Math.abs(value - before)];
+    });
+    const change = changes.length ? changes.reduce((a, b) => a + b) / changes.length : null;
+    this.#recent = this.#recent.filter((entry) => entry.time > frame.now - MEMORY_S);
+    this.#recent.push({ time: frame.now, strongest: Math.max(...values.map(Math.abs)), change });
+    this.#frame = frame;
+  }
+
+  /** How much the values move from frame to frame when they are quiet. */
+  #noise() {
+    const changes = this.#recent.map((entry) => entry.change).filter((change) => change !== null);
+    return changes.sort((a, b) => a - b)[changes.length >> 2] ?? 0;
+  }
+}
+
+/** The interval's mean, so that a modulated beam does not flicker; but a tile that has just failed has no value. */
+function fluxOf(frame, index) {
+  const latest = frame.heat_flux_W_m2[index];
+  return latest === null ? null : (frame.mean_W_m2[index] ?? latest);
+}

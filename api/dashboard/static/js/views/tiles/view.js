@@ -1,0 +1,66 @@
+// Every tile at once: the map, the beam's figures and a list.
+
+import { every, h, patch } from "../../dom.js";
+import { quantity } from "../../format.js";
+import { link, remember } from "../../shell/address.js";
+import { empty, qualityStatus, readout, select, status, table } from "../../widgets.js";
+import { beamReadouts } from "./figures.js";
+import { Load } from "./load.js";
+import { LoadMap } from "./map.js";
+
+const LISTED = 60;
+const needsAttention = (tile) => tile.stale || tile.quality !== "good";
+const ORDERS = new Map([
+  ["bench", { label: "Bench order", compare: () => 0 }],
+  ["flux", { label: "Highest flux first", compare: (a, b) => Math.abs(b.flux) - Math.abs(a.flux) }],
+  ["trouble", { label: "Trouble first", compare: (a, b) => needsAttention(b) - needsAttention(a) }],
+]);
+const linkTo = (name) => link("live", { tile: name });
+
+export function tilesView(root, params, signal) {
+  const load = new Load(signal);
+  const map = new LoadMap({ linkTo, mostHeight: () => Math.max(320, innerHeight - 330) });
+  const [readouts, list] = [h("div.readouts"), h("div.tile-list")];
+  let order = ORDERS.has(params.get("order")) ? params.get("order") : "bench";
+
+  const change = () => {
+    remember("tiles", { order, find: search.value || null });
+    draw();
+  };
+  const search = h("input", { type: "search", placeholder: "Find a tile", "aria-label": "Find a tile", value: params.get("find"), oninput: change });
+  const orders = [...ORDERS].map(([key, { label }]) => [key, label]);
+  const sorter = select("Order", orders, order, (chosen) => change((order = chosen)));
+  root.append(readouts, h("div.columns", h("section.card.map-card", h("h2", "Load map"), map.node), h("section.card", h("div.toolbar", search, sorter), list)));
+
+  function draw() {
+    const { tiles, scale } = load;
+    const summary = Load.summary(tiles, scale);
+    const troubled = tiles.filter(needsAttention).length;
+    patch(
+      readouts,
+      readout("Highest flux", summary.hottest?.flux, "W/m²", { note: summary.hottest?.name ?? status("caution", "No current data") }),
+      beamReadouts(summary),
+      readout("Tiles in order", String(tiles.length - troubled), `of ${tiles.length}`, { note: troubled ? status("caution", `${troubled} stale or flagged`) : "" }),
+    );
+    map.draw(tiles, scale, summary.beam);
+
+    const found = tiles.filter((tile) => tile.name.toLowerCase().includes(search.value.trim().toLowerCase()));
+    const rows = found.sort(ORDERS.get(order).compare).slice(0, LISTED).map(row);
+    patch(
+      list,
+      rows.length ? table(["Tile", ">Heat flux", ">Surface", "Quality"], rows) : empty("No tile has that in its name."),
+      found.length > LISTED && h("p.muted", `The first ${LISTED} of ${found.length}. Search or change the order for the others.`),
+    );
+  }
+  every(load.interval * 1e3, signal, draw);
+}
+
+function row(tile) {
+  return h(
+    "tr",
+    h("td", h("a", { href: linkTo(tile.name) }, tile.name)),
+    h("td.number", { class: tile.stale && "stale" }, quantity(tile.flux, "W/m²")),
+    h("td.number", { class: tile.stale && "stale" }, quantity(tile.surface, "°C")),
+    h("td", qualityStatus(tile.stale ? "stale" : tile.quality)),
+  );
+}
