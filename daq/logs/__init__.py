@@ -1,0 +1,1 @@
+"""Reads logs as loggers, spreadsheets and people save them."""

@@ -1,0 +1,92 @@
+"""Logs with one reading on each row, such as a Keithley buffer, gathered into scans."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.logs.log import Rows, Spool
+from daq.logs.table.body import Lot
+from daq.logs.table.headings import Heading, read_heading
+from daq.logs.table.layout import Kind
+from daq.logs.table.table import MOST_COLUMNS, Column, Table
+from daq.logs.table.units import known_unit
+from processing.arrays import Floats
+from processing.errors import InputError
+
+_CHANNEL = re.compile(
+    r"(?:ch|chan|channel|sensor|tag|probe|signal|variable|field|kanal)(?: ?(?:label|name|id|no))?|label|name"
+)
+_READING = re.compile(r"readings?|values?|temp(?:erature)?|measurement|(?:mess)?wert")
+_CELLS_AT_ONCE = 2**22
+
+
+@dataclass
+class Readings:
+    """Collects the readings with the channel of each."""
+
+    value: Column
+    names: list[Column]  # the user's label first, then the channel's number
+    unit: Column | None
+    _channels: dict[tuple[str, ...], int] = field(default_factory=dict)
+    _codes: list[NDArray[np.int16]] = field(default_factory=list)
+    _values: list[Floats] = field(default_factory=list)
+
+    def add(self, lot: Lot) -> None:
+        columns = [*self.names, *filter(None, [self.unit])]
+        keys = list(zip(*(map(str.strip, lot.cells[column.index]) for column in columns), strict=True))
+        for key in dict.fromkeys(keys):
+            self._channels.setdefault(key, len(self._channels))
+        if len(self._channels) > MOST_COLUMNS:
+            raise InputError(f"{self.names[0]} names more than the limit of {MOST_COLUMNS:,} channels. Export fewer.")
+        self._codes.append(np.fromiter(map(self._channels.__getitem__, keys), np.int16, len(keys)))
+        self._values.append(lot.values[:, 0])
+
+    def gather(self, time: Floats) -> tuple[list[Heading], Spool, Rows, Floats]:
+        """The channels, their scans, the reading with which each scan starts, and each channel's lag behind it."""
+        codes, values, count = np.concatenate(self._codes), np.concatenate(self._values), len(self._channels)
+        order = np.arange(len(time))
+        if np.count_nonzero(np.diff(codes)) < count or time[-1] < time[0]:  # one channel after another, or newest first
+            order = np.argsort(time, kind="stable")
+            codes, values, time = codes[order], values[order], time[order]
+        # A buffer may start in the middle of a scan. A scan starts with the channel that follows the longest wait.
+        waits = np.bincount(codes[1:], np.diff(time), count) / np.maximum(np.bincount(codes[1:], minlength=count), 1)
+        leader = int(np.argmax(waits)) if waits.max() > 1.5 * waits[0] else 0
+        places = (codes - leader) % count
+        is_first = np.diff(places, prepend=count) <= 0
+        is_first[1:] |= np.diff(time) > 1.5 * waits.sum()
+        starts, scans = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        spool, step = Spool(count), max(1, _CELLS_AT_ONCE // count)
+        for first in range(0, len(starts), step):
+            part = slice(*np.searchsorted(scans, [first, first + step]))
+            table = np.full((min(step, len(starts) - first), count), np.nan)
+            table[scans[part] - first, places[part]] = values[part]
+            spool.append(table)
+        skews = np.bincount(places, time - time[starts][scans], count) / np.bincount(places, minlength=count)
+        keys = list(self._channels)
+        return [self._heading(key) for key in keys[leader:] + keys[:leader]], spool, order[starts], skews
+
+    def _heading(self, key: tuple[str, ...]) -> Heading:
+        names = [name for name in key[: len(self.names)] if name] or [self.value.heading.name]
+        heading = read_heading(names[0])
+        unit = (self.unit and (known_unit(key[-1]) or key[-1])) or self.value.heading.unit
+        heading = replace(heading, aliases=(*heading.aliases, *names[1:]))
+        return replace(heading, unit=unit, unit_is_guess=False) if unit else heading
+
+
+def find_readings(table: Table, channels: list[Column]) -> Readings | None:
+    """None for a table with a column for each channel."""
+    names = [c for c in table.columns if _CHANNEL.fullmatch(c.heading.words) and c.kind is not Kind.EMPTY]
+    names = [c for c in names if c.kind is Kind.TEXT or (c.format.whole and "sensor" not in c.heading.words)]
+    others = [column for column in channels if column not in names]
+    values = [column for column in others if _READING.fullmatch(column.heading.words)] or others
+    if not names or not values or (len(values) > 1 and values is others):
+        return None
+    if len(set(names[0].sample)) == 1 and len(others) > 1 and values[0].heading.words != "reading":
+        return None
+    if names[0].kind is Kind.NUMBER and 2 * len(set(names[0].sample)) > len(names[0].sample) + 1:
+        return None
+    names.sort(key=lambda column: column.kind is not Kind.TEXT)
+    unit = next((column for column in table.columns if column.heading.words in ("unit", "units")), None)
+    return Readings(values[0], names, unit)

@@ -1,0 +1,138 @@
+"""Reads a table's rows to the end, leaving out what is not data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from daq.logs.options import LogOptions
+from daq.logs.table.headings import fold
+from daq.logs.table.layout import Kind, Row, kind_of
+from daq.logs.table.numbers import mark_sentinels
+from daq.logs.table.table import Column, Table, transpose
+from daq.logs.timing.axis import Lines
+from daq.logs.timing.source import TimeSource
+from daq.logs.timing.stamps import Dates
+from processing.arrays import Floats, Mask
+from processing.errors import InputError
+
+
+@dataclass(frozen=True)
+class Lot:
+    lines: Lines
+    dates: Dates
+    seconds: Floats
+    values: Floats  # (rows, channels)
+    cells: list[Sequence[str]]  # every column
+
+
+@dataclass
+class _Tally:
+    """How often something happened, and where first."""
+
+    wording: str
+    count: int = 0
+    example: str = ""
+
+    def add(self, count: int, line: int, text: str) -> None:
+        self.count += count
+        self.example = self.example or f'line {line}: "{text[:60].strip()}"'
+
+
+@dataclass
+class Body:
+    table: Table
+    source: TimeSource
+    channels: list[Column]
+    options: LogOptions
+    _skipped: _Tally = field(default_factory=lambda: _Tally("Lines that are not data are left out"))
+    _shifted: _Tally = field(default_factory=lambda: _Tally("Rows whose cells do not fit the columns count as missing"))
+    _unreadable: _Tally = field(default_factory=lambda: _Tally("Cells that are not numbers count as missing"))
+
+    def __iter__(self) -> Iterator[Lot]:
+        first, last = self.options.lines[0] or 1, self.options.lines[1] or 2**32
+        for line, rows in self.table.chunks():
+            rows = rows[max(first - line, 0) : max(last + 1 - line, 0)]
+            if rows and (lot := self._read(rows, max(line, first))):
+                yield lot
+            if line > last:
+                break
+
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"{tally.wording}: {tally.count:,}, {'first ' * (tally.count > 1)}at {tally.example}."
+            for tally in (self._skipped, self._shifted, self._unreadable)
+            if tally.count
+        ]
+
+    def _read(self, rows: list[Row], first_line: int) -> Lot | None:
+        lines = np.arange(first_line, first_line + len(rows), dtype=np.uint32)
+        cells = transpose(rows, len(self.table.columns))
+        dates, seconds = self.source.read(cells)
+        is_data = np.isfinite(seconds) if self.source.parts else self._look_like_data(rows)
+        if not is_data.all():
+            for place in np.flatnonzero(~is_data):
+                self._skip(rows[place], first_line + int(place))
+            rows = [rows[place] for place in np.flatnonzero(is_data)]
+            if not rows:
+                return None
+            lines, dates, seconds = lines[is_data], dates[is_data], seconds[is_data]
+            cells = transpose(rows, len(self.table.columns))
+        values = np.empty((len(rows), len(self.channels)))
+        for index, column in enumerate(self.channels):
+            values[:, index], unreadable = column.format.read(cells[column.index])
+            mark_sentinels(values[:, index], cells[column.index])
+            if unreadable:
+                self._unreadable.add(len(unreadable), lines[unreadable[0]], cells[column.index][unreadable[0]])
+        for place in self._misfits(rows):
+            values[place] = np.nan
+            self._shifted.add(1, lines[place], self._joined(rows[place]))
+        return Lot(lines, dates, seconds, values, cells)
+
+    def _look_like_data(self, rows: list[Row]) -> Mask:
+        """Without a time to go by: a row has a reading, and no label where the table has none."""
+        may_have_label = any(kind_of(cell) is Kind.TEXT for cell in self.table.columns[0].sample)
+        columns = [column.index for column in self.channels]
+
+        def is_data(row: Row) -> bool:
+            if not row or (not may_have_label and columns[0] and kind_of(row[0]) is Kind.TEXT):
+                return False
+            return any(index < len(row) and kind_of(row[index]) is Kind.NUMBER for index in columns)
+
+        return np.fromiter(map(is_data, rows), bool, len(rows))
+
+    def _skip(self, row: Row, line: int) -> None:
+        names = [fold(cell) for cell in row if cell.strip()]
+        if not any(names) or row in self.table.above[-30:]:
+            return
+        header = [] if self.table.header is None else self.table.above[self.table.header]
+        known = [fold(cell) for cell in header if cell.strip()]
+        shared = set(names) & set(known)
+        if names != known and len(names) > 1 and (len(shared) > 1 or (known[:1] == names[:1] and self.source.parts)):
+            if all(kind_of(cell) in (Kind.TEXT, Kind.EMPTY) for cell in row):
+                raise InputError(
+                    f"Line {line} starts another table, with other columns. Read the first with --lines :{line - 1}, "
+                    "and save the other as a file of its own."
+                )
+        self._skipped.add(1, line, self._joined(row))
+
+    def _misfits(self, rows: list[Row]) -> list[int]:
+        """Rows in which a lost or extra cell may have moved readings into the wrong columns."""
+        width, separator = len(self.table.layout.kinds), self.table.sheet.separator
+        last = self.table.layout.data_columns[-1]
+        if separator == " " and min(map(len, rows)) <= last:
+            return [place for place, row in enumerate(rows) if len(row) <= last]
+        if separator != "," or max(map(len, rows)) <= width:
+            return []
+        decimal = [column.index for column in self.channels if not column.format.whole]
+        return [
+            place
+            for place, row in enumerate(rows)
+            if len(row) > len(self.table.columns)
+            and kind_of(row[len(self.table.columns)]) is Kind.NUMBER
+            and any(row[index].count(".") != 1 for index in decimal)
+        ]
+
+    def _joined(self, row: Row) -> str:
+        return (self.table.sheet.separator or ",").join(row)

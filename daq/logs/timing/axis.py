@@ -1,0 +1,101 @@
+"""From the times as written to seconds that only rise."""
+
+import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.logs.options import DATE_ORDERS
+from daq.logs.timing.source import TimeSource
+from daq.logs.timing.stamps import Dates, unpack
+from processing.arrays import Floats
+from processing.errors import InputError
+
+Lines = NDArray[np.uint32]
+
+_DAY = 86400.0
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def elapsed(
+    source: TimeSource, dates: Dates, seconds: Floats, lines: Lines, order: str | None, notices: list[str]
+) -> tuple[Floats, float | None]:
+    """Seconds, from the first row unless they were written as elapsed, and that row's Unix time if it is known."""
+    if source.is_elapsed:
+        # Rounded, because 9 ms times 0.001 is not quite 0.009.
+        return seconds if source.parts[0].seconds == 1 else np.round(seconds, 12), None
+    start = None if source.epoch is None else source.epoch + float(seconds[0])
+    time = seconds - seconds[0]
+    if dates.any():
+        days, is_certain = _days(dates, time, lines, order, notices)
+        start = float(days[0] * _DAY + seconds[0]) if is_certain else None
+        time += (days - days[0]) * _DAY
+    elif source.wraps_at:
+        turns = np.round(np.diff(time, prepend=0) / source.wraps_at * 0.55)  # steps of over 91% of a turn
+        time -= np.cumsum(turns) * source.wraps_at
+    time = np.round(time, 9 if source.epoch is None else 6)
+    # A spreadsheet keeps milliseconds, which a number of days cannot hold exactly.
+    if source.parts[-1].seconds == _DAY and source.resolution < 5e-4 and np.all(np.abs(np.diff(time)) > 0.01):
+        time = np.round(time, 3)
+    return time, start
+
+
+def _days(dates: Dates, time: Floats, lines: Lines, order: str | None, notices: list[str]) -> tuple[Dates, bool]:
+    """Each row's days since 1970, and whether the order of day and month is beyond doubt."""
+    starts = np.flatnonzero(np.diff(dates, prepend=-1))
+    fields = [unpack(int(date)) for date in dates[starts]]
+    numbers = {name: [_day_number(date, name) for date in fields] for name in ([order] if order else DATE_ORDERS)}
+    readings = {name: np.array(days) for name, days in numbers.items() if None not in days}
+    if not readings:
+        wrong = max(days.index(None) for days in numbers.values())
+        how = f" with the {_ORDER_WORDS[order]}. Give another --date-order" if order else ". Mend that line"
+        raise InputError(f"Line {lines[starts[wrong]]} has no valid date{how}, or give --interval to ignore the times.")
+    steps = np.diff(time)
+    jumps = {name: steps[starts[1:] - 1] + np.diff(days) * _DAY for name, days in readings.items()}
+    chosen = next(iter(readings))
+    if len({tuple(jump) for jump in jumps.values()}) > 1:
+        usual = np.abs(np.delete(steps, starts[1:] - 1)).max(initial=1800)
+        fitting = [name for name, jump in jumps.items() if np.all(np.abs(jump) <= 2 * usual)]
+        fitting = fitting or [name for name, jump in jumps.items() if np.all(jump > 0)]
+        if len({tuple(jumps[name]) for name in fitting}) != 1:
+            spans = " or ".join(f"{jump[0] / _DAY:.3g} days ({name})" for name, jump in jumps.items())
+            raise InputError(
+                f"The order of day and month is not clear: the step to line {lines[starts[1]]} is {spans}. "
+                f"Give --date-order {' or '.join(jumps)}."
+            )
+        chosen = fitting[0]
+        readings = {name: readings[name] for name in fitting}
+        notices.append(
+            f"Dates are read {_ORDER_WORDS[chosen]}, as only then does time run on at line {lines[starts[1]]}. "
+            "If that is wrong, give --date-order."
+        )
+    is_certain = len({int(days[0]) for days in readings.values()}) == 1
+    return np.repeat(readings[chosen], np.diff(starts, append=len(dates))), is_certain
+
+
+def _day_number(fields: tuple[int, int, int], order: str) -> int | None:
+    year, month, day = fields if fields[0] > 99 else (fields[order.index(letter)] for letter in "ymd")
+    try:
+        date = datetime.date(year if year > 99 else year + (2000 if year < 70 else 1900), month, day)
+    except ValueError:
+        return None
+    return (date - datetime.date(1970, 1, 1)).days
+
+
+def check_forwards(time: Floats, lines: Lines) -> None:
+    backwards = np.flatnonzero(time[1:] < time[:-1])
+    if not len(backwards):
+        return
+    row = int(backwards[0])
+    step, before, line = float(time[row] - time[row + 1]), int(lines[row]), int(lines[row + 1])
+    if 3000 < step <= 3600:
+        cause = "The clock may have been put back from summer time"
+    elif time[row + 1] <= time[0]:
+        cause = "The logger may have been restarted, or two logs joined"
+    else:
+        cause = "The clock may have been set, or rows may be out of order"
+    more = f", and at {len(backwards) - 1:,} more" if len(backwards) > 1 else ""
+    raise InputError(
+        f"Time runs backwards by {step:g} s at line {line}{more}. {cause}. Read one part with --lines :{before} or "
+        f'--lines {line}: or, if the rows are in order and evenly spaced, give their step, such as --interval "1 s".'
+    )
