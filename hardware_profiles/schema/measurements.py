@@ -1,7 +1,160 @@
-"""`[measurements]`."""
+"""`[measurements.NAME]`: a flash or hot-wire measurement that runs on the bench."""
 
-from hardware_profiles.schema.section import Section
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from hardware_profiles.quantities import ABOVE_ZERO, NOT_NEGATIVE, Density, Interval, Length, Temperature, written_in
+from hardware_profiles.schema.rig import RigSpec, WireSpec
+from hardware_profiles.schema.section import Problem, Section
+from processing.errors import InputError, suggest
+from processing.properties.flash.shot import Pulse, Sample
+from processing.properties.hotwire.rig import Rig
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
+
+_Kelvins = Annotated[float, ABOVE_ZERO, written_in("delta_degC", "0.002 K")]
+_Noise = Annotated[float, NOT_NEGATIVE, written_in("delta_degC", "0.02 K")]
 
 
-class MeasurementSpec(Section):
-    pass
+class SimulatedSampleSpec(Section):
+    """The sample under `--simulate`."""
+
+    diffusivity: Annotated[float, ABOVE_ZERO, written_in("m^2/s", "3.5 mm^2/s")] | None = None
+    """By default, one that suits the measurement's duration."""
+    loss: Annotated[float, Field(ge=0, le=100)] = 0.2
+    temperature: Temperature = 25.0
+    rise: _Kelvins = 5.0
+    """Without losses."""
+    noise: _Noise = 0.02
+
+
+class FlashSpec(Section):
+    kind: Literal["flash"]
+    autostart: bool = False
+    """Wait for a pulse as soon as the service is up."""
+    channel: str
+    """The sensor on the rear face."""
+    lamp: str
+    """A channel in volts that sees the lamp: a photodiode, or its switch."""
+    lamp_on: Annotated[float, written_in("V", "0.5 V")] = 0.5
+    """The lamp is lit while its channel is above this."""
+    pulse: Interval
+    baseline: Interval | None = None
+    """How much to keep from before the pulse. By default, a fifth of the duration."""
+    duration: Interval
+    """How long to record from the start of the pulse."""
+    thickness: Length
+    diameter: Length | None = None
+    density: Density | None = None
+    flux: Annotated[float, ABOVE_ZERO, written_in("W/m^2", "40 kW/m^2")] | None = None
+    """What the front face absorbs. With the density, it gives specific heat and conductivity."""
+    simulated: SimulatedSampleSpec = Field(default_factory=SimulatedSampleSpec)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.build()
+        if self.duration <= self.pulse:
+            raise InputError("The duration must be longer than the pulse. Record until well past the peak.")
+        if (self.density is None) != (self.flux is None):
+            raise InputError("The specific heat needs both density and flux. Give both, or neither.")
+        return self
+
+    @property
+    def lead(self) -> float:
+        return self.baseline or self.duration / 5
+
+    def build(self) -> tuple[Sample, Pulse]:
+        return Sample(self.thickness, self.diameter), Pulse(self.pulse)
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        yield from (bench.thermometer_problems if self.flux else bench.channel_problems)("channel", self.channel)
+        yield from bench.channel_problems("lamp", self.lamp)
+        if self.lamp == self.channel:
+            yield Problem("lamp", "This is the rear face's channel. Name one that sees the lamp.")
+
+
+class SimulatedFibreSpec(Section):
+    """The fibre under `--simulate`."""
+
+    emissivity: Annotated[float, Field(ge=0, le=1)] = 0.8
+    time_constant: Interval = 0.5
+    noise: _Noise = 0.0005
+
+
+class HotWireSpec(RigSpec):
+    kind: Literal["hot-wire"]
+    autostart: bool = False
+    """Measure once as soon as the service is up. A current then flows with nobody asking."""
+    sources: tuple[str, str]
+    """The source meters of the two wires. Each needs channels on its inputs "resistance" and "current"."""
+    second_wire: WireSpec | None = None
+    """The keys in which the second wire differs from `wire`."""
+    current: Annotated[float, ABOVE_ZERO, written_in("A", "2.4 mA")]
+    """The most that either wire carries."""
+    rise_limit: _Kelvins = 150.0
+    """The currents go off if a wire gets this much hotter than the ambient."""
+    window: Interval = 2.0
+    """Readings are averaged for this long."""
+    steadiness: _Kelvins = 0.002
+    """A wire is steady when three windows in a row agree within this."""
+    balance: _Kelvins = 0.01
+    """The junctions are balanced when they agree within this."""
+    timeout: Interval = 600.0
+    simulated: SimulatedFibreSpec = Field(default_factory=SimulatedFibreSpec)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_second_wire(cls, data: Any) -> Any:
+        if isinstance(data, dict) and all(isinstance(data.get(key), dict) for key in ("wire", "second_wire")):
+            return data | {"second_wire": data["wire"] | data["second_wire"]}
+        return data
+
+    def rigs(self) -> tuple[Rig, Rig]:
+        """The rig as each of its two wires sees it."""
+        rig = self.build()
+        return rig, replace(rig, wire=(self.second_wire or self.wire).build())
+
+    def channels(self, bench: "Bench", input: str) -> list[str]:
+        """The channel on this input of each source meter that has one."""
+        wired = [{spec.input: name for name, spec in bench.channels_of(source).items()} for source in self.sources]
+        return [names[input] for names in wired if input in names]
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if self.wire.resistance is None or self.wire.coefficient is None:
+            yield Problem("wire", "Add its resistance and coefficient. `heatload hotwire --bath` gives both.")
+        if self.sources[0] == self.sources[1]:
+            yield Problem("sources", "Each wire needs a source meter of its own. Name two.")
+        for source in dict.fromkeys(self.sources):
+            yield from self._source_problems(bench, source)
+
+    def _source_problems(self, bench: "Bench", source: str) -> Iterator[Problem]:
+        if source not in bench.instruments:
+            yield Problem("sources", f'There is no instrument "{source}". {suggest(source, bench.instruments)}')
+            return
+        limit = bench.instruments[source].current_limit
+        if limit is None:
+            yield Problem("sources", f'"{source}" is not a source meter with a current_limit. Name one that is.')
+        elif self.current > limit:
+            yield Problem("current", f'This is over the current_limit of "{source}". Lower it, or raise the limit.')
+        wired = {spec.input: spec for spec in bench.channels_of(source).values()}
+        for input in ("resistance", "current"):
+            if input not in wired or wired[input].sensor or wired[input].scale:
+                yield Problem(
+                    "sources", f'"{source}" needs a channel with input = "{input}", and with no sensor or scale.'
+                )
+
+
+def _read_measurement(table: Any) -> FlashSpec | HotWireSpec:
+    kind = table.get("kind") if isinstance(table, dict) else None
+    if kind not in ("flash", "hot-wire"):
+        raise InputError('A measurement is a table with kind = "flash" or kind = "hot-wire". Add or mend that key.')
+    return (FlashSpec if kind == "flash" else HotWireSpec).model_validate(table)
+
+
+MeasurementSpec = Annotated[
+    FlashSpec | HotWireSpec, PlainValidator(_read_measurement, json_schema_input_type=FlashSpec | HotWireSpec)
+]

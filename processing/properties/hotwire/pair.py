@@ -4,25 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
-from typing import NamedTuple
 
 from processing.errors import InputError
 from processing.properties.hotwire import model
 from processing.properties.hotwire.measure import check_reading, emissivity_for, measure_emissivity
-from processing.properties.hotwire.rig import Contribution, HotWireResult, Rig
+from processing.properties.hotwire.rig import Contribution, HotWireResult, Reading, Rig
 
 _MOST_AMBIENT_ERROR = 3.0  # K
-
-
-class Reading(NamedTuple):
-    """One wire in its steady state."""
-
-    current: float
-    resistance: float
-
-    @property
-    def power(self) -> float:
-        return self.current**2 * self.resistance
 
 
 def rigs_at_true_ambient(rigs: Sequence[Rig], hot: Sequence[Reading], cool: Sequence[Reading]) -> list[Rig]:
@@ -51,12 +39,14 @@ def rigs_at_true_ambient(rigs: Sequence[Rig], hot: Sequence[Reading], cool: Sequ
     return found
 
 
-def junction_rises(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
-    return [_state(rig, reading).junction_rise for rig, reading in zip(rigs, readings, strict=True)]
+def imbalance(rigs: Sequence[Rig], readings: Sequence[Reading]) -> float:
+    """By how many kelvin the two junctions differ."""
+    first, second = (_state(rig, reading).junction_rise for rig, reading in zip(rigs, readings, strict=True))
+    return abs(first - second)
 
 
-def balancing_currents(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
-    """The currents that bring both junctions to the cooler one's temperature, so that no current ever has to rise.
+def trim(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
+    """The factor for each current that balances the junctions. Neither is above one, so no current ever rises.
 
     Whatever crosses the fibre leaves one wire and enters the other, so the mean of the two heats is what it radiates.
     """
@@ -65,14 +55,13 @@ def balancing_currents(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list
     if junction <= 0:
         raise InputError("The wires hardly warm. Check the vacuum, and the wires' radius, length and conductivity.")
     heat = fmean(state.heat for state in states)
-    currents = []
+    factors = []
     for rig, reading, state in zip(rigs, readings, states, strict=True):
         power, rise = model.power_to_hold(rig, junction, heat, state, reading.power)
         assert rig.wire.resistance and rig.wire.coefficient
         resistance = reading.resistance + rig.wire.resistance * rig.wire.coefficient * (rise - state.mean_rise)
-        currents.append(math.sqrt(max(power, reading.power / 10) / resistance))
-    scale = min(reading.current / current for reading, current in zip(readings, currents, strict=True))
-    return [current * scale for current in currents]
+        factors.append(math.sqrt(max(power, reading.power / 10) / resistance) / reading.current)
+    return [factor / max(factors) for factor in factors]
 
 
 def measure_pair(rigs: Sequence[Rig], readings: Sequence[Reading]) -> HotWireResult:

@@ -6,6 +6,7 @@ fibre's midpoint, so one wire and half the fibre are the whole problem.
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from processing.errors import InputError
 
@@ -95,6 +96,17 @@ class Rig:
             raise InputError("The ambient must be between 1 K and 2000 °C.")
         if self.wire.coefficient and 1 + self.wire.coefficient * self.ambient_degC < 0.01:
             raise InputError("R₀·(1 + β·T) leaves the wire no resistance at this ambient. Check β and the ambient.")
+
+
+class Reading(NamedTuple):
+    """One wire in its steady state."""
+
+    current: float
+    resistance: float
+
+    @property
+    def power(self) -> float:
+        return self.current**2 * self.resistance
 
 
 @dataclass(frozen=True)

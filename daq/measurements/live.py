@@ -1,0 +1,120 @@
+"""Runs a bench's measurements on request, and publishes how each ends."""
+
+import asyncio
+import logging
+from dataclasses import asdict, replace
+from functools import partial
+
+from daq.clock import Clock
+from daq.events import Event, EventKind
+from daq.live.feed import Feed
+from daq.measurements.flash import FlashProcedure
+from daq.measurements.hotwire import HotWireProcedure, SetCurrent
+from daq.measurements.status import MeasurementState, MeasurementStatus
+from daq.measurements.tap import Tap
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.measurements import FlashSpec
+from processing.errors import InputError, suggest
+from processing.properties.flash.shot import FlashResult
+from processing.properties.hotwire.rig import HotWireResult
+
+log = logging.getLogger(__name__)
+
+Result = FlashResult | HotWireResult
+
+
+class Measurements:
+    """Every method is called on the event loop."""
+
+    def __init__(self, bench: Bench, feed: Feed, clock: Clock, set_current: SetCurrent) -> None:
+        self._feed, self._clock = feed, clock
+        specs = bench.measurements
+        self._procedures = {
+            name: FlashProcedure(spec, clock)
+            if isinstance(spec, FlashSpec)
+            else HotWireProcedure(spec, bench, clock, set_current)
+            for name, spec in specs.items()
+        }
+        self._statuses = {name: MeasurementStatus(name, spec.kind) for name, spec in specs.items()}
+        self._autostarts = [name for name, spec in specs.items() if spec.autostart]
+        self._tasks: dict[str, asyncio.Task[Result]] = {}
+        self._closed = False
+
+    async def run(self) -> None:
+        """Until cancelled. It ends only when every current is off, so cancel it before the instruments."""
+        try:
+            for name in self._autostarts:
+                try:
+                    self.start(name)
+                except InputError as error:
+                    log.warning("%s", error)
+            await asyncio.Future()
+        finally:
+            self._closed = True
+            for name in self._tasks:
+                self.stop(name)
+            if self._tasks:
+                await asyncio.wait(self._tasks.values())
+
+    def start(self, name: str) -> MeasurementStatus:
+        self._check_name(name)
+        if self._closed:
+            raise InputError(f'"{name}" cannot start, because the service is stopping.')
+        if name in self._tasks:
+            raise InputError(f'"{name}" is already running. Wait for it, or stop it.')
+        for other in self._tasks:
+            if set(self._procedures[name].sources) & set(self._procedures[other].sources):
+                raise InputError(f'"{name}" needs a source meter that "{other}" is using. Wait for it, or stop it.')
+        self._tasks[name] = asyncio.create_task(self._measure(name), name=f"measurement {name}")
+        self._tasks[name].add_done_callback(partial(self._finish, name))
+        self._statuses[name] = replace(self._statuses[name], state=MeasurementState.RUNNING, progress="Starting.")
+        return self._statuses[name]
+
+    def stop(self, name: str) -> MeasurementStatus:
+        """The state stays "running" until the currents are off."""
+        self._check_name(name)
+        if name not in self._tasks:
+            raise InputError(f'"{name}" is not running.')
+        if not self._tasks[name].cancelling():
+            self._tasks[name].cancel()
+        self._report(name, "Stopping.")
+        return self._statuses[name]
+
+    def list(self) -> list[MeasurementStatus]:
+        return [*self._statuses.values()]
+
+    async def _measure(self, name: str) -> Result:
+        procedure = self._procedures[name]
+        tap = Tap(procedure.channels)
+        with self._feed.listen(tap.listen):
+            return await procedure.run(tap, partial(self._report, name))
+
+    def _report(self, name: str, progress: str) -> None:
+        self._statuses[name] = replace(self._statuses[name], progress=progress)
+
+    def _finish(self, name: str, task: asyncio.Task[Result]) -> None:
+        del self._tasks[name]
+        now = self._clock.now()
+        ended = partial(MeasurementStatus, name, self._statuses[name].kind, time=now)
+        if task.cancelled():
+            status = ended(MeasurementState.STOPPED, "Stopped.")
+        elif (error := task.exception()) is None:
+            status = ended(MeasurementState.DONE, _summary(task.result()), result=task.result())
+        else:
+            expected = isinstance(error, InputError)
+            reason = str(error) if expected else f"An internal error: {error!r}. See the service's log."
+            status = ended(MeasurementState.FAILED, "Failed.", error=reason)
+            if not expected:
+                log.error('Measurement "%s" met an internal error', name, exc_info=error)
+        self._statuses[name] = status
+        self._feed.publish(Event(EventKind.MEASUREMENT, now, name, asdict(status)))
+
+    def _check_name(self, name: str) -> None:
+        if name not in self._statuses:
+            raise InputError(f'There is no measurement "{name}". {suggest(name, self._statuses)}')
+
+
+def _summary(result: Result) -> str:
+    if isinstance(result, FlashResult):
+        return f"Diffusivity {result.diffusivity_m2_s * 1e6:.4g} ± {result.diffusivity_error_m2_s * 1e6:.2g} mm²/s."
+    return f"Emissivity {result.emissivity:.4f} ± {result.uncertainty:.4f}."

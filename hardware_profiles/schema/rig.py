@@ -1,0 +1,87 @@
+"""A hot-wire rig: a file of its own, or part of a `[measurements.NAME]` table."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hardware_profiles.quantities import (
+    ABOVE_ZERO,
+    NOT_NEGATIVE,
+    Conductivity,
+    Fraction,
+    Length,
+    Resistance,
+    Temperature,
+    written_in,
+)
+from hardware_profiles.schema.section import Section
+from processing.properties.hotwire.rig import Rig, Strand, Tolerances, Wire
+
+_Kelvins = Annotated[float, NOT_NEGATIVE, written_in("delta_degC", "0.01 K")]
+
+
+class FibreSpec(Section):
+    radius: Length
+    length: Length
+    """From one wire to the other."""
+    conductivity: Conductivity
+
+    def build(self) -> Strand:
+        return Strand(self.radius, self.length, self.conductivity)
+
+
+class WireSpec(Section):
+    radius: Length
+    length: Length
+    conductivity: Conductivity
+    emissivity: Annotated[float, Field(ge=0, le=1)]
+    junction: Length | None = None
+    """From either end of the wire to the fibre. By default, half its length."""
+    resistance: Resistance | None = None
+    """R₀, at 0 °C."""
+    coefficient: Annotated[float, ABOVE_ZERO, Field(lt=0.1), written_in("1/K", "0.0039 1/K")] | None = None
+    """β, in R = R₀·(1 + β·T) with T in °C."""
+    heating: Literal["uniform", "local"] = "uniform"
+    """"uniform" is the published model. "local" gives hotter parts more of the power, as their resistance does."""
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Wire:
+        junction = self.junction / self.length if self.junction else 0.5
+        sizes = (self.radius, self.length, self.conductivity)
+        return Wire(*sizes, self.emissivity, junction, self.resistance, self.coefficient, self.heating == "local")
+
+
+class TolerancesSpec(Section):
+    """Half-widths at 95%, for the uncertainty budget."""
+
+    rise: _Kelvins = Tolerances.rise
+    power: Fraction = Tolerances.power
+    ambient: _Kelvins = Tolerances.ambient
+    wire_radius: Fraction = Tolerances.wire_radius
+    wire_length: Fraction = Tolerances.wire_length
+    wire_conductivity: Fraction = Tolerances.wire_conductivity
+    wire_emissivity: Fraction = Tolerances.wire_emissivity
+    junction: Fraction = Tolerances.junction
+    """Of the wire's length."""
+    fibre_radius: Fraction = Tolerances.fibre_radius
+    fibre_length: Fraction = Tolerances.fibre_length
+    fibre_conductivity: Fraction = Tolerances.fibre_conductivity
+
+
+class RigSpec(Section):
+    ambient: Temperature
+    wire: WireSpec
+    fibre: FibreSpec
+    tolerances: TolerancesSpec = Field(default_factory=TolerancesSpec)
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Rig:
+        return Rig(self.ambient, self.wire.build(), self.fibre.build(), Tolerances(**dict(self.tolerances)))
