@@ -1,10 +1,87 @@
 """`[instruments.NAME]`: an instrument and its link."""
 
-from hardware_profiles.quantities import Rate
-from hardware_profiles.schema.section import Section
+from collections.abc import Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field
+
+from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, Voltage
+from hardware_profiles.schema.profiles import BUILT_IN, Baud, FlowControl, Parity, Profile, built_in_names
+from hardware_profiles.schema.section import Problem, Section
+from processing.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
 
 
 class InstrumentSpec(Section):
     profile: str
+    """A name from `heatload profiles`, or the path of your own .toml file, from the bench file's folder."""
     resource: str
+    """A serial port, tcp://host:port or a VISA resource."""
     rate: Rate | None = None
+    """How often all its channels are read."""
+    settings: dict[str, str | int | float] = Field(default_factory=dict)
+    """Overrides the profile's own, such as a bridge's range."""
+    reference: Resistance | None = None
+    """A bridge's standard resistor. With it, resistances are read as ratios to it."""
+
+    current_limit: Annotated[Current, ABOVE_ZERO] | None = None
+    """No more is ever asked of a source. A source must have one."""
+    voltage_limit: Annotated[Voltage, ABOVE_ZERO] = 2.0
+    current: Current = 0.0
+    """What a source gives while nothing else is asked of it."""
+    reversal: bool = True
+    """A source measures with both signs of current, which cancels thermal voltages."""
+
+    # Each of these overrides the key of that name in the profile's [link].
+    baud: Baud | None = None
+    data_bits: Literal[7, 8] | None = None
+    parity: Parity | None = None
+    stop_bits: Literal[1, 2] | None = None
+    flow_control: FlowControl | None = None
+    timeout: Interval | None = None
+    checksum: bool | None = None
+    framing: Literal["rtu", "tcp"] | None = None
+
+    _folder: Path = Path()
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._folder = (context or {}).get("folder", Path())
+
+    @property
+    def profile_path(self) -> Path | None:
+        """The file of a profile that is not built in."""
+        return self._folder / self.profile if self.profile.lower().endswith(".toml") else None
+
+    @cached_property
+    def described(self) -> Profile:
+        """The profile itself. Raises InputError."""
+        return load_profile(self.profile_path or self.profile)
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        from hardware_profiles.wiring_checks import instrument_problems
+
+        name = next(name for name, spec in bench.instruments.items() if spec is self)
+        return instrument_problems(bench, name)
+
+
+def load_profile(profile: str | Path) -> Profile:
+    """A built-in profile by its name, or a user's by its path."""
+    if isinstance(profile, str):
+        return _built_in(profile)
+    from hardware_profiles.loading import load_table
+
+    return load_table(Profile, profile)
+
+
+@cache
+def _built_in(name: str) -> Profile:
+    if name not in built_in_names():
+        raise InputError(
+            f'There is no profile "{name}". {suggest(name, built_in_names())} '
+            "`heatload profiles` lists them; the path of your own ends in .toml."
+        )
+    return load_profile(BUILT_IN / f"{name}.toml")

@@ -1,0 +1,1 @@
+"""Instruments: links, protocols, drivers, and the supervisor that keeps them running."""

@@ -1,0 +1,113 @@
+"""All of a bench's instruments, running."""
+
+import asyncio
+import math
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+
+from daq.clock import Clock
+from daq.events import Event
+from daq.instruments.drivers.source import SourceDriver
+from daq.instruments.health import InstrumentHealth
+from daq.instruments.supervisor import Supervisor
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.wiring import wire
+from processing.blocks import Block
+from processing.errors import InputError, suggest
+
+
+class Acquisition:
+    """The drivers have an event loop and a thread to themselves, so that a busy caller costs no reading or timestamp.
+
+    The callbacks are made on the loop that awaits `run`. `resources` override the bench's.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        clock: Clock,
+        on_block: Callable[[Block], None],
+        on_event: Callable[[Event], None],
+        resources: Mapping[str, str] | None = None,
+    ) -> None:
+        self._supervisors = {
+            name: Supervisor(
+                wire(bench, name),
+                (resources or {}).get(name, spec.resource),
+                clock,
+                lambda block: self._hand_over(partial(on_block, block)),
+                lambda event: self._hand_over(partial(on_event, event)),
+            )
+            for name, spec in bench.instruments.items()
+        }
+        self.intervals = {name: supervisor.wiring.interval for name, supervisor in self._supervisors.items()}
+        self._own_loop: asyncio.AbstractEventLoop | None = None
+
+    def health(self) -> list[InstrumentHealth]:
+        return [supervisor.health() for supervisor in self._supervisors.values()]
+
+    def identity(self, instrument: str) -> str:
+        """What the instrument last said that it is."""
+        return self._supervisors[instrument].driver.identity
+
+    async def run(self) -> None:
+        """Until cancelled. By the time that it ends, sources are off, links are closed and all blocks are delivered."""
+        self._caller_loop = asyncio.get_running_loop()
+        self._own_loop = loop = asyncio.new_event_loop()
+        stop: asyncio.Future[None] = loop.create_future()
+        ended: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                with asyncio.Runner(loop_factory=lambda: loop) as runner:
+                    runner.run(self._supervise(stop))
+                ended.set_result(None)
+            except BaseException as error:
+                ended.set_exception(error)
+
+        threading.Thread(target=work, name="heatload-acquisition", daemon=True).start()
+        done = asyncio.wrap_future(ended)
+        try:
+            await asyncio.shield(done)
+        finally:
+            self._own_loop = None
+            with suppress(RuntimeError):  # if the loop has failed and closed
+                loop.call_soon_threadsafe(stop.set_result, None)
+            while not done.done():  # A second Ctrl-C must not leave a source on.
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(done)
+
+    async def set_current(self, instrument: str, amperes: float) -> None:
+        """Returns once the source has taken it; zero is off.
+
+        Raises InputError beyond the bench's limit, and ConnectionError if the source cannot be reached, except for
+        zero: a source is switched off as soon as it is reached again.
+        """
+        drivers = {name: each.driver for name, each in self._supervisors.items()}
+        sources = {name: driver for name, driver in drivers.items() if isinstance(driver, SourceDriver)}
+        if instrument not in sources:
+            raise InputError(f'There is no source meter "{instrument}". {suggest(instrument, sources)}')
+        limit = sources[instrument].wiring.spec.current_limit or 0.0
+        if not math.isfinite(amperes) or abs(amperes) > limit:
+            raise InputError(f'{amperes:g} A is beyond the current_limit of "{instrument}", {limit:g} A.')
+        try:
+            if self._own_loop is None:
+                raise ConnectionError("The bench is not running.")
+            request = sources[instrument].set_current(amperes)
+            await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(request, self._own_loop))
+        except ConnectionError:
+            if amperes:
+                raise
+
+    async def _supervise(self, stop: asyncio.Future[None]) -> None:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(supervisor.run()) for supervisor in self._supervisors.values()]
+            await stop
+            for task in tasks:
+                task.cancel()
+
+    def _hand_over(self, callback: Callable[[], None]) -> None:
+        self._caller_loop.call_soon_threadsafe(callback)

@@ -1,0 +1,114 @@
+"""An instrument whose readings are in Modbus registers."""
+
+import struct
+import time
+
+import numpy as np
+
+from daq.clock import Clock
+from daq.instruments.drivers.dialogue import Exchange
+from daq.instruments.drivers.polled import PolledDriver
+from daq.instruments.errors import InstrumentError
+from daq.instruments.links import Link
+from daq.instruments.outlet import Outlet
+from daq.instruments.protocols import modbus
+from daq.instruments.protocols.modbus import Request
+from daq.instruments.protocols.numbers import mark_sentinels
+from hardware_profiles.schema.profiles import Register
+from hardware_profiles.wiring import Input, Step, Wiring
+
+
+class ModbusDriver(PolledDriver):
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+        super().__init__(wiring, clock, outlet)
+        self._registers = {each.channel: value_register(wiring, each) for each in wiring.inputs}
+        self._reads = {address: self._plan(inputs) for address, inputs in self.modules.items()}
+        self._transaction = 0
+
+    def _plan(self, inputs: list[Input]) -> list[tuple[str, int, int]]:
+        registers = [self._registers[each.channel] for each in inputs]
+        return [
+            (table, *run)
+            for table in modbus.READ
+            for run in modbus.runs((each.at, modbus.size(each)) for each in registers if each.table == table)
+        ]
+
+    async def start(self, link: Link) -> None:
+        self._exchange = Exchange(link)
+        await super().start(link)
+
+    async def identify(self, address: int, timeout: float | None = None) -> None:
+        identity = self.wiring.identity(address)
+        if self.wiring.link.framing == "rtu":
+            # An RTU reply shows only its length. Once one of a length that no other request has is in, so are the rest.
+            checks = [step for step in (identity, *self.wiring.setup(address)) if isinstance(step, Register)]
+            usual = {count for _, _, count in self._reads[address]} | {modbus.size(step) for step in checks}
+            table, start, _ = self._reads[address][0]
+            count = min(set(range(1, len(usual) + 2)) - usual)
+            await self._request(address, Request.read(table, start, count), timeout)  # A refusal serves as well.
+        if identity:
+            await self._run(address, identity, timeout)
+            self.identity = self.profile.title
+
+    async def configure(self, address: int) -> None:
+        for step in self.wiring.setup(address):
+            await self._run(address, step)
+
+    async def poll(self, address: int) -> None:
+        for table, start, count in self._reads[address]:
+            data = await self._data(address, Request.read(table, start, count), start)
+            moment = self.clock.now() - (time.perf_counter() - self._exchange.sent_at) / 2
+            found = [
+                (each, register, data[2 * (register.at - start) :][: 2 * modbus.size(register)])
+                for each in self.modules[address]
+                if (register := self._registers[each.channel]).table == table
+                and start <= register.at <= start + count - modbus.size(register)
+            ]
+            numbers = np.array([modbus.decode(words, register) for _, register, words in found])
+            for (each, register, _), number in zip(found, mark_sentinels(numbers, self.profile.sentinels), strict=True):
+                self.record(
+                    each, moment, float(number) * register.slope + register.offset if np.isfinite(number) else number
+                )
+
+    async def _run(self, address: int, step: Step, timeout: float | None = None) -> None:
+        assert isinstance(step, Register)
+        if step.write is not None:
+            try:
+                data = modbus.encode(float(step.write), step)
+            except (struct.error, OverflowError, ValueError):
+                raise InstrumentError(f"{step.write} does not fit register {step.at}. Check the settings.") from None
+            await self._data(address, Request.write(step.at, data), step.at)
+        elif step.expect is not None:
+            data = await self._data(address, Request.read(step.table, step.at, modbus.size(step)), step.at, timeout)
+            found, expected = modbus.decode(data, step), float(step.expect)
+            if not abs(found - expected) <= 1e-7 * abs(expected) * step.type.startswith("f"):
+                advice = step.advice or "Check the profile and the address."
+                raise InstrumentError(f"Register {step.at} holds {found:.10g}, not {expected:.10g}. {advice}")
+
+    async def _data(self, address: int, request: Request, start: int, timeout: float | None = None) -> bytes:
+        reply = await self._request(address, request, timeout)
+        if isinstance(reply, int):
+            cause = modbus.EXCEPTIONS.get(reply, f"exception {reply}")
+            raise InstrumentError(f"It refuses register {start}: {cause}. Check the profile and the inputs.")
+        return reply
+
+    async def _request(self, address: int, request: Request, timeout: float | None) -> bytes | int:
+        exchange, framing = self._exchange, self.wiring.link.framing
+        self._transaction = number = (self._transaction + 1) % 2**16
+        await exchange.discard()
+        return await exchange.request(
+            modbus.frame(framing, address, request.message, number),
+            lambda: request.find_reply(exchange.received, framing, address, number),
+            f"a request to Modbus address {address}",
+            timeout,
+        )
+
+
+def value_register(wiring: Wiring, each: Input) -> Register:
+    """Where the input's reading is, with a fraction of the range turned into a slope and an offset."""
+    register = next(wiring.steps(filter(None, [each.measure.value]), [each]))
+    assert isinstance(register, Register)
+    if not register.full_scale:
+        return register
+    low, high = each.limits
+    return register.model_copy(update={"slope": (high - low) / register.full_scale, "offset": low})

@@ -1,0 +1,104 @@
+"""Instruments that are asked for each scan: one alone, or several modules on a bus."""
+
+import asyncio
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from daq.clock import Clock
+from daq.instruments.drivers.base import Driver
+from daq.instruments.errors import GarbledError, InstrumentError, LinkError
+from daq.instruments.links import Link
+from daq.instruments.outlet import Outlet
+from daq.instruments.protocols.numbers import MISSING
+from hardware_profiles.wiring import Input, Wiring
+
+_RETRY_EVERY = 2.0
+_SHORTEST_ROLL_CALL = 0.1
+
+
+class PolledDriver(Driver):
+    """A module that fails costs only its own channels, until all have failed."""
+
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+        super().__init__(wiring, clock, outlet)
+        self.modules = {address: wiring.at(address) for address in wiring.addresses}
+        self._columns = {each.channel: column for column, each in enumerate(wiring.inputs)}
+        self._retry_at: dict[int, float] = {}  # for the modules that are down
+
+    @abstractmethod
+    async def identify(self, address: int, timeout: float | None = None) -> None:
+        """Also leaves no late reply to be taken for a later request's."""
+
+    @abstractmethod
+    async def configure(self, address: int) -> None: ...
+
+    @abstractmethod
+    async def poll(self, address: int) -> None:
+        """Read a module's inputs, and `record` each."""
+
+    async def idle(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+    def record(self, each: Input, time: float, value: float) -> None:
+        column = self._columns[each.channel]
+        self._times[0, column], self._values[0, column] = time, value
+
+    async def start(self, link: Link) -> None:
+        self._retry_at = dict.fromkeys(self.modules, -math.inf)
+        self._failed: set[int] = set()
+        for address in self.modules:
+            await self._revive(address, None)
+        self._due = self.clock.now()
+
+    async def read(self) -> None:
+        interval = self.wiring.interval
+        await self.idle(self._due - self.clock.now())
+        began = self.clock.now()
+        if (late := began - self._due) > interval / 2:
+            self.outlet.overruns += round(late / interval)
+            self._due = began
+        self._due += interval
+        shape = (1, len(self._columns))
+        self._times, self._values = np.full(shape, np.nan), np.full(shape, MISSING)
+        for address in self.modules:
+            if address not in self._retry_at:
+                await self._poll(address)
+        unread = np.isnan(self._times)
+        self._times[unread] = began if unread.all() else self._times[~unread].min()
+        self.outlet.put(self._times, self._values)
+        # Only one a scan, and briefly, since the whole bus waits for it.
+        if self._retry_at and self._retry_at[address := min(self._retry_at, key=self._retry_at.__getitem__)] <= began:
+            await self._revive(address, min(self.wiring.link.timeout, max(_SHORTEST_ROLL_CALL, interval / 2)))
+
+    async def _poll(self, address: int) -> None:
+        try:
+            try:
+                await self.poll(address)
+            except GarbledError as error:
+                await self.recover(address, error)
+        except InstrumentError as error:
+            self._fail(address, error, retry_in=0.0)
+
+    async def recover(self, address: int, error: GarbledError) -> None:
+        self.outlet.last_error = str(error)
+        await self.identify(address)
+
+    async def _revive(self, address: int, timeout: float | None) -> None:
+        try:
+            await self.identify(address, timeout)
+            await self.configure(address)
+        except InstrumentError as error:
+            self._fail(address, error, _RETRY_EVERY)
+        else:
+            del self._retry_at[address]
+            self._failed.discard(address)
+            self.outlet.report(f"module {address}", None)
+
+    def _fail(self, address: int, error: InstrumentError, retry_in: float) -> None:
+        self._failed.add(address)
+        if isinstance(error, LinkError) or len(self._failed) == len(self.modules):
+            raise error
+        self._retry_at[address] = self.clock.now() + retry_in
+        self.outlet.report(f"module {address}", f"Module {address}: {error}")

@@ -1,0 +1,107 @@
+"""An instrument that answers a query in text with its present readings."""
+
+import asyncio
+import time
+
+from daq.clock import Clock
+from daq.instruments.drivers.dialogue import Dialogue
+from daq.instruments.drivers.polled import PolledDriver
+from daq.instruments.errors import GarbledError, InstrumentError
+from daq.instruments.links import Link
+from daq.instruments.outlet import Outlet
+from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
+from daq.instruments.protocols.text import Layout
+from hardware_profiles.schema.profiles import Check, ReadSpec, fill
+from hardware_profiles.wiring import Input, Wiring
+from processing.arrays import Floats
+
+_ASK_AGAIN = 0.05
+
+
+class Question:
+    """One query, filled in, and the inputs that it reads."""
+
+    def __init__(self, wiring: Wiring, read: ReadSpec, inputs: list[Input]) -> None:
+        values, profile = wiring.placeholders(inputs), wiring.profile
+        self.read, self.inputs = read, inputs
+        self.query, self.select = fill(read.query, values), read.select and fill(read.select, values)
+        del values["input"]  # In a reply it is a field.
+        count = read.count or len(profile.inputs)
+        self.layout = Layout(fill(read.reply, values), profile.numbers, profile.sentinels, count)
+        self.last_reply = b""
+
+    def mark(self, fields: dict[str, Floats]) -> float | None:
+        """What the status says in place of the reading, if anything."""
+        status = int(fields["status"][0]) if "status" in fields else 0
+        return OPEN if status & self.read.open_bits else OUT_OF_RANGE if status & self.read.out_of_range_bits else None
+
+
+def questions(wiring: Wiring, address: int) -> list[Question]:
+    groups: dict[tuple[ReadSpec, str], list[Input]] = {}
+    for each in wiring.at(address):
+        if each.read:
+            groups.setdefault((each.read, each.name if "{input}" in each.read.query else ""), []).append(each)
+    return [Question(wiring, read, inputs) for (read, _), inputs in groups.items()]
+
+
+class QueryDriver(PolledDriver):
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+        super().__init__(wiring, clock, outlet)
+        self.questions = {address: questions(wiring, address) for address in self.modules}
+        self._identities = {address: wiring.identity(address) for address in self.modules}
+
+    def use(self, link: Link) -> None:
+        self.dialogue = Dialogue(link)
+        self._configured: set[int] = set()
+
+    async def start(self, link: Link) -> None:
+        self.use(link)
+        await super().start(link)
+
+    async def identify(self, address: int, timeout: float | None = None) -> None:
+        self.identity = await self.dialogue.resynchronise(self._identities[address], timeout)
+
+    async def configure(self, address: int) -> None:
+        self._configured.add(address)
+        await self.dialogue.run(self.wiring.setup(address), self.profile.errors)
+
+    async def stop(self, *, failed: bool) -> None:
+        for address in () if failed else self._configured:
+            await self.dialogue.run(self.wiring.steps(self.profile.stop, self.modules[address]), None)
+
+    async def poll(self, address: int) -> None:
+        for question in self.questions[address]:
+            fields, moment = await self._answer(question)
+            # A reply need not say who sent it. If it was another module's, late, this one's own is still to come.
+            fence = self._identities[address]
+            if len(self.modules) > 1 and isinstance(fence, Check) and not await self.dialogue.holds(fence):
+                raise GarbledError("A late reply came in among another module's.")
+            mark = question.mark(fields)
+            for each in question.inputs:
+                value = (
+                    fields["values"][self.profile.inputs.index(each.name)] if "values" in fields else fields["value"][0]
+                )
+                self.record(each, moment, value if mark is None else mark)
+
+    async def ask(self, query: str) -> tuple[bytes, float]:
+        """The reply, and the middle of the exchange."""
+        reply = await self.dialogue.ask(query)
+        return reply, self.clock.now() - (time.perf_counter() - self.dialogue.sent_at) / 2
+
+    async def _answer(self, question: Question) -> tuple[dict[str, Floats], float]:
+        read, name = question.read, question.inputs[0].name
+        deadline = self.clock.now() + read.switch_time + read.patience
+        while self.clock.now() < deadline:
+            if not read.ready or await self.dialogue.holds(read.ready):
+                reply, moment = await self.ask(question.query)
+                fields = question.layout.parse(reply)
+                is_repeat, question.last_reply = reply == question.last_reply, reply
+                if "input" in fields and f"{fields['input'][0]:g}" != name:
+                    if not question.select:
+                        raise GarbledError(f"It gave input {fields['input'][0]:g} when asked for {name}.")
+                    await self.dialogue.run([question.select], self.profile.errors)
+                    await asyncio.sleep(read.switch_time)
+                elif not ("busy" in fields and fields["busy"][0]) and not (read.repeats_are_stale and is_repeat):
+                    return fields, moment
+            await asyncio.sleep(_ASK_AGAIN)
+        raise InstrumentError(f"Input {name} gave no new, settled reading in {read.patience:g} s. Is it measuring?")

@@ -1,0 +1,20 @@
+"""Byte pipes to instruments."""
+
+from daq.instruments.links.base import Link
+from hardware_profiles.resources import Medium, Resource
+from hardware_profiles.schema.profiles import LinkSpec
+
+
+def make_link(resource: Resource, spec: LinkSpec) -> Link:
+    """A link that is not yet open. Each is opened once."""
+    if resource.medium is Medium.TCP:
+        from daq.instruments.links.tcp import TcpLink
+
+        return TcpLink(resource, spec)
+    if resource.medium is Medium.SERIAL:
+        from daq.instruments.links.serial_port import SerialLink
+
+        return SerialLink(resource, spec)
+    from daq.instruments.links.visa import VisaLink
+
+    return VisaLink(resource, spec)

@@ -1,0 +1,73 @@
+"""What every link does."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from daq.instruments.errors import LinkError
+from hardware_profiles.resources import Resource
+from hardware_profiles.schema.profiles import LinkSpec
+
+T = TypeVar("T")
+
+
+class Link(ABC):
+    """All but `close` raise LinkError."""
+
+    seconds_per_byte = 0.0  # on the wire, which a deadline must allow for
+    pause = 0.0  # to leave between exchanges
+
+    def __init__(self, resource: Resource, spec: LinkSpec) -> None:
+        self.resource, self.spec = resource, spec
+
+    @abstractmethod
+    async def open(self) -> None: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    @abstractmethod
+    async def send(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    async def receive(self, timeout: float) -> bytes:
+        """All that has come, as soon as there is anything; nothing if the timeout passes first."""
+
+
+class ThreadedLink(Link):
+    """For a blocking library. One thread makes every call, so a cancelled call ends before the next begins."""
+
+    def __init__(self, resource: Resource, spec: LinkSpec) -> None:
+        super().__init__(resource, spec)
+        self._worker = ThreadPoolExecutor(1, "heatload-link")
+
+    async def open(self) -> None:
+        await self._call(self._open)
+
+    async def send(self, data: bytes) -> None:
+        await self._call(lambda: self._send(data))
+
+    async def close(self) -> None:
+        closed = asyncio.wrap_future(self._worker.submit(self._close))
+        self._worker.shutdown(wait=False)
+        await asyncio.shield(asyncio.gather(closed, return_exceptions=True))  # A link that is gone may fail to close.
+
+    async def _call(self, function: Callable[[], T]) -> T:
+        try:
+            return await asyncio.wrap_future(self._worker.submit(function))
+        except Exception as error:  # These libraries raise anything, from termios.error to a bare Exception.
+            raise LinkError(f"{self.resource.name}: {self._explain(error)}") from error
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    @abstractmethod
+    def _send(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _explain(self, error: Exception) -> str: ...

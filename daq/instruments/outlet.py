@@ -1,0 +1,139 @@
+"""Where a driver puts its readings. They leave as blocks, with every hole flagged and counted."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+
+from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
+from daq.instruments.timing.skew import Deskewer
+from hardware_profiles.wiring import Wiring
+from processing.arrays import Floats
+from processing.blocks import Block
+from processing.quality import Quality
+
+_LEAST_SPACING = 0.018  # between blocks
+_GAP = 1.5  # steps
+_TOO_SLOW = 1.25
+_RATE_SPAN = 5.0
+
+
+class Outlet:
+    def __init__(self, wiring: Wiring, deliver: Callable[[Block], None]) -> None:
+        inputs = wiring.inputs
+        self._name, self._interval, self._deliver = wiring.name, wiring.interval, deliver
+        self._channels, self._units = tuple(each.channel for each in inputs), tuple(each.unit for each in inputs)
+        self._scale, self._offset = np.array([(each.scale, each.offset) for each in inputs]).T.copy()
+        self._lowest, self._highest = np.array([each.limits for each in inputs]).T.copy()
+        self._deskewer = Deskewer(len(inputs))
+        self._steps = deque([wiring.interval] * 7, maxlen=7)
+        self._in_break = self._broken = False
+        self._counts: deque[tuple[float, int]] = deque()
+        self._waiting: list[Block] = []
+        self._sent_at = -math.inf
+        self._timer: asyncio.TimerHandle | None = None
+
+        self.step = wiring.interval  # between rows of late, and never less than the nominal
+        self.last_row = math.nan
+        self.last_sample: float | None = None
+        self.rate = 0.0
+        self.samples = self.lost = self.overruns = 0
+        self.last_error: str | None = None
+        self.troubles: dict[str, str] = {}
+
+    def put(self, times: Floats, values: Floats) -> None:
+        """`values` is (rows, channels), in the bench's order and as sent, with MISSING, OPEN or OUT_OF_RANGE for none.
+
+        `times` has one time for each row, or for each value where channels are read in turn.
+        """
+        if not len(times):
+            return
+        with np.errstate(over="ignore"):
+            impossible = (values < self._lowest) | ((values > self._highest) & (values != OPEN))
+            values = np.where(impossible, OUT_OF_RANGE, values) * self._scale + self._offset
+        if times.ndim == 2:
+            readable = np.isfinite(values)
+            times, values = self._deskewer.push(times, values, self.step)
+            if math.isnan(self.last_row) and np.isnan(values[0, readable[0]]).any():
+                times, values = times[1:], values[1:]  # The first scan of all has none before it to be aligned by.
+        floor = -math.inf if math.isnan(self.last_row) else self.last_row + self._in_break * self.step / 2
+        rising = times > np.fmax.accumulate(np.concatenate([[floor], times[:-1]]))
+        if not rising.all():
+            times, values = times[rising], values[rising]
+        if len(times):
+            self._count(times, values)
+            self._send(*self._with_breaks(times, values))
+
+    def expect_break(self) -> None:
+        """What comes next does not follow on from what came before, however soon it comes."""
+        self._broken = True
+
+    def mark_break(self) -> None:
+        """Says now, and not only when readings resume, that they have stopped."""
+        if not self._in_break and not math.isnan(self.last_row):
+            self.last_row += self.step
+            self._in_break = True
+            self.lost += 1
+            self._send(np.array([self.last_row]), np.full((1, len(self._channels)), np.nan))
+
+    def report(self, topic: str, trouble: str | None) -> None:
+        """A trouble that lasts while readings go on. None ends it."""
+        if trouble:
+            self.troubles = self.troubles | {topic: trouble}  # A new dict, since another thread reads it.
+            self.last_error = trouble
+        elif topic in self.troubles:
+            self.troubles = {other: text for other, text in self.troubles.items() if other != topic}
+
+    def flush(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if blocks := self._waiting:
+            self._waiting, self._sent_at = [], asyncio.get_running_loop().time()
+            self._deliver(blocks[0] if len(blocks) == 1 else Block.join(blocks))
+
+    def _count(self, times: Floats, values: Floats) -> None:
+        read = np.flatnonzero(~np.isnan(values).all(axis=1))
+        self.samples += len(read)
+        self.lost += len(times) - len(read)
+        if len(read):
+            self.last_sample = latest = float(times[read[-1]])
+            self._counts.append((latest, self.samples))
+            while len(self._counts) > 2 and latest - self._counts[1][0] > _RATE_SPAN:
+                self._counts.popleft()
+            since, before = self._counts[0]
+            self.rate = (self.samples - before) / (latest - since) if latest > since else 0.0
+
+    def _with_breaks(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
+        steps = np.diff(times, prepend=times[0] - self.step if math.isnan(self.last_row) else self.last_row)
+        gaps = steps > _GAP * self.step
+        if gaps.any():
+            self.lost += int((np.round(steps[gaps] / self.step) - 1).sum())
+        gaps[0] = (gaps[0] or self._broken) and not self._in_break and not math.isnan(self.last_row)
+        self.last_row, self._in_break, self._broken = float(times[-1]), False, False
+        if len(rows := np.flatnonzero(gaps)):
+            marks = times[rows] - steps[rows] + np.minimum(self.step, steps[rows] / 2)
+            times, values = np.insert(times, rows, marks), np.insert(values, rows, np.nan, axis=0)
+        # An instrument that cannot keep up says nothing of it, and its every step is not a gap.
+        self._steps.extend(steps[-len(self._steps) :].tolist())
+        self.step = max(self._interval, median(self._steps))
+        slow = f"It reads at {1 / self.step:.3g} Hz, and cannot keep up with {1 / self._interval:g} Hz. Lower the rate."
+        self.report("pace", slow if self.step > _TOO_SLOW * self._interval and "rate" not in self.troubles else None)
+        return times, values
+
+    def _send(self, times: Floats, values: Floats) -> None:
+        quality = np.zeros(values.shape, np.uint8)
+        if (absent := ~np.isfinite(values)).any():
+            quality[absent] = Quality.MISSING
+            quality[values == OPEN] = Quality.OPEN
+            quality[values == OUT_OF_RANGE] = Quality.OUT_OF_RANGE
+            values[absent] = np.nan
+        self._waiting.append(Block(self._name, self._channels, self._units, times, values, quality))
+        loop = asyncio.get_running_loop()
+        if loop.time() >= self._sent_at + _LEAST_SPACING:
+            self.flush()
+        elif not self._timer:
+            self._timer = loop.call_at(self._sent_at + _LEAST_SPACING, self.flush)

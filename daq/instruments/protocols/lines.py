@@ -1,0 +1,197 @@
+"""A stream of lines, one for each sample, cut anywhere."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import compress, repeat
+
+import numpy as np
+
+from daq.instruments.protocols.damage import DamageScreen
+from daq.instruments.protocols.frames import Frames
+from daq.instruments.protocols.numbers import MISSING, OPEN, OUT_OF_RANGE, mark_sentinels, text_sentinels
+from hardware_profiles.schema.profiles import Sentinels
+from processing.arrays import Floats, Mask
+
+_FIRST_ALIKE = 3  # lines in a row that teach how many columns there are
+_LATER_ALIKE = 16  # or that this has changed
+_JUNK = b"\x7f"
+_BANNER = re.compile(rb"[#*=\[<>/].*|-{3}.*|(?![\d.+-]).*?[G-Zg-z][A-Za-z].*")
+_NUMERIC = re.compile(rb"[\dA-Fa-f.,+-]+")
+_WORD = re.compile(rb"(?<![^,\n])(?:[A-Za-z_/-]*)(?![^,\n])")
+_OUT_OF_RANGE_STAND_IN = -8.8e37  # for a spelt sentinel, on its way through the number parser
+_HEX_VALUES = np.array([int(chr(byte), 16) if chr(byte) in "0123456789abcdefABCDEF" else -1 for byte in range(256)])
+
+
+class Lines(ABC):
+    """Gives a row for each sample's time slot: a garbled line takes its slot, and a banner takes none."""
+
+    def __init__(self, columns: Sequence[int], separator: str, longest: int) -> None:
+        self._columns, self._longest = list(columns), longest
+        self._table, self._deleted = _translation(separator)
+        self._blank_separated = separator == " "
+        self._partial = b""
+        self._commas: int | None = None
+        self._alike: list[bytes] = []
+        self._length = 1.0
+        self.unreadable: bytes | None = None  # the latest line, if it could not be read
+
+    def push(self, data: bytes) -> tuple[int, Floats]:
+        """How many slots the data fills, and the (rows, columns) now settled, which may lag a few slots behind."""
+        *lines, self._partial = (self._partial + data.translate(self._table, self._deleted)).split(b"\n")
+        if len(self._partial) > self._longest:
+            self.unreadable, self._partial = self._partial, _JUNK
+        if self._blank_separated:
+            lines = [b",".join(line.split()) for line in lines]
+        lines = list(filter(None, lines))
+        if self._commas is None:
+            lines = self._learn(lines, _FIRST_ALIKE)
+        if not lines:
+            return 0, np.empty((0, len(self._columns)))
+        whole = np.fromiter(map(bytes.count, lines, repeat(b",")), int) == self._commas
+        decoded, readable = self._decode(lines if whole.all() else list(compress(lines, whole)))
+        whole[whole] = readable
+        self.unreadable = None if whole[-1] else lines[-1]
+        if whole.any():
+            self._length = len(lines[int(whole.argmax())])
+            self._alike.clear()
+        else:
+            self._learn(lines, _LATER_ALIKE)
+        if not whole.all():
+            slots = np.array([1 if good else self._slots(line) for line, good in zip(lines, whole, strict=True)])
+            rows = np.full((len(decoded), slots.sum(), len(self._columns)), MISSING)
+            rows[:, np.cumsum(slots)[whole] - 1] = decoded[:, readable]
+            decoded = rows
+        return decoded.shape[1], self._screen(decoded)
+
+    def abandon(self) -> Floats:
+        """Rows for the slots that are still unsettled."""
+        return np.empty((0, len(self._columns)))
+
+    def _learn(self, lines: list[bytes], needed: int) -> list[bytes]:
+        """The lines from the first of a run that agree on the number of columns; none until there is such a run."""
+        for index, line in enumerate(lines):
+            commas = line.count(b",")
+            if commas < max(self._columns) or not self._is_sample(line):
+                self.unreadable = line
+                continue
+            if self._alike and self._alike[0].count(b",") != commas:
+                self._alike.clear()
+            self._alike.append(line)
+            if len(self._alike) >= needed:
+                self._commas = commas
+                return self._alike + lines[index + 1 :]
+        return []
+
+    def _slots(self, line: bytes) -> int:
+        if _NUMERIC.fullmatch(line):  # Lines that have run together took a slot each.
+            return max(1, math.ceil(len(line) / self._length - 0.15))
+        return 0 if _JUNK not in line and _BANNER.fullmatch(line) else 1
+
+    def _is_sample(self, line: bytes) -> bool:
+        return bool(self._decode([line])[1][0]) and any(map(line.__contains__, b"0123456789"))
+
+    @abstractmethod
+    def _decode(self, lines: list[bytes]) -> tuple[Floats, Mask]:
+        """(facts, lines, columns), the first fact being the value, and which lines were readable."""
+
+    def _screen(self, decoded: Floats) -> Floats:
+        return decoded[0, :, :]
+
+
+class NumberLines(Lines):
+    """Lines of decimal numbers. A word or nothing in a number's place costs only its own column."""
+
+    def __init__(self, columns: Sequence[int], separator: str, longest: int, sentinels: Sentinels) -> None:
+        super().__init__(columns, separator, longest)
+        self._sentinels, self._places = sentinels, np.array(columns)
+        self._spelt = [
+            (text, re.compile(rb"(?<![^,\n])%s(?![^,\n])" % re.escape(text)), _stand_in(mark))
+            for text, mark in text_sentinels(sentinels).items()
+        ]
+        self._trailing_zeros = np.zeros(len(columns), bool)
+        self._damage = DamageScreen(len(columns))
+
+    def abandon(self) -> Floats:
+        return self._damage.abandon()
+
+    def _screen(self, decoded: Floats) -> Floats:
+        return self._damage.push(decoded, self._trailing_zeros, self._places == self._commas)
+
+    def _decode(self, lines: list[bytes]) -> tuple[Floats, Mask]:
+        decoded = np.empty((3, len(lines), len(self._columns)))
+        readable = np.ones(len(lines), bool)
+        if not lines:
+            return decoded, readable
+        text = b"\n".join(lines)
+        for spelling, pattern, stand_in in self._spelt:
+            if spelling[:1] in text and spelling in text:
+                text = pattern.sub(stand_in, text)
+        if not self._parse(text, decoded[0]):
+            text = _WORD.sub(lambda word: b"nan" if word[0].lower() in (b"", b"nan", b"-nan") else b"inf", text)
+            if not self._parse(text, decoded[0]):
+                for row, line in enumerate(text.split(b"\n")):
+                    readable[row] = self._parse(line, decoded[0, row : row + 1])
+                decoded[0, ~readable] = MISSING
+        mark_sentinels(decoded[0], self._sentinels)[decoded[0] == _OUT_OF_RANGE_STAND_IN] = OUT_OF_RANGE
+        self._measure(text, decoded)
+        return decoded, readable
+
+    def _parse(self, text: bytes, values: Floats) -> bool:
+        try:
+            values[:] = np.loadtxt(
+                text.decode().split("\n"), delimiter=",", comments=None, usecols=self._columns, ndmin=2
+            )
+        except ValueError:
+            return False
+        return True
+
+    def _measure(self, text: bytes, decoded: Floats) -> None:
+        """Fills in how each number was written."""
+        characters = np.frombuffer(text + b"\n", np.uint8)
+        ends = np.flatnonzero((characters == ord(",")) | (characters == ord("\n")))
+        points = np.flatnonzero(characters == ord("."))
+        decimals = np.full(len(ends), -1)
+        fields = np.searchsorted(ends, points)
+        decimals[fields] = ends[fields] - points - 1
+        facts = np.stack([np.diff(ends, prepend=-1), decimals, (characters[ends - 1] == ord("0")) & (decimals > 1)])
+        facts = facts.reshape(3, decoded.shape[1], -1)[:, :, self._places]
+        decoded[1:] = facts[:2]
+        self._trailing_zeros = (facts[2] & np.isfinite(decoded[0])).any(axis=0)
+
+
+class FrameLines(Lines):
+    """Lines of frames in hex. Their width is fixed, so one that is cut short cannot pass."""
+
+    def __init__(
+        self, columns: Sequence[int], separator: str, longest: int, digits: int, decode: Callable[[Frames], Floats]
+    ) -> None:
+        super().__init__(columns, separator, longest)
+        self._digits, self._to_degC = digits, decode
+
+    def _decode(self, lines: list[bytes]) -> tuple[Floats, Mask]:
+        texts = [line.replace(b"0x", b"").split(b",") for line in lines]
+        width = f"S{self._digits + 1}"  # One more, to show a frame that is too long.
+        used = np.array([[fields[column] for column in self._columns] for fields in texts], width)
+        characters = used.view(np.uint8).reshape(len(lines), len(self._columns), self._digits + 1)
+        nibbles = _HEX_VALUES[characters[..., :-1]]
+        readable = ((nibbles >= 0).all(axis=2) & (characters[..., -1] == 0)).all(axis=1)
+        frames = (nibbles << np.arange(4 * self._digits - 4, -1, -4)).sum(axis=2)
+        return self._to_degC(frames * readable[:, None])[None], readable
+
+
+def _stand_in(mark: float) -> bytes:
+    return b"inf" if mark == OPEN else repr(_OUT_OF_RANGE_STAND_IN if mark == OUT_OF_RANGE else MISSING).encode()
+
+
+def _translation(separator: str) -> tuple[bytes, bytes]:
+    """Leaves commas between columns, points in numbers, LF between lines, and one sign for any byte of junk."""
+    table = bytearray(byte if 32 <= byte < 127 else _JUNK[0] for byte in range(256))
+    table[ord("\r")] = table[ord("\n")] = ord("\n")
+    table[ord("\t")] = ord(" ")
+    if separator == " ":
+        return bytes(table), b""
+    table[ord(",")] = ord(".")
+    table[ord(separator)] = ord(",")
+    return bytes(table), b" \t".replace(separator.encode(), b"")

@@ -1,0 +1,1 @@
+"""When each reading was taken, with the time passed in."""

@@ -1,0 +1,41 @@
+"""Simulated instruments, as functions from requests to replies."""
+
+from importlib import import_module
+
+from daq.clock import Clock
+from daq.instruments.drivers import load_entry_point
+from daq.simulation.devices.base import Device
+from daq.simulation.interface import Physics
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.wiring import Wiring
+from processing.errors import InputError
+
+SIMULATOR_ENTRY_POINTS = "heatload.simulators"
+_BUILT_IN = {
+    # These follow from a profile alone, so that a user's instrument can be simulated too.
+    "lines": "lines.LineBoard",
+    "query": "profiled.QueriedDevice",
+    "scan": "profiled.ScannedDevice",
+    "modbus": "modbus.ModbusDevice",
+    # These know their commands for themselves, so they serve other programs, and show up a profile's mistakes.
+    "keysight": "scanners.Keysight34970A",
+    "daq6510": "scanners.KeithleyDAQ6510",
+    "source-meter": "source_meter.SourceMeter",
+    "lakeshore": "bridges.LakeShore372",
+    "fluke": "bridges.Fluke1594A",
+}
+
+
+def make_device(wiring: Wiring, bench: Bench, physics: Physics, clock: Clock) -> Device:
+    name = wiring.profile.simulator or wiring.profile.driver
+    if name in _BUILT_IN:
+        module, _, attribute = _BUILT_IN[name].partition(".")
+        found = getattr(import_module(f"{__name__}.{module}"), attribute)
+    else:
+        found = load_entry_point(SIMULATOR_ENTRY_POINTS, name)
+    if not (isinstance(found, type) and issubclass(found, Device)):
+        raise InputError(
+            f'instruments.{wiring.name}: there is no simulator "{name}". In its profile, set simulator to one of '
+            f"{', '.join(_BUILT_IN)}, or register a Device under {SIMULATOR_ENTRY_POINTS}."
+        )
+    return found(wiring, bench, physics, clock)

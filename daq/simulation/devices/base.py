@@ -1,0 +1,108 @@
+"""What all simulated instruments share."""
+
+import re
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+
+from daq.clock import Clock
+from daq.instruments.protocols.numbers import OPEN
+from daq.simulation.interface import Physics
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.wiring import Input, Wiring
+from processing.arrays import Floats
+
+TERMINALS_DEGC = 23.0  # of an instrument's own cold junction
+SCPI_OVERLOAD = 9.9e37
+_LONGEST_MEMORY = 55.0  # of the physics
+_JUNK = b"\x00\x7f\x80\xa5\xfe\xff~$"
+
+
+class Device:
+    """By default it takes lines of text, and says nothing."""
+
+    tick_interval = 0.0  # how often `tick` is called; zero for never
+
+    def __init__(self, wiring: Wiring, bench: Bench, physics: Physics, clock: Clock) -> None:
+        self.wiring, self.profile, self.bench, self.physics, self.clock = wiring, wiring.profile, bench, physics, clock
+        self.open_channels: set[str] = set()
+        self.produced = 0
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Sets what a loss of power would reset."""
+
+    def connected(self) -> None:
+        """A client has come."""
+
+    def split(self, received: bytes) -> tuple[list[bytes], bytes]:
+        """The whole requests, and what is left."""
+        *requests, rest = re.split(rb"[\r\n]", received)
+        return list(filter(None, requests)), rest
+
+    def respond(self, request: bytes) -> bytes:
+        return b""
+
+    def tick(self) -> bytes:
+        """What it sends unasked."""
+        return b""
+
+    def garble(self, reply: bytes, random: Random) -> bytes:
+        """Damage that can be noticed. One digit turned into another cannot, unless there is a checksum."""
+        body = reply.rstrip(b"\r\n")
+        end, place = reply[len(body) :], random.randrange(max(len(body), 1))
+        junk = bytes(random.choices(_JUNK, k=random.randint(1, 4)))
+        damaged = [body[:place] + junk + body[place + 1 :] + end, junk + end + reply, body[:place] + junk]
+        if self.profile.numbers.pattern or self.profile.driver == "lines":  # Else a short number is still a number.
+            damaged += [body[: max(place, 1)] + end, body]
+        return random.choice(damaged)
+
+    def feel(self, inputs: Sequence[Input], times: Floats) -> Floats:
+        """(times, inputs), as the physics gives them, and OPEN for a broken wire."""
+        channels = [each.channel for each in inputs]
+        values = np.array(self.physics.read(channels, self._remembered(times)), float)
+        values[np.isnan(values)] = OPEN
+        if self.open_channels:
+            values[:, [channel in self.open_channels for channel in channels]] = OPEN
+        return values
+
+    def sense(self, inputs: Sequence[Input], times: Floats) -> Floats:
+        """The same, as the numbers that the instrument sends when it is set up as the bench says."""
+        values = self.feel(inputs, times)
+        for column, each in enumerate(inputs):
+            if each.unit != "degC" and each.sensor:
+                values[:, column] = self.signal(each, values[:, column], times)
+            if each.scale != 1 or each.offset:
+                values[:, column] = (values[:, column] - each.offset) / each.scale
+        return values
+
+    def sense_now(self, inputs: Sequence[Input]) -> list[float]:
+        self.produced += any(each is self.wiring.inputs[0] for each in inputs)
+        return list(self.sense(inputs, np.array([self.clock.now()]))[0])
+
+    def signal(self, each: Input, degC: Floats, times: Floats) -> Floats:
+        """The sensor's volts or ohms."""
+        assert each.sensor
+        signal = each.sensor.from_degC(np.where(np.isfinite(degC), degC, np.nan))
+        if each.sensor.unit == "V":
+            junction = self.bench.channels[each.channel].cold_junction
+            if isinstance(junction, str):
+                signal = signal - each.sensor.from_degC(self.physics.read([junction], self._remembered(times))[:, 0])
+            else:
+                signal = signal - each.sensor.from_degC(TERMINALS_DEGC if junction is None else junction)
+        return np.where(np.isnan(signal), OPEN, signal)
+
+    def _remembered(self, times: Floats) -> Floats:
+        return np.maximum(times, self.clock.now() - _LONGEST_MEMORY)
+
+    def spell(self, each: Input | None, value: float) -> str:
+        """A reading as text, or the profile's sentinel for it."""
+        sentinels, form = self.profile.sentinels, self.profile.numbers.format
+        if each and np.isfinite(value):
+            if each.limits[0] <= value <= each.limits[1] or not sentinels.out_of_range:
+                return format(value, form)
+            sentinel = sentinels.out_of_range[0]
+        else:
+            sentinel = sentinels.open[0] if sentinels.open else f"{SCPI_OVERLOAD:+.8E}"
+        return sentinel if isinstance(sentinel, str) else format(sentinel, form)

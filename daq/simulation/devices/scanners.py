@@ -1,0 +1,177 @@
+"""The Keysight 34970A and the Keithley DAQ6510, with the traps of the real ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from daq.simulation.devices.base import SCPI_OVERLOAD, TERMINALS_DEGC
+from daq.simulation.devices.memory import ScanMemory
+from daq.simulation.devices.scpi import Handler, ScpiDevice, ScpiError, is_on, short
+from processing.arrays import Floats
+
+
+@dataclass
+class _Channel:
+    function: str = "VOLT"
+    type: str = "J"
+    has_junction: bool = False  # Otherwise its terminals are taken to be at 0 °C.
+    detects_open: bool = False
+
+
+class _Scanner(ScpiDevice):
+    tick_interval = 1.0
+    CAPACITY = 100_000
+
+    def reset(self) -> None:
+        super().reset()
+        self._wired = {each.name: each for each in self.wiring.inputs}
+        self._channels = {name: _Channel() for name in self.profile.inputs}
+        self._scan_list: list[str] = []
+        self._memory = ScanMemory(self._measure, self.CAPACITY)
+
+    def tick(self) -> bytes:
+        self.produced += self._memory.advance(self.clock.now())
+        return b""
+
+    def _listed(self, argument: str) -> list[str]:
+        """The channels of a list such as (@101:104,110)."""
+        names = []
+        for part in filter(None, argument.removeprefix("(@").removesuffix(")").split(",")):
+            first, _, last = part.partition(":")
+            names += [name for name in self._channels if int(first) <= int(name) <= int(last or first)]
+            if not {str(int(first)), str(int(last or first))} <= set(self._channels):
+                raise ScpiError(-222, "Channel number out of range")
+        return names
+
+    def _set(self, attribute: str, arguments: list[str]) -> None:
+        word = short(arguments[0])
+        value = {"has_junction": word == "INT", "function": word.removesuffix(":DC"), "type": word}.get(attribute)
+        for name in self._listed(arguments[-1]):
+            setattr(self._channels[name], attribute, is_on(word) if value is None else value)
+
+    def _set_scan_list(self, arguments: list[str]) -> None:
+        self._scan_list = self._listed(arguments[0])
+
+    def _start(self, interval: float, count: float, fastest: float = 0.0) -> None:
+        if not self._scan_list or not 0 <= interval < 1e6 or not count >= 1:
+            raise ScpiError(-221, "Settings conflict")
+        self._memory.start(self._scan_list, self.clock.now(), interval, count, fastest)
+
+    def _abort(self, _: list[str]) -> None:
+        self._memory.is_running = False
+
+    def _measure(self, names: Sequence[str], times: Floats) -> Floats:
+        values = np.full((len(times), len(names)), SCPI_OVERLOAD)
+        columns = [column for column, name in enumerate(names) if name in self._wired]
+        inputs = [self._wired[names[column]] for column in columns]
+        for column, each, felt in zip(columns, inputs, self.feel(inputs, times).T if inputs else (), strict=True):
+            channel, letter = self._channels[each.name], getattr(each.sensor, "letter", None)
+            if channel.function != "TEMP":
+                felt = self.signal(each, felt, times) if each.sensor else felt
+            elif letter and letter != channel.type:
+                continue
+            elif letter:
+                felt = felt if channel.detects_open else np.where(np.isfinite(felt), felt, TERMINALS_DEGC)
+                felt = felt - TERMINALS_DEGC * (not channel.has_junction)
+            values[:, column] = np.minimum(felt, SCPI_OVERLOAD)
+        return values
+
+
+class Keysight34970A(_Scanner):
+    CAPACITY = 50_000
+    _FIELDS = ("FORM:READ:UNIT", "FORM:READ:TIME", "FORM:READ:CHAN", "FORM:READ:ALAR")
+    SETTINGS: ClassVar = dict.fromkeys(_FIELDS, "0") | {
+        "FORM:READ:TIME:TYPE": "REL",
+        "TRIG:SOUR": "IMM",
+        "TRIG:TIM": "10",
+        "TRIG:COUN": "1",
+        "TEMP:NPLC": "1",
+        "UNIT:TEMP": "C",
+    }
+
+    def handlers(self) -> dict[str, Handler]:
+        return {
+            **{f"CONF:{name}": partial(self._configure, name) for name in ("TEMP", "FRES", "RES", "VOLT")},
+            "TEMP:TRAN:TC:TYPE": partial(self._set, "type"),
+            "TEMP:TRAN:TC:RJUN:TYPE": partial(self._set, "has_junction"),
+            "TEMP:TRAN:TC:CHEC": partial(self._set, "detects_open"),
+            "ROUT:SCAN": self._set_scan_list,
+            "INIT": self._initiate,
+            "ABOR": self._abort,
+            "R?": self._block,
+            "DATA:POIN?": lambda _: f"{len(self._memory.records):+d}",
+            "DATA:REM?": self._remove,
+            "STAT:QUES:COND?": lambda _: f"{self._memory.overflowed << 12:+d}",
+        }
+
+    def _configure(self, function: str, arguments: list[str]) -> None:
+        self._set_scan_list(arguments[-1:])
+        for name in self._scan_list:
+            self._channels[name] = _Channel(function, arguments[1].upper() if len(arguments) > 2 else "J")
+        self.settings |= dict.fromkeys(self._FIELDS, "0") | {"TRIG:COUN": "1", "TRIG:SOUR": "IMM"}
+        self._memory = ScanMemory(self._measure, self.CAPACITY)
+
+    def _initiate(self, _: list[str]) -> None:
+        self._scan_list.sort()
+        interval = float(self.settings["TRIG:TIM"]) if short(self.settings["TRIG:SOUR"]) == "TIM" else 0.0
+        self._start(interval, float(self.settings["TRIG:COUN"]), 1 / (self.profile.fastest_reading or np.inf))
+
+    def _block(self, arguments: list[str]) -> str:
+        text = self._text(self._memory.take(max(int(arguments[0]), 0) if arguments else self.CAPACITY))
+        return f"#{len(str(len(text)))}{len(text)}{text}"
+
+    def _remove(self, arguments: list[str]) -> str:
+        if not 0 < int(arguments[0]) <= len(self._memory.records):
+            raise ScpiError(-222, "Data out of range")
+        return self._text(self._memory.take(int(arguments[0])))
+
+    def _text(self, records: Floats) -> str:
+        unit, time, channel, alarm = (self.settings[field] == "1" for field in self._FIELDS)
+        form = "{0:+.8E}" + " {3}" * unit + ",{1:013.3f}" * time + ",{2:.0f}" * channel + ",0" * alarm
+        units = {"TEMP": "C", "VOLT": "VDC"}
+        return ",".join(
+            form.format(*record, unit and units.get(self._channels[f"{record[2]:.0f}"].function, "OHM"))
+            for record in records.tolist()
+        )
+
+
+class KeithleyDAQ6510(_Scanner):
+    SETTINGS: ClassVar = {
+        "*LANG": "SCPI",
+        "ROUT:SCAN:COUN:SCAN": "1",
+        "ROUT:SCAN:INT": "0",
+        "TEMP:TRAN": "TC",
+        "TEMP:RTD:FOUR": "PT100",
+        "TEMP:NPLC": "1",
+        "FRES:OCOM": "0",
+    }
+    _ELEMENTS: ClassVar = {"READ": "{0:.6E}", "REL": "{1:.6f}", "CHAN": "{2:.0f}"}
+
+    def handlers(self) -> dict[str, Handler]:
+        return {
+            "FUNC": partial(self._set, "function"),
+            "TEMP:TC:TYPE": partial(self._set, "type"),
+            "TEMP:TC:RJUN:RSEL": partial(self._set, "has_junction"),
+            "TEMP:ODET": partial(self._set, "detects_open"),
+            "ROUT:SCAN:CRE": self._set_scan_list,
+            "TRAC:POIN": self._resize,
+            "INIT": self._initiate,
+            "ABOR": self._abort,
+            "TRAC:ACT?": lambda _: str(len(self._memory.records)),
+            "TRAC:ACT:END?": lambda _: str(self._memory.last_index),
+            "TRAC:DATA?": self._data,
+        }
+
+    def _resize(self, arguments: list[str]) -> None:
+        self._memory = ScanMemory(self._measure, min(max(int(arguments[0]), 10), 10 * self.CAPACITY))
+
+    def _initiate(self, _: list[str]) -> None:
+        self._start(float(self.settings["ROUT:SCAN:INT"]), int(self.settings["ROUT:SCAN:COUN:SCAN"]) or np.inf)
+
+    def _data(self, arguments: list[str]) -> str:
+        form = ",".join(self._ELEMENTS[short(element)] for element in arguments[3:] or ["READ"])
+        records = self._memory.between(int(arguments[0]), int(arguments[1]))
+        return ",".join(form.format(*record) for record in records.tolist())

@@ -1,0 +1,56 @@
+"""Where an instrument is plugged in, as a bench file writes it."""
+
+import re
+import sys
+from dataclasses import dataclass
+from enum import StrEnum
+
+from processing.errors import InputError
+
+_HOST = r"(?:\[(?P<literal>[0-9A-Fa-f:.]+)\]|(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?))"
+_TCP = re.compile(rf"(?i:tcp)://{_HOST}(?::(?P<port>[0-9]{{1,9}}))?/?")
+_VISA_SOCKET = re.compile(rf"(?i:TCPIP)\d*::{_HOST}::(?P<port>[0-9]{{1,9}})::(?i:SOCKET)")
+_VISA_SERIAL = re.compile(r"ASRL(.+?)(?:::INSTR)?", re.IGNORECASE)
+_VISA = re.compile(r"(?:GPIB|USB|TCPIP|VXI|PXI|PRLGX-\w+)\d*::(?!.*SOCKET$)\S+", re.IGNORECASE)
+_SERIAL = re.compile(r"(?:\\\\\.\\)?(?i:COM)\d+|\.{0,2}/[^\x00-\x1f]+")
+
+
+class Medium(StrEnum):
+    SERIAL = "serial"
+    TCP = "tcp"
+    VISA = "visa"
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    medium: Medium
+    name: str  # the device, the host or the VISA resource
+    port: int = 0
+
+
+def parse_resource(text: str, default_port: int | None = None, *, messages: bool = True) -> Resource:
+    """VISA carries whole text messages. Where the instrument sends anything else, a VISA socket is opened as TCP."""
+    text = text.strip()
+    if match := _TCP.fullmatch(text) or _VISA_SOCKET.fullmatch(text):
+        host = match["literal"] or match["host"]
+        port = int(match["port"]) if match["port"] else default_port
+        if port is None or not 0 < port < 2**16:
+            raise InputError(f'"{text}" needs a port from 1 to 65535, as in "tcp://{host}:5025".')
+        return (
+            Resource(Medium.VISA, text) if match.re is _VISA_SOCKET and messages else Resource(Medium.TCP, host, port)
+        )
+    if match := _VISA_SERIAL.fullmatch(text):
+        device = match[1]
+        if device.isdecimal():
+            device = f"COM{device}" if sys.platform == "win32" else f"/dev/ttyS{int(device) - 1}"
+        return Resource(Medium.SERIAL, device)
+    if _SERIAL.fullmatch(text):
+        return Resource(Medium.SERIAL, text)
+    if _VISA.fullmatch(text):
+        if not messages:
+            raise InputError(f'This instrument cannot be read through "{text}". Use a serial port or tcp://host:port.')
+        return Resource(Medium.VISA, text)
+    raise InputError(
+        f'"{text}" is not a resource. Write a serial port ("/dev/ttyUSB0", "COM3"), "tcp://host:port" or a VISA '
+        'resource ("GPIB0::9::INSTR", "TCPIP::host::5025::SOCKET"). `heatload probe` lists the local ones.'
+    )

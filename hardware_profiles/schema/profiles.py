@@ -1,0 +1,321 @@
+"""An instrument's profile: how to reach it, set it up and read it. The built-in ones are in ../instruments."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hardware_profiles.quantities import Current, Duration, Interval, Rate, Voltage
+from hardware_profiles.schema.channels import Unit
+from hardware_profiles.schema.section import Section
+from processing.errors import InputError, suggest
+
+BUILT_IN = Path(__file__).parent.parent / "instruments"
+PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
+DRIVERS = ("lines", "query", "scan", "source", "modbus")
+DRIVER_ENTRY_POINTS = "heatload.drivers"
+
+_KNOWN_EVERYWHERE = {"input", "inputs", "address", "type", "interval", "voltage_limit", "current_limit"}
+_REPLY_FIELDS = {"value", "values", "voltage", "current", "time", "status", "busy", "_"}
+
+Kind = Literal["thermocouple", "resistance", "voltage", "current", "ratio", "any"]
+Parity = Literal["none", "odd", "even"]
+FlowControl = Literal["none", "xon-xoff", "rts-cts", "dtr-dsr"]
+Baud = Annotated[int, Field(ge=50, le=100_000_000)]
+
+
+def fill(template: str, values: Mapping[str, object]) -> str:
+    """The template with the placeholders that are among `values` filled in."""
+    return PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), template)
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def _check_pattern(pattern: str) -> str:
+    try:
+        compiled = re.compile(f"(?:{pattern})".encode())
+    except re.error as error:
+        raise InputError(f"This is not a regular expression: {error}.") from None
+    if compiled.groupindex:
+        raise InputError("A named group has no meaning here. Use (?:...).")
+    return pattern
+
+
+def _check_format(form: str) -> str:
+    try:
+        float(format(1.5, form))
+    except ValueError:
+        raise InputError('This is not a format for a number. Write one such as "+.6E" or ".3f".') from None
+    return form
+
+
+def _expand_inputs(names: Any) -> Any:
+    if not isinstance(names, list):
+        return names
+    expanded: list[str] = []
+    for name in map(str, names):
+        match = re.fullmatch(r"([0-9]{1,5})\.\.([0-9]{1,5})", name)
+        expanded += map(str, range(int(match[1]), int(match[2]) + 1)) if match else [name]
+    return expanded
+
+
+Pattern = Annotated[str, AfterValidator(_check_pattern)]
+Inputs = Annotated[tuple[str, ...], BeforeValidator(_expand_inputs)]
+
+
+class LinkSpec(Section):
+    baud: Baud = 9600
+    data_bits: Literal[7, 8] = 8
+    parity: Parity = "none"
+    stop_bits: Literal[1, 2] = 1
+    flow_control: FlowControl = "none"
+    tcp_port: int | None = None
+    command_end: str = "\n"
+    reply_end: Annotated[str, Field(pattern=r"^[\r\n]+$")] = "\n"
+    """What the instrument sends. On a serial port or tcp://, any of CR, LF or both ends a reply."""
+    timeout: Interval = 1.0
+    pause: Duration = 0.0
+    """Between exchanges on a serial port."""
+    longest_reply: Annotated[int, Field(ge=16)] = 4096
+    checksum: bool = False
+    """Two hex digits, the sum of the bytes, end each command and reply."""
+    framing: Literal["rtu", "tcp"] = "rtu"
+    """For Modbus."""
+
+
+class Check(Section):
+    """A question whose answer must be right."""
+
+    query: str
+    expect: Pattern
+    """A regular expression that must be found in the answer."""
+    example: str | None = None
+    """What the simulator answers. By default, `expect` itself."""
+    advice: str = ""
+
+
+class Register(Section):
+    """A Modbus value. For input n it starts at the zero-based address `at + n * step`."""
+
+    at: Annotated[int, Field(ge=0, lt=2**16)]
+    step: Annotated[int, Field(ge=0)] = 0
+    type: Literal["u16", "i16", "u32", "i32", "f32", "f64"] = "u16"
+    order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
+    """ABCD is big-endian; CDAB swaps the words, BADC the bytes in each word, and DCBA both."""
+    table: Literal["holding", "input"] = "holding"
+    slope: float = 1.0
+    offset: float = 0.0
+    full_scale: Annotated[int, Field(gt=0)] | None = None
+    """The register is a fraction of the measure's range, and this number stands for its top."""
+    write: float | str | None = None
+    expect: float | str | None = None
+    advice: str = ""
+
+
+def _read_step(step: Any) -> Any:
+    if isinstance(step, dict):
+        return Register.model_validate(step) if "at" in step else Check.model_validate(step)
+    if not isinstance(step, str):
+        raise InputError("A step is a command in quotes, { query = ..., expect = ... } or { at = ..., write = ... }.")
+    return step
+
+
+Step = Annotated[str | Check | Register, BeforeValidator(_read_step)]
+
+
+class ReadSpec(Section):
+    query: str
+    """With {input}, it is asked for each input; without, once for all."""
+    reply: str = "{value}"
+    count: Annotated[int, Field(ge=1)] | None = None
+    """How many numbers {values} holds. By default, one for each of the profile's inputs."""
+    ready: Check | None = None
+    """Asked until it holds, before the query."""
+    select: str | None = None
+    """Sent when the reply's {input} is not the one wanted."""
+    switch_time: Duration = 0.0
+    patience: Interval = 10.0
+    """How long the instrument may stay {busy}, unready or unchanged."""
+    repeats_are_stale: bool = False
+    open_bits: int = 0
+    out_of_range_bits: int = 0
+
+
+class NumberSpec(Section):
+    separator: str = ","
+    pattern: Pattern | None = None
+    """Exactly how a number is written. It exposes a reply that has lost a digit."""
+    format: Annotated[str, AfterValidator(_check_format)] = ".6f"
+    """How the simulator writes one."""
+    frames: Literal["max31855", "max31856"] | None = None
+    """In place of numbers, lines hold this chip's frames in hex."""
+
+
+class Sentinels(Section):
+    """What stands in for a reading. Text is matched as written. ±9.9E+37, NaN and infinity need no listing."""
+
+    open: tuple[float | str, ...] = ()
+    out_of_range: tuple[float | str, ...] = ()
+    missing: tuple[float | str, ...] = ()
+
+
+class Measure(Section):
+    """One thing that an input can measure. A channel's sensor or unit chooses among them."""
+
+    kind: Kind
+    unit: Unit | None = None
+    """Of the numbers sent. Without it, the channel's `unit` says."""
+    inputs: Inputs | None = None
+    types: dict[str, str] = Field(default_factory=dict)
+    """{type}, for each thermocouple's letter."""
+    ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """For each letter, or for "any". A reading outside is flagged."""
+    setup: tuple[Step, ...] = ()
+    read: ReadSpec | None = None
+    value: Register | None = None
+
+
+class ScanSpec(Section):
+    """A scanner's memory, which gives records of {value}, {time} and {input}."""
+
+    query: str
+    """Takes up to {most} records, or reads those from {first} to {last}."""
+    record: str
+    most: Annotated[int, Field(ge=1)] = 2000
+    last_index: str | None = None
+    """For a ring that reading does not empty: asks where the newest record is, from 1."""
+    capacity: Annotated[int, Field(ge=1)] = 50_000
+
+
+class SourceSpec(Section):
+    level: str
+    on: str
+    off: str
+    is_off: Check
+    most_current: Current
+    most_voltage: Voltage
+
+
+class Profile(Section):
+    title: str
+    driver: str
+    simulator: str | None = None
+    """By default, the simulator that follows from the profile alone."""
+    inputs: Annotated[Inputs, Field(min_length=1)]
+    address_format: Literal["d", "02d", "02X"] | None = None
+    """Modules share the link, and an input is written "address:input"."""
+    rate: Rate = 1.0
+    fastest_scan: Rate | None = None
+    fastest_reading: Rate | None = None
+    """Shared by all inputs."""
+    unverified: tuple[str, ...] = ()
+    settings: dict[str, str | int | float] = Field(default_factory=dict)
+    """Further placeholders, which a bench file may override."""
+    link: LinkSpec = Field(default_factory=LinkSpec)
+    identify: Step | None = None
+    errors: Check | None = None
+    """Asked after each command of the set-up."""
+    setup: tuple[Step, ...] = ()
+    start: tuple[Step, ...] = ()
+    """After the measures' set-up."""
+    stop: tuple[str, ...] = ()
+    read: ReadSpec | None = None
+    scan: ScanSpec | None = None
+    source: SourceSpec | None = None
+    numbers: NumberSpec = Field(default_factory=NumberSpec)
+    sentinels: Sentinels = Field(default_factory=Sentinels)
+    measures: Annotated[tuple[Measure, ...], Field(min_length=1)]
+    extends: str | None = None
+    """A built-in profile, which supplies every key that this one leaves out."""
+
+    @property
+    def sends_messages(self) -> bool:
+        return self.driver not in ("lines", "modbus")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not isinstance(name := data.get("extends"), str):
+            return data
+        if name not in built_in_names():
+            raise InputError(f'extends: there is no built-in profile "{name}". {suggest(name, built_in_names())}')
+        base = tomllib.loads((BUILT_IN / f"{name}.toml").read_text("utf-8"))
+        return _merged(cls._inherit(base), data)  # type: ignore[operator]
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if mistake := next(self._mistakes(), None):
+            raise InputError(mistake)
+        return self
+
+    def _mistakes(self) -> Iterator[str]:
+        if self.driver not in DRIVERS:
+            from importlib.metadata import entry_points
+
+            known = [*DRIVERS, *entry_points(group=DRIVER_ENTRY_POINTS).names]
+            if self.driver not in known:
+                yield f'driver: there is no driver "{self.driver}". {suggest(self.driver, known)}'
+            return
+        steps = [*self.setup, *self.start, *(step for measure in self.measures for step in measure.setup)]
+        steps += [self.identify] if self.identify else []
+        if any(isinstance(step, Register) != (self.driver == "modbus") for step in steps):
+            yield "Steps are registers, { at = ... }, for the modbus driver, and commands or checks for the others."
+        if isinstance(self.identify, str):
+            yield 'identify: write { query = "*IDN?", expect = "a part of the answer" }.'
+        if self.driver in ("lines", "modbus", "scan") and not all(name.isdecimal() for name in self.inputs):
+            yield 'inputs: this driver counts its inputs. Write them like ["1..8"].'
+        if self.driver == "modbus" and not all(measure.value for measure in self.measures):
+            yield 'measures: each needs its register, such as value = { at = 0, step = 1, type = "i16" }.'
+        if self.driver == "lines" and not re.fullmatch(r"[\t !-*,/:-@|]", self.numbers.separator):
+            yield 'numbers.separator: write one character, such as ",", ";", "\\t" or " ".'
+        if self.numbers.frames == "max31855" and any(set(measure.types) != {"K"} for measure in self.measures):
+            yield 'measures: MAX31855 frames are read for type K only. Write types = { K = "K" }.'
+        if self.driver == "scan" and not (self.scan and self.start):
+            yield "The scan driver needs the table [scan], and `start`, whose last command begins the scan. Add them."
+        if self.driver == "source" and not (self.source and self.read):
+            yield "The source driver needs the tables [source] and [read]. Add them."
+        if self.driver == "query" and not all(measure.read or self.read for measure in self.measures):
+            yield 'read: this table is missing. Add it, with the query, such as query = "READ?".'
+        yield from self._template_mistakes(steps)
+
+    def _template_mistakes(self, steps: list[str | Check | Register]) -> Iterator[str]:
+        known = _KNOWN_EVERYWHERE | set(self.settings)
+        for step in (*steps, *self.stop):
+            if isinstance(step, Register):
+                if (step.write is None) == (step.expect is None):
+                    yield f"The step at register {step.at} needs either write or expect."
+                yield from _unknown([str(step.write), str(step.expect)], known)
+            else:
+                yield from _unknown([step] if isinstance(step, str) else [step.query, step.expect], known)
+        for measure in self.measures:
+            if not (read := measure.read or self.read):
+                continue
+            yield from _unknown([read.query, read.select or ""], known)
+            yield from _unknown([read.reply], known | _REPLY_FIELDS)
+            fields = [name for name in PLACEHOLDER.findall(read.reply) if name != "_"]
+            wanted = (
+                {"voltage", "current"} if self.driver == "source" else {"values" if "values" in fields else "value"}
+            )
+            if not wanted <= set(fields) or len(set(fields)) < len(fields):
+                yield f'The reply "{read.reply}" must hold {{{"} and {".join(sorted(wanted))}}}, and no field twice.'
+            if wanted == {"value"} and "{input}" not in read.query and len(measure.inputs or self.inputs) > 1:
+                yield f'The query "{read.query}" would give every input the same reading. Use {{input}} or {{values}}.'
+        if self.scan and sorted(set(PLACEHOLDER.findall(self.scan.record)) - {"_"}) != ["input", "time", "value"]:
+            yield "scan.record: it must hold {value}, {time} and {input}, and {_} for anything else."
+
+
+def _unknown(templates: Iterable[str], known: set[str]) -> Iterator[str]:
+    for template in templates:
+        for name in PLACEHOLDER.findall(template):
+            if name not in known:
+                yield f'"{template}" has the unknown placeholder {{{name}}}. {suggest(name, sorted(known))}'
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    both = {key for key in base if isinstance(base[key], dict) and isinstance(changes.get(key), dict)}
+    return base | changes | {key: _merged(base[key], changes[key]) for key in both}

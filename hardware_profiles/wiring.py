@@ -1,0 +1,212 @@
+"""An instrument's table, its profile and its channels, resolved into what a driver or a simulator needs."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from hardware_profiles.resources import Resource, parse_resource
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.instruments import InstrumentSpec
+from hardware_profiles.schema.profiles import Check, Kind, LinkSpec, Measure, Profile, ReadSpec, Register, fill
+from processing.errors import InputError
+from processing.thermometry.interface import Thermometer
+
+Step = str | Check | Register
+
+_KIND_OF_UNIT: dict[str, Kind] = {
+    "degC": "thermocouple",
+    "V": "voltage",
+    "ohm": "resistance",
+    "A": "current",
+    "": "ratio",
+}
+# No contact thermometer reads outside this, so such a number is some instrument's way to say "no reading".
+_POSSIBLE_DEGC = (-273.15, 3000.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """A channel, as the instrument sees it."""
+
+    channel: str
+    name: str  # on its module
+    address: int
+    measure: Measure
+    read: ReadSpec | None
+    unit: str  # in which it is held: scale × the number sent + offset
+    scale: float
+    offset: float
+    limits: tuple[float, float]  # of the number sent
+    sensor: Thermometer | None
+    type: str  # the instrument's code for the sensor
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    name: str
+    spec: InstrumentSpec
+    profile: Profile
+    link: LinkSpec
+    inputs: tuple[Input, ...]  # in the bench's order
+    interval: float
+
+    @property
+    def addresses(self) -> list[int]:
+        return sorted({each.address for each in self.inputs})
+
+    def at(self, address: int) -> list[Input]:
+        """One module's inputs, in its own order."""
+        inputs = (each for each in self.inputs if each.address == address)
+        return sorted(inputs, key=lambda each: (len(each.name), each.name))
+
+    def resource(self, text: str | None = None) -> Resource:
+        return parse_resource(text or self.spec.resource, self.link.tcp_port, messages=self.profile.sends_messages)
+
+    def placeholders(self, inputs: Sequence[Input]) -> dict[str, object]:
+        """What templates may name, for some like inputs of one module."""
+        return {
+            **self.profile.settings,
+            **self.spec.settings,
+            "input": inputs[0].name,
+            "inputs": ",".join(each.name for each in inputs),
+            "address": format(inputs[0].address, self.profile.address_format or "d"),
+            "type": inputs[0].type,
+            "interval": f"{self.interval:.6g}",
+            "voltage_limit": f"{self.spec.voltage_limit:g}",
+            "current_limit": f"{self.spec.current_limit or 0:g}",
+        }
+
+    def setup(self, address: int) -> Iterator[Step]:
+        """Every step that makes a module ready, filled in."""
+        inputs = self.at(address)
+        yield from self.steps(self.profile.setup, inputs)
+        alike: dict[tuple[int, str], list[Input]] = {}
+        for each in inputs:
+            alike.setdefault((id(each.measure), each.type), []).append(each)
+        for group in alike.values():
+            yield from self.steps(group[0].measure.setup, group)
+        yield from self.steps(self.profile.start, inputs)
+
+    def identity(self, address: int) -> Step | None:
+        return next(self.steps(filter(None, [self.profile.identify]), self.at(address)), None)
+
+    def steps(self, steps: Iterable[Step], inputs: Sequence[Input]) -> Iterator[Step]:
+        """The steps filled in. One that names a single input is repeated for each."""
+        for step in steps:
+            single = step.step > 0 if isinstance(step, Register) else "{input}" in str(step)
+            for group in [[each] for each in inputs] if single else [inputs]:
+                yield _filled(step, self.placeholders(group))
+
+
+def _filled(step: Step, values: dict[str, object]) -> Step:
+    if isinstance(step, str):
+        return fill(step, values)
+    changes: dict[str, object] = {key: fill(text, values) for key, text in step if isinstance(text, str)}
+    if isinstance(step, Register):
+        changes["at"] = step.at + step.step * int(str(values["input"]))
+        for key in {"write", "expect"} & set(changes):
+            try:
+                changes[key] = float(str(changes[key]))
+            except ValueError:
+                raise InputError(f'Register {step.at} takes a number, not "{changes[key]}".') from None
+    return step.model_copy(update=changes)
+
+
+def wire(bench: Bench, name: str) -> Wiring:
+    """For an instrument of a checked bench."""
+    spec = bench.instruments[name]
+    profile = spec.described
+    inputs = tuple(resolve(channel, table, spec) for channel, table in bench.channels_of(name).items())
+    overrides = {key: value for key, value in spec if key in LinkSpec.model_fields and value is not None}
+    rate = spec.rate or min(profile.rate, fastest_rate(profile, inputs))
+    return Wiring(name, spec, profile, profile.link.model_copy(update=overrides), inputs, 1 / rate)
+
+
+def fastest_rate(profile: Profile, inputs: Sequence[Input]) -> float:
+    """The most scans a second that the instrument is known to manage with these inputs."""
+    per_module = max(sum(each.address == address for each in inputs) for address in {each.address for each in inputs})
+    switches = [each.read.switch_time for each in inputs if each.read and each.read.select]
+    switching = sum(switches) if len(switches) > 1 else 0
+    return min(
+        profile.fastest_scan or math.inf,
+        (profile.fastest_reading or math.inf) / per_module,
+        1 / switching if switching else math.inf,
+    )
+
+
+def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> Input:
+    """Raises InputError if the instrument cannot read the channel."""
+    profile = spec.described
+    address, name = _split_input(table.input or "", profile)
+    sensor = table.sensor.build() if table.sensor else None
+    measure = _choose_measure(name, table, sensor, spec)
+    letter = getattr(sensor, "letter", "")
+    if measure.types and letter not in measure.types:
+        example = "K" if "K" in measure.types else next(iter(measure.types))
+        raise InputError(
+            f"The instrument must know the thermocouple, of type {', '.join(measure.types)}. "
+            f'Write, for example, sensor = "thermocouple {example}".'
+        )
+    sent = next(unit for unit in (measure.unit, table.unit, "degC") if unit is not None)
+    unit, scale, offset = held_unit(sent)
+    if measure.kind == "ratio" and spec.reference and table.unit != "":
+        unit, scale = "ohm", spec.reference
+    limits = measure.ranges.get(letter) or measure.ranges.get("any")
+    if not limits and unit == "degC":
+        limits = ((_POSSIBLE_DEGC[0] - offset) / scale, (_POSSIBLE_DEGC[1] - offset) / scale)
+    if measure.value and measure.value.full_scale and not (measure.ranges.get(letter) or measure.ranges.get("any")):
+        raise InputError("The profile gives no range for this sensor, and its register is a fraction of the range.")
+    read = measure.read or profile.read
+    code = measure.types.get(letter, letter)
+    return Input(
+        channel, name, address, measure, read, unit, scale, offset, limits or (-math.inf, math.inf), sensor, code
+    )
+
+
+def _split_input(text: str, profile: Profile) -> tuple[int, str]:
+    address, name = "1", text.strip()
+    if profile.address_format and ":" in name:
+        address, name = (part.strip() for part in name.split(":", 1))
+    if not (address.isdecimal() and len(address) < 4 and int(address) < 256):
+        raise InputError(f'"{address}" is not an address. Write the module\'s, 0 to 255 in decimal, as in "1:0".')
+    if name.isdecimal() and name not in profile.inputs:
+        name = name.lstrip("0") or "0"
+    if name not in profile.inputs:
+        raise InputError(f'The instrument has no input "{text}". Its inputs are {describe_inputs(profile)}.')
+    return int(address), name
+
+
+def _choose_measure(name: str, table: ChannelSpec, sensor: Thermometer | None, spec: InstrumentSpec) -> Measure:
+    offered = [each for each in spec.described.measures if each.inputs is None or name in each.inputs]
+    wanted: Kind | None = None
+    if table.unit is not None:
+        wanted = _KIND_OF_UNIT.get(held_unit(table.unit)[0], "any")
+    if sensor and sensor.unit == "ohm":
+        wanted = "resistance"
+    elif sensor and wanted != "voltage":
+        wanted = "thermocouple" if table.cold_junction is None else "voltage"
+    elif table.scale and not wanted and any(each.kind == "voltage" for each in offered):
+        wanted = "voltage"
+    if spec.reference and wanted in ("resistance", None):
+        wanted = "ratio"
+    for measure in offered:
+        if wanted in (None, measure.kind) or measure.kind == "any":
+            return measure
+    kinds = ", ".join(dict.fromkeys(each.kind for each in offered)) or "nothing"
+    advice = ""
+    if wanted == "thermocouple" and "voltage" in kinds:
+        advice = ' To read it in volts, give its cold_junction, such as "0 degC" or a channel.'
+    raise InputError(f'Input "{name}" measures {kinds}, not {wanted}. Check the input, sensor and unit.{advice}')
+
+
+def describe_inputs(profile: Profile) -> str:
+    """Such as "101 to 122, 201 to 222"."""
+    runs: list[list[str]] = []
+    for name in profile.inputs:
+        if runs and name.isdecimal() and runs[-1][-1] == str(int(name) - 1):
+            runs[-1].append(name)
+        else:
+            runs.append([name])
+    text = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
+    return f"{text}, or address:input" if profile.address_format else text
