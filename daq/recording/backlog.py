@@ -1,0 +1,107 @@
+"""What has been handed to the recorder and is not yet on the disk."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.events import Event
+from daq.recording.chunks import Chunk, Layout
+from processing.blocks import Block, Estimate
+
+_OVERHEAD_BYTES = 1500  # of the Python objects around an item's arrays
+_MOST_EVENTS = 20_000
+_LARGEST_BATCH_BYTES = 16_000_000
+
+
+class Entry(NamedTuple):
+    stream: int
+    first_row: int
+    item: Block | Estimate
+    size: int
+
+
+class Unsaved(NamedTuple):
+    layouts: list[Layout]  # by stream
+    entries: list[Entry]
+    events: list[Event]
+
+
+class Backlog:
+    """A thread-safe queue of bounded size. When it is full the oldest rows go, and are counted."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self._lock = threading.Lock()
+        self._most_bytes, self._bytes = most_bytes, 0
+        self._layouts: list[Layout] = []
+        self._next_rows: list[int] = []
+        self._waiting: deque[Entry] = deque()
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._taken = Unsaved([], [], [])  # by the writer, until it has saved them
+        self.rows_waiting = self.rows_lost = 0  # of raw readings
+
+    def add_stream(self, layout: Layout) -> int:
+        with self._lock:
+            self._layouts.append(layout)
+            self._next_rows.append(0)
+            return len(self._layouts) - 1
+
+    def add_rows(self, stream: int, item: Block | Estimate) -> None:
+        cell = 9 if isinstance(item, Block) else 8 * len(item.fields) + 1 + item.suspects.shape[2]
+        size = _OVERHEAD_BYTES + item.time.nbytes + cell * item.quality.size
+        with self._lock:
+            self._waiting.append(entry := Entry(stream, self._next_rows[stream], item, size))
+            self._next_rows[stream] += len(item)
+            self._count(entry, +1)
+            while self._bytes > self._most_bytes and len(self._waiting) > 1:
+                self.rows_lost += self._count(self._waiting.popleft(), -1)
+
+    def add_event(self, event: Event) -> None:
+        with self._lock:
+            self._events.append(event)
+
+    def take(self, *, rows: bool = True) -> Unsaved:
+        """The oldest part. It stays in the backlog until `settle`."""
+        with self._lock:
+            entries, size = [], 0
+            while rows and self._waiting and size < _LARGEST_BATCH_BYTES:
+                entries.append(self._waiting.popleft())
+                size += entries[-1].size
+            self._taken = Unsaved(list(self._layouts), entries, list(self._events))
+            self._events.clear()
+            return self._taken
+
+    def settle(self, *, saved: bool) -> bool:
+        """Forget what was taken, or put it back. Gives whether a whole batch still waits."""
+        with self._lock:
+            taken, self._taken = self._taken, Unsaved([], [], [])
+            if saved:
+                for entry in taken.entries:
+                    self._count(entry, -1)
+            else:
+                self._waiting.extendleft(reversed(taken.entries))
+                self._events = deque([*taken.events, *self._events], _MOST_EVENTS)
+            return sum(entry.size for entry in taken.entries) >= _LARGEST_BATCH_BYTES
+
+    def look(self) -> Unsaved:
+        with self._lock:
+            taken = self._taken
+            return Unsaved(list(self._layouts), [*taken.entries, *self._waiting], [*taken.events, *self._events])
+
+    def _count(self, entry: Entry, sign: int) -> int:
+        raw_rows = len(entry.item) if self._layouts[entry.stream].kind == "raw" else 0
+        self._bytes += sign * entry.size
+        self.rows_waiting += sign * raw_rows
+        return raw_rows
+
+
+def as_chunks(layout: Layout, entries: Sequence[Entry], columns: slice = slice(None)) -> Iterator[Chunk]:
+    """One stream's entries, as a chunk for each stretch without lost rows."""
+    breaks = [at for at, (a, b) in enumerate(pairwise(entries), 1) if a.first_row + len(a.item) != b.first_row]
+    for first, last in pairwise([0, *breaks, len(entries)] if entries else []):
+        items = [entry.item for entry in entries[first:last]]
+        time = np.concatenate([item.time for item in items]).astype("<f8", copy=False)
+        yield Chunk.of_rows(entries[first].first_row, time, layout.pack(items, columns))

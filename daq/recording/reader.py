@@ -1,0 +1,262 @@
+"""Queries on a recording, which may be being written."""
+
+import heapq
+import math
+import sqlite3
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import orjson
+
+from daq.alarms.alarm import Alarm
+from daq.events import Event, EventKind
+from daq.pipeline.pipeline import Source
+from daq.recording import store
+from daq.recording.backlog import Backlog, Unsaved
+from daq.recording.chunks import VALUE, Chunk
+from daq.recording.run import Run
+from daq.recording.series import Series, read_series
+from daq.recording.snapshot import Snapshot, Stream
+from daq.recording.writer import SHOT_EVENTS
+from daq.shots.shot import Shot
+from processing.blocks import Block
+from processing.errors import InputError
+from processing.quality import Quality
+
+_VALUES_AT_ONCE = 500_000
+
+
+class Recording:
+    """A data folder, or its file, opened for reading. It keeps nothing open, and any thread may use it.
+
+    Times are Unix seconds. A range includes both its ends, and None leaves an end open.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.file = store.file_of(Path(path))
+        self._run: Run | None = None
+        self._backlog: Backlog | None = None
+        self._is_of_service = False
+        if not self.file.is_file():
+            raise InputError(f"There is no recording in {path}. Give the folder that the service had as --data.")
+        self.last_run()
+
+    @classmethod
+    def of_service(cls, file: Path, run: Run | None = None, backlog: Backlog | None = None) -> Self:
+        """The service's own view, which includes what it has yet to save, and needs no file."""
+        self = cls.__new__(cls)
+        self.file, self._run, self._backlog, self._is_of_service = file, run, backlog, True
+        return self
+
+    def tiles(
+        self,
+        names: Sequence[str],
+        start: float | None = None,
+        end: float | None = None,
+        max_points: int | None = None,
+        run: int | None = None,
+    ) -> dict[str, Series]:
+        """Tiles' results. With `max_points` they are thinned to real samples that keep the peaks and the gaps."""
+        return self._series(("results",), names, start, end, max_points, run)
+
+    def channels(
+        self,
+        names: Sequence[str],
+        start: float | None = None,
+        end: float | None = None,
+        max_points: int | None = None,
+        run: int | None = None,
+        *,
+        raw: bool = False,
+    ) -> dict[str, Series]:
+        """Channels' readings, as for `tiles`: after thermometry, or with `raw` as the instrument gave them."""
+        return self._series(("raw",) if raw else ("raw", "readings"), names, start, end, max_points, run)
+
+    def runs(self, start: float | None = None, end: float | None = None) -> list[Run]:
+        """The runs of the service that have data in the range, in the order in which they were made."""
+        with self._snapshot() as snapshot:
+            touched = dict.fromkeys(stream.run for stream in snapshot.streams(*_bounds(start, end), None))
+            return [self._read_run(snapshot, run) for run in touched]
+
+    def last_run(self) -> Run | None:
+        with self._snapshot() as snapshot:
+            (last,) = snapshot.database.execute("SELECT max(id) FROM runs").fetchone()
+            return None if last is None else self._read_run(snapshot, last)
+
+    def streams(self, start: float | None = None, end: float | None = None, run: int | None = None) -> list[Stream]:
+        with self._snapshot() as snapshot:
+            return snapshot.streams(*_bounds(start, end), run)
+
+    def windows(self, run: int, start: float | None, end: float | None, width: int) -> Iterator[tuple[float, float]]:
+        """Ranges that cover a run's data within this one, each small enough for `width` series to fit in memory."""
+        with self._snapshot() as snapshot:
+            if not (streams := snapshot.streams(*_bounds(start, end), run)):
+                return
+            interval = min(source.interval for source in self._read_run(snapshot, run).sources)
+        start, end = _bounds(start, end)
+        end = min(end, max(stream.end for stream in streams))  # so that a running service is not followed for ever
+        length = interval * max(_VALUES_AT_ONCE // max(width, 5), 100)
+        while True:
+            with self._snapshot() as snapshot:
+                start = min(snapshot.next_time(stream, start) for stream in streams)
+            if start > end:
+                return
+            yield start, min(start + length, end)
+            start = math.nextafter(start + length, math.inf)
+
+    def raw(self, run: int, start: float | None = None, end: float | None = None) -> Iterator[Block]:
+        """A run's readings as its instruments gave them, in the order of the blocks' first rows."""
+        streams = [stream for stream in self.streams(start, end, run) if stream.layout.kind == "raw"]
+        width = sum(len(stream.layout.names) for stream in streams)
+        last: dict[int, Chunk] = {}
+        for window in self.windows(run, start, end, width):
+            with self._snapshot() as snapshot:
+                sources = [(stream, snapshot.chunks(stream, slice(None), *window)) for stream in streams]
+            blocks = [list(_blocks(stream, chunks, last.get(stream.number))) for stream, chunks in sources]
+            last |= {stream.number: chunks[-1] for stream, chunks in sources if chunks}
+            yield from heapq.merge(*blocks, key=lambda block: block.time[0])
+
+    def events(
+        self,
+        start: float | None = None,
+        end: float | None = None,
+        kinds: Collection[EventKind] | None = None,
+        limit: int = 1000,
+    ) -> list[Event]:
+        """The newest `limit` events in the range, oldest first."""
+        (start, end), kinds = _bounds(start, end), list(kinds or EventKind)
+        with self._snapshot() as snapshot:
+            rows = snapshot.database.execute(
+                f"SELECT kind, time, name, data FROM events WHERE time BETWEEN ? AND ? "
+                f"AND kind IN ({', '.join('?' * len(kinds))}) ORDER BY time DESC, id DESC LIMIT ?",
+                (start, end, *map(str, kinds), min(limit, 2**62)),
+            ).fetchall()
+        saved = {row[:3] for row in rows}
+        events = [Event(EventKind(kind), time, name, orjson.loads(data)) for kind, time, name, data in reversed(rows)]
+        for event in snapshot.events:
+            if event.kind in kinds and start <= event.time <= end and (event.kind, event.time, event.name) not in saved:
+                events.append(event)
+        return _newest(sorted(events, key=lambda event: event.time), limit)
+
+    def shots(
+        self,
+        start: float | None = None,
+        end: float | None = None,
+        tile: str | None = None,
+        number: str | None = None,
+        beam: str | None = None,
+        limit: int | None = None,
+    ) -> list[Shot]:
+        """The finished shots that reach into the range, oldest first. `limit` keeps the newest."""
+        start, end = _bounds(start, end)
+        equal = {key: value for key, value in [("tile", tile), ("number", number), ("beam", beam)] if value is not None}
+        where = " AND ".join(["end >= :start AND start <= :end", *(f"{key} = :{key}" for key in equal)])
+        return self._shots(where, {"start": start, "end": end, **equal}, limit)
+
+    def shot(self, id: str) -> Shot | None:
+        """A shot, finished or not."""
+        return next(iter(self._shots("id = :id", {"id": id})), None)
+
+    def unfinished_shots(self) -> list[Shot]:
+        """Those that lack their end or their cross-check."""
+        return self._shots("""end IS NULL OR instr(data, '"state":"pending"')""", {})
+
+    def alarms(self) -> list[Alarm]:
+        """The latest state of each alarm that has ever been raised."""
+        with self._snapshot() as snapshot:
+            states = {name: orjson.loads(data) for name, data in snapshot.database.execute("SELECT * FROM alarms")}
+        states |= {event.name: event.data for event in snapshot.events if event.kind is EventKind.ALARM}
+        return [Alarm.model_validate(state) for state in states.values()]
+
+    def _series(
+        self,
+        kinds: tuple[str, ...],
+        names: Sequence[str],
+        start: float | None,
+        end: float | None,
+        max_points: int | None,
+        run: int | None,
+    ) -> dict[str, Series]:
+        if max_points is not None and max_points < 1:
+            raise InputError("max_points must be at least 1.")
+        with self._snapshot() as snapshot:
+            streams = [s for s in snapshot.streams(*_bounds(start, end), run) if s.layout.kind in kinds]
+            return read_series(snapshot, streams, names, *_bounds(start, end), max_points)
+
+    def _shots(self, where: str, values: dict[str, Any], limit: int | None = None) -> list[Shot]:
+        with self._snapshot() as snapshot:
+            unsaved = {event.data["id"]: dict(event.data) for event in snapshot.events if event.kind in SHOT_EVENTS}
+            values = values | {"unsaved": orjson.dumps(unsaved).decode(), "limit": min(limit or -1, 2**62)}
+            # The unsaved shots pass through the same filter as the saved ones, which they supersede.
+            columns = ", ".join(
+                f"json_extract(value, '$.{key}') AS {key}" for key in ("id", "beam", "tile", "number", "start", "end")
+            )
+            rows = snapshot.database.execute(
+                "SELECT data FROM (SELECT id, beam, tile, number, start, end, data FROM shots "
+                "WHERE id NOT IN (SELECT key FROM json_each(:unsaved)) "
+                f"UNION ALL SELECT {columns}, value FROM json_each(:unsaved)) "
+                f"WHERE {where} ORDER BY start DESC, id DESC LIMIT :limit",
+                values,
+            ).fetchall()
+        return _newest([Shot.model_validate_json(data) for (data,) in reversed(rows)], limit)
+
+    def _read_run(self, snapshot: Snapshot, number: int) -> Run:
+        if self._run and self._run.id == number:
+            run = self._run
+        else:
+            *head, listed, text = snapshot.database.execute("SELECT * FROM runs WHERE id = ?", (number,)).fetchone()
+            sources = tuple(Source(s["name"], tuple(s["channels"]), s["interval"]) for s in orjson.loads(listed))
+            run = Run(*head, sources=sources, bench_text=text)  # type: ignore[misc]
+        streams = snapshot.streams(-math.inf, math.inf, number)
+        start, end = min((s.start for s in streams), default=None), max((s.end for s in streams), default=None)
+        return replace(run, start=start, end=end)
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[Snapshot]:
+        unsaved = self._backlog.look() if self._backlog else Unsaved([], [], [])
+        try:
+            with closing(self._connect()) as database:
+                database.execute("BEGIN")
+                yield Snapshot(database, self._run.id if self._run else -1, unsaved)
+        except sqlite3.DatabaseError as error:
+            if self._is_of_service and isinstance(error, sqlite3.OperationalError):
+                raise
+            raise InputError(f"Cannot read {self.file}: {error}. Check the disk, and copy whole folders.") from None
+
+    def _connect(self) -> sqlite3.Connection:
+        if self._is_of_service and not self.file.exists():
+            return store.open_empty()
+        try:
+            return store.open_for_reading(self.file)
+        except sqlite3.OperationalError:
+            if self._backlog:  # The recorder has raised its alarm, and the newest rows can still be given.
+                return store.open_empty()
+            raise
+
+
+def _bounds(start: float | None, end: float | None) -> tuple[float, float]:
+    return -math.inf if start is None else float(start), math.inf if end is None else float(end)
+
+
+def _newest(items: list[Any], limit: int | None) -> list[Any]:
+    return items if limit is None else items[max(len(items) - limit, 0) :]
+
+
+def _blocks(stream: Stream, chunks: list[Chunk], previous: Chunk | None) -> Iterator[Block]:
+    """A block for each stretch of consecutive rows. As from an instrument, a missing row marks each break."""
+    layout = stream.layout
+    breaks = [at for at, (a, b) in enumerate(pairwise(chunks), 1) if a.next_row != b.first_row]
+    for first, last in pairwise([0, *breaks, len(chunks)] if chunks else []):
+        whole = Chunk.join(chunks[first:last])
+        assert whole.time is not None
+        time, values, quality = whole.time, whole.records[VALUE].T, whole.records["quality"].T
+        if previous and previous.next_row != whole.first_row:
+            time = np.insert(time, 0, max(whole.start - 1e-5, (previous.end + whole.start) / 2))
+            values, quality = np.insert(values, 0, np.nan, axis=0), np.insert(quality, 0, Quality.MISSING, axis=0)
+        yield Block(layout.source, layout.names, layout.units, time, values.copy(), quality.copy())
+        previous = whole

@@ -1,0 +1,134 @@
+"""Puts the series of tiles and channels together from chunks."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
+from typing import Self
+
+import numpy as np
+
+from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_records, with_times
+from daq.recording.snapshot import Snapshot, Stream
+from processing.arrays import Flags, Floats
+from processing.blocks import SURFACE_TEMPERATURE
+from processing.quality import Quality
+from processing.thinning import Numbers, Rows, thin
+
+_GAP_MARK_AFTER = 1e-5  # s after the last row before a gap
+
+
+@dataclass(frozen=True)
+class Series:
+    """One tile's results or one channel's readings, at rising times. NaN is where there is no value."""
+
+    time: Floats = field(default_factory=lambda: np.empty(0))
+    """Unix seconds."""
+    fields: Mapping[str, Numbers] = field(default_factory=dict)
+    """A tile's by their names, from `heat_flux_W_m2` on; a channel's one field is `value`. Empty with no rows."""
+    quality: Flags = field(default_factory=lambda: np.empty(0, np.uint8))
+    unit: str | None = None
+    """Of a channel."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def _at(self, rows: Rows) -> Self:
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        return replace(self, time=self.time[rows], fields=fields, quality=self.quality[rows])
+
+
+def read_series(
+    snapshot: Snapshot,
+    streams: Sequence[Stream],
+    names: Sequence[str],
+    start: float,
+    end: float,
+    max_points: int | None,
+) -> dict[str, Series]:
+    """The named series. Where two streams of a run hold a name, the later in the list is taken."""
+    holders = {(stream.run, name): stream for stream in streams for name in names if name in stream.layout.column}
+    wanted: dict[tuple[int, int], list[str]] = defaultdict(list)
+    for (run, name), stream in holders.items():
+        wanted[run, stream.number].append(name)
+    streams = [stream for stream in streams if (stream.run, stream.number) in wanted]
+    longest = 0.0
+    if max_points and streams:
+        span = min(end, max(stream.end for stream in streams)) - max(start, min(stream.start for stream in streams))
+        longest = span * SPANS / (max_points / 2)
+
+    parts: dict[str, list[Series]] = {name: [] for name in names}
+    for stream in streams:
+        layout = stream.layout
+        columns = [layout.column[name] for name in wanted[stream.run, stream.number]]
+        between = slice(min(columns), max(columns) + 1)
+        chunks = snapshot.chunks(stream, between, start, end, longest)
+        if chunks:
+            records = _with_gaps_marked(layout, _with_true_ends(snapshot, stream, between, chunks))
+            for column in columns:
+                parts[layout.names[column]].append(_series(layout, column, records[column - between.start]))
+    return {name: _thinned(_joined(series), max_points) for name, series in parts.items()}
+
+
+def _with_true_ends(snapshot: Snapshot, stream: Stream, columns: slice, chunks: list[Chunk]) -> list[Chunk]:
+    """A summary need not hold its first and last rows, but a series begins and ends where its data does."""
+    first, last = chunks[0], chunks[-1]
+    before = snapshot.chunks(stream, columns, first.start, first.start) if first.level else []
+    after = snapshot.chunks(stream, columns, last.end, last.end) if last.level else []
+    return [*before, *chunks, *after]
+
+
+def _with_gaps_marked(layout: Layout, chunks: list[Chunk]) -> Records:
+    """As timed records, with a missing row wherever rows were lost or deleted."""
+    stretches = np.cumsum([0, *(b.first_row > a.next_row for a, b in pairwise(chunks))])
+    pieces: list[Records] = []
+    for _, stretch in groupby(zip(stretches, chunks, strict=True), key=lambda pair: pair[0]):
+        for _, alike in groupby((chunk for _, chunk in stretch), key=lambda chunk: chunk.level):
+            whole = Chunk.join(list(alike))
+            pieces.append(whole.records if whole.time is None else with_times(layout, whole.time, whole.records))
+        mark = np.empty((len(whole.records), 1), layout.timed_record)
+        mark[...] = (whole.end + _GAP_MARK_AFTER, *[math.nan] * (len(layout.fields) - 1), Quality.MISSING)
+        pieces.append(mark)
+    return join_records(pieces[:-1])
+
+
+def _series(layout: Layout, column: int, records: Records) -> Series:
+    fields = {name: records[name].copy() for name, _ in layout.fields[:-1]}
+    unit = layout.units[column] if layout.units else None
+    return Series(records["time"].copy(), fields, records["quality"].copy(), unit)
+
+
+def _joined(runs: list[Series]) -> Series:
+    """The series of several runs as one. Their times overlap only where the system clock was set back."""
+    if not runs:
+        return Series()
+    whole = runs[-1]
+    if len(runs) > 1:
+        # Numbers in another unit, from before a channel was put to another use, must not pass for these.
+        runs = sorted((run for run in runs if run.unit == whole.unit), key=lambda run: run.time[0])
+        kinds = {name: values.dtype for run in runs for name, values in run.fields.items()}
+        pieces, reach = [runs[0]], runs[0].time[-1]
+        for run in runs[1:]:
+            if run.time[0] > reach + _GAP_MARK_AFTER:
+                pieces.append(Series(np.array([reach + _GAP_MARK_AFTER]), {}, np.array([Quality.MISSING], np.uint8)))
+            pieces.append(run)
+            reach = max(reach, run.time[-1])
+        fields = {
+            name: np.concatenate(
+                [p.fields[name] if name in p.fields else np.full(len(p), np.nan, kind) for p in pieces]
+            )
+            for name, kind in kinds.items()
+        }
+        time, quality = np.concatenate([p.time for p in pieces]), np.concatenate([p.quality for p in pieces])
+        whole = Series(time, fields, quality, whole.unit)
+    if np.all(whole.time[1:] > whole.time[:-1]):
+        return whole
+    return whole._at(np.unique(whole.time, return_index=True)[1])  # A summary may hold a row twice.
+
+
+def _thinned(series: Series, max_points: int | None) -> Series:
+    if max_points is None or len(series) <= max_points:
+        return series
+    values, also = next(iter(series.fields.values())), series.fields.get(SURFACE_TEMPERATURE)
+    return series._at(thin(series.time, values, series.quality, max_points, also))

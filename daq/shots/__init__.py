@@ -1,0 +1,1 @@
+"""Shots: finding them, and their figures."""

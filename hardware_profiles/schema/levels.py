@@ -1,0 +1,48 @@
+"""A level whose unit says what it is a level of, as in `above = "2 MW/m^2"`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from pydantic import PlainValidator
+
+from hardware_profiles import quantities
+from hardware_profiles.schema.channels import HELD_UNITS, held_unit
+from hardware_profiles.schema.section import Problem
+from processing.errors import InputError
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
+
+
+class Level(NamedTuple):
+    value: float
+    difference: float  # the same words read as a difference: "5 K" is 5, not -268.15
+    unit: str  # as held; empty for a plain number
+
+
+def _read_level(text: object) -> Level:
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise InputError('Write a number and its unit in quotes, such as "2 MW/m^2".')
+    number, written = quantities.split(str(text))
+    for unit in (*HELD_UNITS, "J/m^2") if written else ("",):
+        if factors := quantities.conversion(written, unit):
+            return Level(number * factors[0] + factors[1], number * factors[0], unit)
+    raise InputError(f'"{written}" is not a unit for a limit. Use one like MW/m^2, degC, MJ/m^2, V or L/min.')
+
+
+WrittenLevel = Annotated[Level, PlainValidator(_read_level, json_schema_input_type=str | float)]
+
+
+def stated_unit(bench: "Bench", channel: str) -> str | None:
+    """The unit in which a channel is held, where the bench file settles it."""
+    spec = bench.channels.get(channel)
+    if spec and spec.sensor:
+        return "degC"
+    written = spec and (spec.scale.unit if spec.scale else spec.unit)
+    return None if written is None else held_unit(written)[0]
+
+
+def unit_problems(bench: "Bench", key: str, level: Level, channel: str) -> Iterator[Problem]:
+    unit = stated_unit(bench, channel)
+    if unit is not None and unit != level.unit:
+        yield Problem(key, f'"{channel}" is measured in {unit or "plain numbers"}. Write this as a quantity like it.')

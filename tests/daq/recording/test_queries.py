@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from daq.events import Event, EventKind
+from daq.pipeline.pipeline import Source
+from daq.recording.reader import Recording
+from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
+from processing.quality import Quality
+from tests.daq.recording.benches import T0, SetClock, block, cut, estimate, recorder_in, times
+
+TILES = ("a", "b", "c")
+
+
+@pytest.fixture(scope="module")
+def long_run(tmp_path_factory):
+    """Ten minutes at 1 kHz, which fills three levels of summaries, with an outage and a flagged sample."""
+    folder, time = tmp_path_factory.mktemp("long"), times(600_000)
+    flux = np.random.default_rng(1).standard_cauchy((len(time), 3)).astype(np.float32).astype(float)
+    flux[300_123] = np.nan
+    results = estimate(time, flux, TILES)
+    results.quality[100_001, 1] = Quality.SUSPECT
+    with recorder_in(folder) as recorder:
+        for part in cut(results, 7001):
+            recorder.write(part)
+    return Recording(folder), results
+
+
+@given(st.integers(0, 599_999), st.integers(0, 599_999), st.sampled_from([8, 9, 50, 333, 2000]))
+def test_a_thinned_series_is_real_samples_with_the_peaks_the_ends_and_the_gaps(long_run, one, other, max_points):
+    recording, results = long_run
+    truth = results[min(one, other) : max(one, other) + 1]
+    flux, surface = truth.fields[HEAT_FLUX][:, 1], truth.fields[SURFACE_TEMPERATURE][:, 1].astype(np.float32)
+
+    series = recording.tiles(["b"], truth.time[0], truth.time[-1], max_points)["b"]
+
+    assert min(len(truth), max_points // 4) <= len(series) <= max_points
+    assert np.all(np.diff(series.time) > 0)
+    rows = np.searchsorted(truth.time, series.time)
+    np.testing.assert_array_equal(series.time, truth.time[rows])
+    np.testing.assert_array_equal(series.fields[HEAT_FLUX], flux[rows])
+    np.testing.assert_array_equal(series.fields[ENERGY], truth.fields[ENERGY][rows, 1])
+    assert {0, len(truth) - 1, np.nanargmax(flux), np.nanargmin(flux)} <= set(rows)
+    assert series.fields[SURFACE_TEMPERATURE].max() == surface.max()
+    assert np.isnan(series.fields[HEAT_FLUX]).any() == np.isnan(flux).any()
+
+
+def test_a_long_query_fills_its_points_and_keeps_a_flag(long_run):
+    recording, results = long_run
+    overview = recording.tiles(["c", "b", "absent"], max_points=2000)
+    assert 1800 < len(overview["b"]) <= 2000
+    assert Quality.SUSPECT in overview["b"].quality
+    assert np.nanmax(overview["c"].fields[HEAT_FLUX]) == np.nanmax(results.fields[HEAT_FLUX][:, 2])
+    assert len(overview["absent"]) == 0
+
+
+@pytest.mark.parametrize("max_points", [1, 2, 3, 5])
+def test_the_fewest_points_still_hold_the_largest_value(long_run, max_points):
+    recording, results = long_run
+    series = recording.tiles(["a"], max_points=max_points)["a"]
+    assert len(series) <= max_points
+    assert np.nanmax(abs(series.fields[HEAT_FLUX])) == np.nanmax(abs(results.fields[HEAT_FLUX][:, 0]))
+
+
+def test_rows_are_there_once_from_the_moment_that_they_are_handed_over(tmp_path):
+    whole = block(times(40_000))
+    with recorder_in(tmp_path) as recorder:
+        for count, part in enumerate(cut(whole, 100), 1):
+            recorder.write_raw(part)
+            series = recorder.recording.channels(["T2"])["T2"]
+            np.testing.assert_array_equal(series.fields["value"], whole.values[: count * 100, 1])
+
+
+def test_raw_readings_come_back_exactly_and_in_order(tmp_path):
+    sources = [Source("board", ("T1", "T2"), 0.001), Source("bridge", ("R",), 0.1)]
+    fast = block(times(250_000))
+    slow = block(times(2500, 0.03, 0.1), source="bridge", channels=("R",), unit="ohm")
+    with recorder_in(tmp_path, sources=sources) as recorder:
+        recorder.write_raw(slow)
+        recorder.write_raw(fast)
+    (run,) = Recording(tmp_path).runs()
+    blocks = list(Recording(tmp_path).raw(run.id))
+
+    assert (run.sources, list(run.bench().tiles)) == (tuple(sources), ["chip"])
+    assert len(blocks) > 2
+    assert np.all(np.diff([part.time[0] for part in blocks]) >= 0)
+    for given_block in (fast, slow):
+        back = Block.join([part for part in blocks if part.source == given_block.source])
+        assert (back.channels, back.units) == (given_block.channels, given_block.units)
+        np.testing.assert_array_equal(back.time, given_block.time)
+        np.testing.assert_array_equal(back.values, given_block.values)
+
+
+def test_only_converted_channels_are_stored_twice(tmp_path):
+    raw = Block("board", ("T1", "T2"), ("degC", "V"), times(3), np.full((3, 2), 0.004), np.zeros((3, 2), np.uint8))
+    with recorder_in(tmp_path) as recorder:
+        recorder.write_raw(raw)
+        recorder.write(block(raw.time, raw.values * [1, 25_000]))
+    recording = Recording(tmp_path)
+    converted, volts = recording.channels(["T1", "T2"]), recording.channels(["T2"], raw=True)["T2"]
+    assert [(series.unit, series.fields["value"][0]) for series in converted.values()] == [
+        ("degC", 0.004),
+        ("degC", 100),
+    ]
+    assert (volts.unit, volts.fields["value"][0]) == ("V", 0.004)
+    assert [stream.layout.names for stream in recording.streams()] == [("T1", "T2"), ("T2",)]
+
+
+def test_a_restart_with_another_bench_appends_and_shows_the_gap(tmp_path):
+    with recorder_in(tmp_path) as recorder:
+        recorder.write(estimate(times(5000), np.ones(5000)))
+    with recorder_in(tmp_path, 'method = "two-point"', SetClock(T0 + 60)) as recorder:
+        recorder.write(estimate(times(5000, 60), np.full((5000, 2), 2.0), ("new", "chip"), extra_W=7.0))
+    recording = Recording(tmp_path)
+
+    assert [run.bench().tiles["chip"].method for run in recording.runs()] == [None, "two-point"]
+    assert [run.id for run in recording.runs(T0 + 30)] == [2]
+    for max_points in (None, 20):
+        series = recording.tiles(["chip"], max_points=max_points)["chip"]
+        (gap,) = np.flatnonzero(np.isnan(series.fields[HEAT_FLUX]))
+        assert set(series.fields[HEAT_FLUX][:gap]) == {1} and set(series.fields[HEAT_FLUX][gap + 1 :]) == {2}
+        assert np.isnan(series.fields["extra_W"][:gap]).all() and series.quality[gap] == Quality.MISSING
+
+
+def test_a_clock_set_back_hides_nothing(tmp_path):
+    for start, level in [(3.0, 1.0), (0.0005, 2.0)]:
+        with recorder_in(tmp_path, clock=SetClock(T0 + start)) as recorder:
+            recorder.write(estimate(times(5000, start), np.full(5000, level)))
+    recording = Recording(tmp_path)
+
+    both = recording.tiles(["chip"])["chip"]
+    assert len(both) == 10_000 and np.all(np.diff(both.time) > 0)
+    assert set(recording.tiles(["chip"], run=1)["chip"].fields[HEAT_FLUX]) == {1}
+    assert "8 s behind" in recording.events(kinds=[EventKind.SERVICE])[0].data["message"]
+
+
+def test_events_are_filtered_and_the_newest_kept(tmp_path):
+    events = [Event(EventKind.INSTRUMENT, T0 + second, "board", {"n": second}) for second in range(5)]
+    with recorder_in(tmp_path) as recorder:
+        for event in [*events, Event(EventKind.SENSOR, T0 + 2, "T1", {})]:
+            recorder.write(event)
+        assert recorder.recording.events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
+    assert Recording(tmp_path).events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
