@@ -99,6 +99,8 @@ class SparkplugSpec(Section):
     """By default, the bench's name."""
     primary_host: Name | None = None
     """Values are stored until this host application reports itself online."""
+    datatypes: bool = False
+    """Repeat each metric's datatype in data messages, for decoders that do not remember births."""
 
 
 class MqttSpec(Section):
@@ -112,8 +114,6 @@ class MqttSpec(Section):
     """A broker that answers nothing for this long is taken to be away."""
     interval: Annotated[Interval, Field(ge=0.01)] = 0.2
     on_change: OnChangeSpec | None = None
-    stale_after: Interval | None = None
-    """A tile or channel with nothing new for this long is stale. By default three of its own steps, or 2 s if more."""
     full_rate: tuple[str, ...] = ()
     """Tiles and channels whose every sample is published, in blocks."""
     commands: bool = False

@@ -1,0 +1,79 @@
+"""What passes between the bench, the two dialects and the connection. No I/O."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import orjson
+
+from api.mqtt.commands import Command
+from daq.events import Event
+
+Table = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
+
+_UNFIT_FOR_TOPICS = re.compile(r"[/+#\x00-\x1f\x7f-\x9f]")
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    qos: int = 0
+    retain: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """Some of one interval's values. It describes itself, so that it can wait out a change of the bench file."""
+
+    tiles: Table = field(default_factory=dict)
+    channels: Table = field(default_factory=dict)
+    blocks: list[dict[str, Any]] = field(default_factory=list)  # full-rate series, as REST gives them
+
+    def __len__(self) -> int:
+        """How many values it counts for in pacing. A full-rate sample is about a tenth of the work of one."""
+        rows = sum(len(table.get("name", ())) for table in (self.tiles, self.channels))
+        return rows + sum(1 + len(block["time"]) // 10 for block in self.blocks)
+
+
+class Dialect(Protocol):
+    """A way of saying things on MQTT, as a state machine that is told the time and gives messages to send."""
+
+    client_id: str
+    subscriptions: Sequence[str]
+    is_ready: bool  # values may be sent
+    must_leave: bool  # the connection is to be closed and made anew
+
+    def will(self, now: float) -> Message:
+        """For the next connection."""
+
+    def connected(self, states: Sequence[Event], now: float) -> list[Message]:
+        """`states` are the present ones of the alarms and instruments."""
+
+    def disconnected(self, *, had_sent_connect: bool) -> None: ...
+
+    def receive(self, message: Message, now: float) -> list[Message | Command]: ...
+
+    def reply(self, command: Command, error: str | None) -> list[Message]: ...
+
+    def observe(self, item: Frame | Event) -> None:
+        """Sees each item once, as it happens, whether or not it can be sent."""
+
+    def live(self, item: Frame | Event, now: float) -> list[Message]: ...
+
+    def historical(self, item: Frame | Event, now: float) -> list[Message]: ...
+
+    def caught_up(self, now: float) -> list[Message]:
+        """The backlog has been sent."""
+
+    def farewell(self, now: float) -> list[Message]:
+        """What the will would have said."""
+
+
+def to_json(value: object) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def topic_level(name: str) -> str:
+    """Channels, unlike tiles, may have any name. What a topic cannot hold is written as in a URL."""
+    return _UNFIT_FOR_TOPICS.sub(lambda unfit: f"%{ord(unfit[0]):02X}", name)

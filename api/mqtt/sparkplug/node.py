@@ -1,0 +1,200 @@
+"""The edge node's state machine. No I/O: it is told the time, and gives messages to send."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import orjson
+from google.protobuf.message import DecodeError
+
+from api.mqtt.commands import Command
+from api.mqtt.messages import Frame, Message
+from api.mqtt.sparkplug.payload import DataType, Payload, add_property, milliseconds
+from api.mqtt.sparkplug.tags import BAD, GOOD, REBIRTH, STALE, Reading, Tag, Tags
+from daq.events import Event, EventKind
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.mqtt import MqttSpec
+
+_NAMESPACE = "spBv1.0"
+_LOST_STATES = ("stale", "disconnected", "stopped")
+
+
+class Node:
+    def __init__(self, bench: Bench, spec: MqttSpec, now: float, bd_seq: int, keep: Callable[[int], None]) -> None:
+        """`bd_seq` is for the first connection, and `keep` is told the one for the next."""
+        assert spec.sparkplug
+        self._group, self._name = spec.sparkplug.group, spec.sparkplug.node or bench.name
+        self._repeats_datatypes = spec.sparkplug.datatypes
+        host = spec.sparkplug.primary_host
+        self._host_topic = f"{_NAMESPACE}/STATE/{host}" if host else None
+        self.client_id = f"heatload-{self._name}-sparkplug-{self._group}"
+        self.subscriptions: Sequence[str] = list(filter(None, [self._topic("NCMD"), self._host_topic]))
+        self.is_ready = self.must_leave = False
+        self._bd_seq, self._keep, self._seq = bd_seq, keep, 0
+        self._is_connected = self._is_host_online = self._needs_rebirth = False
+        self._host_time = 0.0
+        self._tags = Tags(bench, takes_commands=spec.commands)
+        start = milliseconds(now)
+        self._present: dict[Tag, Reading] = {t: (t, None, BAD, start) for tags in self._tags.of.values() for t in tags}
+        self._present.update({tag: (tag, False, GOOD, start) for tag in self._tags.buttons})
+        self._sent: dict[Tag, Reading] = {}
+        self._observed: list[Reading] = []
+        self._lost: set[str] = set()
+        self._born: set[str] = set()
+        self._born_for_replay: set[str] = set()
+
+    def will(self, now: float) -> Message:
+        payload = Payload(timestamp=milliseconds(now))
+        self._add_bd_seq(payload)
+        return Message(self._topic("NDEATH"), payload.SerializeToString(), 1)
+
+    def connected(self, states: Sequence[Event], now: float) -> list[Message]:
+        self._is_connected = True
+        self._keep((self._bd_seq + 1) % 256)
+        for state in states:
+            self.observe(state)
+        return self._births(now) if self._is_host_online or not self._host_topic else []
+
+    def disconnected(self, *, had_sent_connect: bool) -> None:
+        self._bd_seq = (self._bd_seq + had_sent_connect) % 256
+        self.is_ready = self.must_leave = self._is_connected = self._is_host_online = False
+
+    def receive(self, message: Message, now: float) -> list[Message | Command]:
+        if message.topic == self._host_topic:
+            return [*self._hear_host(message.payload, now)]
+        if message.retain or not self.is_ready:
+            return []
+        try:
+            writes = [metric for metric in Payload.FromString(message.payload).metrics if metric.boolean_value]
+        except DecodeError:
+            return []
+        names, aliases = {metric.name for metric in writes}, {metric.alias for metric in writes if not metric.name}
+        asked = [tag.command for tag in self._tags.of[None] if tag.name in names or tag.alias in aliases]
+        return [*(self._births(now) if REBIRTH in names else []), *filter(None, asked)]
+
+    def reply(self, command: Command, error: str | None) -> list[Message]:
+        """Sparkplug has no replies: the host sees the tags change, or not."""
+        return []
+
+    def observe(self, item: Frame | Event) -> None:
+        if isinstance(item, Frame):
+            self._needs_rebirth |= self._tags.learn_units(item.channels)
+        elif item.kind is EventKind.INSTRUMENT and item.data["state"] != "connecting":
+            (self._lost.add if item.data["state"] in _LOST_STATES else self._lost.discard)(item.name)
+            self._born_for_replay &= self._lost
+        self._observed = self._tags.readings(item)
+        self._present.update({reading[0]: reading for reading in self._observed})
+
+    def live(self, item: Frame | Event, now: float) -> list[Message]:
+        """For the item last observed."""
+        messages = self._births(now) if self._needs_rebirth else self._births_and_deaths_of_devices(now)
+        news = [reading for reading in self._observed if reading[0].device not in self._lost]
+        if isinstance(item, Frame):
+            news = [r for r in news if (sent := self._sent[r[0]])[1] != r[1] or sent[2] != r[2]]
+        messages += self._data(news, now, historical=False)
+        self._sent.update({reading[0]: reading for reading in news})
+        return messages
+
+    def historical(self, item: Frame | Event, now: float) -> list[Message]:
+        readings = self._tags.readings(item)
+        # A device that is lost by now can only hand in its past by being born for the while, with stale values.
+        unborn = {device for tag, *_ in readings if (device := tag.device)} - self._born
+        self._born_for_replay |= unborn & self._lost
+        return [*(self._birth(device, now) for device in sorted(unborn)), *self._data(readings, now, historical=True)]
+
+    def caught_up(self, now: float) -> list[Message]:
+        self._born_for_replay.clear()
+        return self._births_and_deaths_of_devices(now)
+
+    def farewell(self, now: float) -> list[Message]:
+        self.is_ready = False
+        return [self.will(now)]
+
+    def _hear_host(self, payload: bytes, now: float) -> list[Message]:
+        try:
+            state = orjson.loads(payload)
+            is_online, time = state["online"], state["timestamp"]
+            if not isinstance(is_online, bool) or time < self._host_time:
+                return []
+        except (orjson.JSONDecodeError, KeyError, TypeError):
+            return []
+        self._host_time, self._is_host_online = time, is_online
+        if not is_online and self.is_ready:
+            self.is_ready, self.must_leave = False, True
+        is_due = is_online and self._is_connected and not self.is_ready and not self.must_leave
+        return self._births(now) if is_due else []
+
+    def _births(self, now: float) -> list[Message]:
+        self._seq, self._born, self._born_for_replay = 0, set(), set()
+        self.is_ready, self._needs_rebirth = True, False
+        return [self._birth(None, now), *self._births_and_deaths_of_devices(now)]
+
+    def _births_and_deaths_of_devices(self, now: float) -> list[Message]:
+        messages = []
+        for device in filter(None, self._tags.of):
+            if device not in self._lost and device not in self._born:
+                messages.append(self._birth(device, now))
+            elif device in self._lost and device in self._born and device not in self._born_for_replay:
+                self._born.remove(device)
+                messages.append(self._message("DDEATH", device, Payload(timestamp=milliseconds(now))))
+        return messages
+
+    def _birth(self, device: str | None, now: float) -> Message:
+        payload = Payload(timestamp=milliseconds(now))
+        if device is None:
+            self._add_bd_seq(payload).alias = 1
+            payload.metrics.add(
+                name=REBIRTH, timestamp=payload.timestamp, datatype=DataType.BOOLEAN, boolean_value=False
+            )
+        else:
+            self._born.add(device)
+        readings = [self._present[tag] for tag in self._tags.of[device]]
+        if device in self._lost:
+            readings = [(tag, None, STALE, payload.timestamp) for tag, *_ in readings]
+        for reading in sorted(readings, key=lambda reading: reading[3]):
+            tag = reading[0]
+            metric = _add_metric(payload, reading, with_quality=True)
+            metric.name, metric.datatype = tag.name, tag.datatype
+            if tag.unit:
+                add_property(metric, "engUnit", tag.unit)
+            self._sent[tag] = reading
+        return self._message("DBIRTH" if device else "NBIRTH", device, payload)
+
+    def _data(self, readings: Iterable[Reading], now: float, *, historical: bool) -> list[Message]:
+        payloads: dict[str | None, Any] = {}
+        for reading in readings:
+            tag = reading[0]
+            if tag.device not in payloads:
+                payloads[tag.device] = Payload(timestamp=milliseconds(now))
+            # Good goes without saying, but is said once after bad for the hosts that keep the last quality seen.
+            with_quality = reading[2] != GOOD or (not historical and self._sent[tag][2] != GOOD)
+            metric = _add_metric(payloads[tag.device], reading, with_quality=with_quality)
+            if historical:
+                metric.is_historical = True
+            if self._repeats_datatypes:
+                metric.datatype = tag.datatype
+        return [self._message("DDATA" if device else "NDATA", device, payload) for device, payload in payloads.items()]
+
+    def _add_bd_seq(self, payload: Any) -> Any:
+        return payload.metrics.add(
+            name="bdSeq", timestamp=payload.timestamp, datatype=DataType.INT64, long_value=self._bd_seq
+        )
+
+    def _message(self, kind: str, device: str | None, payload: Any) -> Message:
+        payload.seq, self._seq = self._seq, (self._seq + 1) % 256
+        return Message(self._topic(kind, device), payload.SerializeToString())
+
+    def _topic(self, kind: str, device: str | None = None) -> str:
+        return "/".join(filter(None, [_NAMESPACE, self._group, kind, self._name, device]))
+
+
+def _add_metric(payload: Any, reading: Reading, *, with_quality: bool) -> Any:
+    tag, value, quality, time = reading
+    metric = payload.metrics.add()
+    metric.alias, metric.timestamp = tag.alias, time
+    if value is None:
+        metric.is_null = True
+    else:
+        setattr(metric, tag.value_field, value)
+    if with_quality:
+        add_property(metric, "Quality", quality)
+    return metric

@@ -1,0 +1,150 @@
+"""The tags that a bench has, and which of them a frame or an event speaks of. No I/O."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from api.mqtt.commands import ACKNOWLEDGE, START_SHOT, STOP_SHOT, Command
+from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS, expected_unit
+from api.mqtt.messages import Frame, Table, topic_level
+from api.mqtt.sparkplug.payload import VALUE_FIELDS, DataType, milliseconds
+from api.mqtt.summary import STALE as STALE_WORD
+from daq.events import Event, EventKind
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.tiles import TileSpec
+from processing.blocks import ENERGY, INCIDENT_FLUX, INCIDENT_UNCERTAINTY, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.estimators.interface import Method
+
+BAD, GOOD, STALE = 0, 192, 500
+REBIRTH = "Node Control/Rebirth"
+
+_FLUX = "W/m^2"
+_Layout = Mapping[str, tuple[str, DataType, str]]  # for a key of the data: the tag's name, type and unit
+_FLAGS: _Layout = {"flags": ("Flags", DataType.INT32, "")}
+_TILE: _Layout = {
+    TILE_KEYS.latest: ("Heat Flux", DataType.DOUBLE, _FLUX),
+    TILE_KEYS.mean: ("Mean", DataType.DOUBLE, _FLUX),
+    TILE_KEYS.lowest: ("Minimum", DataType.DOUBLE, _FLUX),
+    TILE_KEYS.peak: ("Peak", DataType.DOUBLE, _FLUX),
+    ENERGY: ("Energy", DataType.DOUBLE, "J/m^2"),
+}
+_MODEL: _Layout = {
+    UNCERTAINTY: ("Uncertainty", DataType.DOUBLE, _FLUX),
+    SURFACE_TEMPERATURE: ("Surface Temperature", DataType.DOUBLE, "degC"),
+}
+_FACE: _Layout = {
+    INCIDENT_FLUX: ("Incident Flux", DataType.DOUBLE, _FLUX),
+    INCIDENT_UNCERTAINTY: ("Incident Uncertainty", DataType.DOUBLE, _FLUX),
+}
+_CHANNEL: _Layout = {
+    CHANNEL_KEYS.latest: ("Value", DataType.DOUBLE, ""),
+    CHANNEL_KEYS.mean: ("Mean", DataType.DOUBLE, ""),
+    CHANNEL_KEYS.lowest: ("Minimum", DataType.DOUBLE, ""),
+    CHANNEL_KEYS.peak: ("Peak", DataType.DOUBLE, ""),
+}
+_SHOT: _Layout = {
+    "id": ("Id", DataType.STRING, ""),
+    "start": ("Start", DataType.DATETIME, ""),
+    "end": ("End", DataType.DATETIME, ""),
+    "peak_W_m2": ("Peak", DataType.DOUBLE, _FLUX),
+    "energy_J_m2": ("Energy", DataType.DOUBLE, "J/m^2"),
+}
+_ALARM: _Layout = {"active": ("Active", DataType.BOOLEAN, ""), "acknowledged": ("Acknowledged", DataType.BOOLEAN, "")}
+_INSTRUMENT: _Layout = {"state": ("State", DataType.STRING, "")}
+_CASTS = {DataType.STRING: str, DataType.DATETIME: milliseconds}
+
+
+@dataclass(slots=True, eq=False)
+class Tag:
+    name: str
+    alias: int
+    datatype: DataType
+    unit: str = ""
+    device: str | None = None  # None for the node's own
+    command: Command | None = None  # what writing true to it asks for
+    value_field: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.value_field = VALUE_FIELDS[self.datatype]
+
+
+Reading = tuple[Tag, Any, int, int]  # with its value or None, its quality, and its time in milliseconds
+
+
+class Tags:
+    """Each instrument is a device, with its channels. Tiles may draw on several instruments, so they are the node's."""
+
+    def __init__(self, bench: Bench, *, takes_commands: bool) -> None:
+        self.of: dict[str | None, list[Tag]] = {device: [] for device in (None, *bench.instruments)}
+        self._aliases = count(2)  # 1 is bdSeq's
+        self._tiles = {name: self._add(f"Tiles/{name}", _layout(tile)) for name, tile in bench.tiles.items()}
+        self._channels = {
+            name: self._add(topic_level(name), {**_CHANNEL, **_FLAGS}, channel.instrument)
+            for name, channel in bench.channels.items()
+        }
+        self._events = {
+            EventKind.SHOT: {name: self._add(f"Tiles/{name}/Last Shot", _SHOT) for name in bench.tiles},
+            EventKind.ALARM: {name: self._add(f"Alarms/{name}", _ALARM) for name in bench.alarms},
+            EventKind.INSTRUMENT: {name: self._add(f"Instruments/{name}", _INSTRUMENT) for name in bench.instruments},
+        }
+        self.learn_units({"name": list(bench.channels), "unit": list(map(expected_unit, bench.channels.values()))})
+        self.buttons: list[Tag] = []
+        if takes_commands:
+            for name, tags in self._events[EventKind.ALARM].items():
+                tags["acknowledged"].command = Command(ACKNOWLEDGE, {"name": name})
+            for action, label in [(START_SHOT, "Start Shot"), (STOP_SHOT, "Stop Shot")]:
+                [button] = self._add("Node Control", {action: (label, DataType.BOOLEAN, "")}).values()
+                button.command = Command(action, {})
+                self.buttons.append(button)
+
+    def learn_units(self, channels: Table) -> bool:
+        """Whether any differs from what its tags had."""
+        has_changed = False
+        for name, unit in zip(channels.get("name", ()), channels.get("unit", ()), strict=True):
+            tags = self._channels[name]
+            if tags[CHANNEL_KEYS.latest].unit != unit:
+                has_changed = True
+                for key in _CHANNEL:
+                    tags[key].unit = unit
+        return has_changed
+
+    def readings(self, item: Frame | Event) -> list[Reading]:
+        """In order of time for each device. What the bench no longer has is left out."""
+        if isinstance(item, Frame):
+            return [*_rows(item.tiles, self._tiles), *_rows(item.channels, self._channels)]
+        readings = []
+        for key, tag in self._events.get(item.kind, {}).get(item.name, {}).items():
+            value = item.data.get(key)
+            if value is not None and tag.datatype in _CASTS:
+                value = _CASTS[tag.datatype](value)  # type: ignore[operator]
+            readings.append((tag, value, BAD if value is None else GOOD, milliseconds(item.time)))
+        return readings
+
+    def _add(self, folder: str, layout: _Layout, device: str | None = None) -> dict[str, Tag]:
+        tags = {
+            key: Tag(f"{folder}/{name}", next(self._aliases), datatype, unit, device)
+            for key, (name, datatype, unit) in layout.items()
+        }
+        self.of[device] += tags.values()
+        return tags
+
+
+def _layout(tile: TileSpec) -> _Layout:
+    has_model = tile.method in (None, Method.KALMAN)
+    return {**_TILE, **(_MODEL if has_model else {}), **(_FACE if tile.face else {}), **_FLAGS}
+
+
+def _rows(table: Table, tags_of: Mapping[str, Mapping[str, Tag]]) -> Iterator[Reading]:
+    if not table:
+        return
+    names, times, words = table["name"], table["time"], table["quality"]
+    for row in sorted(range(len(names)), key=times.__getitem__):
+        tags = tags_of.get(names[row])
+        if tags is None or ("unit" in table and table["unit"][row] != tags[CHANNEL_KEYS.latest].unit):
+            continue
+        time = milliseconds(times[row])
+        with_value, without = (STALE, STALE) if words[row] == STALE_WORD else (GOOD, BAD)
+        for key, tag in tags.items():
+            value = table[key][row] if key in table else None
+            yield tag, value, without if value is None else with_value, time
