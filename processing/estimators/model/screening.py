@@ -1,0 +1,188 @@
+"""Judges each reading by its own sensor's history: its noise, and whether it is a spike, a jump or stuck."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from processing.arrays import Floats
+from processing.estimators.model.lanes import inner, kernel
+from processing.estimators.model.rows import Rows
+from processing.tile import Tile
+
+
+class Verdict(IntEnum):
+    """Readings up to SHIFTED are used."""
+
+    GOOD = 0
+    FLAT = 1  # it has not changed for long, which a coarse sensor may do
+    SHIFTED = 2  # it jumped faster than heat can move, and the jump is taken off
+    SKIPPED = 3  # a repeat or a flicker: of no use, and no fault
+    FAULTY = 4
+    MISSING = 5
+
+
+LONGEST_SPIKE = 3  # rows
+_FIRST_GUESS_K = 0.05
+_LEAST_NOISE_K = 1e-3
+_NOISE_ROWS = 400  # over which the noise is averaged
+_NOTABLE_K = 0.3  # a smaller spike is dropped without a flag
+_COARSEST_K = 1.0  # no instrument has larger steps
+_HOTTEST_DEGC = 5000.0
+
+_HISTORY = np.dtype(
+    [
+        ("degC", float, 3),  # the last readings that were used, newest first
+        ("time", float, 3),
+        *((name, float) for name in ("held", "raw", "variance", "samples", "finest", "shift", "dropped")),
+        *((name, float) for name in ("run", "last_run", "repeats", "changes")),
+    ]
+)
+
+
+class Screen(NamedTuple):
+    wait: float  # s by which a verdict may look ahead
+    slack: float  # s by which two stamps may differ and be the same
+    longest_step: float  # s beyond which a sensor's past says nothing of its next reading
+    stated: Floats  # (sensors,) variance of the noise; zero if not stated
+    arrivals: Floats  # (sensors,) s before which no load shows in the sensor
+    histories: np.ndarray  # (tiles, sensors)
+
+
+def make_screen(tile: Tile, tiles: int, interval: float, delay: float) -> Screen:
+    histories = np.zeros((tiles, len(tile.sensors)), _HISTORY)
+    stated = np.array([(sensor.noise or 0.0) ** 2 for sensor in tile.sensors], float)
+    histories["variance"] = np.where(stated > 0, stated, _FIRST_GUESS_K**2)
+    histories["raw"], histories["finest"] = np.nan, np.inf
+    quickest = max(layer.material.diffusivity_at(layer.material.temperature_degC).max() for layer in tile.layers)
+    return Screen(
+        wait=min(delay, max(1.5 * interval, min((LONGEST_SPIKE + 0.5) * interval, 0.9 * delay))),
+        slack=min(1e-6, 1e-3 * interval),
+        longest_step=(LONGEST_SPIKE + 3.0) * interval,
+        stated=stated,
+        arrivals=np.array([sensor.depth**2 / quickest / 6 for sensor in tile.sensors]),
+        histories=histories,
+    )
+
+
+@kernel
+def screen_rows(screen: Screen, rows: Rows, start: int, final: bool) -> int:
+    """Judge the rows from `start` whose wait is over, and give the first that is not judged."""
+    stop = len(rows.time)
+    while not final and stop > start and rows.time[stop - 1] + screen.wait - screen.slack > rows.time[-1]:
+        stop -= 1
+    for tile in range(screen.histories.shape[0]):
+        for row in range(start, stop):
+            rows.known[row, tile] = rows.time[row]
+            for sensor in range(screen.histories.shape[1]):
+                past = screen.histories[tile, sensor]
+                rows.verdicts[row, tile, sensor] = _judge(screen, rows, past, row, tile, sensor)
+                rows.variances[row, tile, sensor] = _variance(past, screen.stated[sensor])
+                rows.offsets[row, tile, sensor] += past["shift"]
+    return stop
+
+
+@inner
+def _variance(past: Any, stated: float) -> float:
+    """The stated noise unless the data belie it, and never less than a coarse sensor's steps allow."""
+    measured = past["variance"] * (1 + 4 / (past["samples"] + 2))
+    rounding = (min(past["finest"], _COARSEST_K) / 2) ** 2 if past["changes"] > 0 else 0.0
+    if stated > 0:
+        return float(max(stated, measured / 3, rounding if past["changes"] > 3 else 0.0, _LEAST_NOISE_K**2))
+    return float(max(measured, rounding, _LEAST_NOISE_K**2))
+
+
+@inner
+def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int) -> int:
+    time, degC = rows.time[row], rows.readings[row, tile, sensor]
+    if not -273.15 <= degC < _HOTTEST_DEGC:
+        return Verdict.MISSING.value
+    if time - past["time"][0] > screen.longest_step:
+        past["held"] = 0
+    # A sensor whose noise spans several of its steps seldom reads the same twice.
+    lively = past["variance"] > max(past["finest"], _LEAST_NOISE_K) ** 2 and past["repeats"] < 0.4 * past["changes"]
+    if degC == past["raw"]:
+        past["run"] += 1
+    else:
+        if past["raw"] == past["raw"]:
+            past["finest"] = min(past["finest"], abs(degC - past["raw"]))
+            past["repeats"] = 0.99 * past["repeats"] + (0.0 if lively and past["run"] > 8 else past["run"])
+            past["changes"] = 0.99 * past["changes"] + 1
+        past["raw"], past["last_run"], past["run"] = degC, past["run"], 0
+    if past["run"] > 1 and lively and past["changes"] > 10:
+        chance = max(past["finest"] / (3.5 * np.sqrt(past["variance"])), past["repeats"] / past["changes"])
+        if chance ** past["run"] > 1e-10 or past["run"] < 5:
+            return Verdict.SKIPPED.value
+        past["shift"] = 0.0
+        return Verdict.FAULTY.value
+
+    if past["held"] >= 2:
+        noise = np.sqrt(_variance(past, screen.stated[sensor]))
+        slope = (past["degC"][0] - past["degC"][1]) / (past["time"][0] - past["time"][1])
+        surprise = degC - past["shift"] - past["degC"][0] - slope * (time - past["time"][0])
+        if past["held"] >= 3:
+            _learn_noise(past, time, surprise)
+        if abs(surprise) > 6 * noise and past["dropped"] < LONGEST_SPIKE:
+            rows.known[row, tile] = time + screen.wait
+            verdict = _look_ahead(screen, rows, past, row, tile, sensor, slope, noise)
+            if past["run"] > 0 and lively:
+                verdict = Verdict.SKIPPED.value
+            if verdict != Verdict.GOOD.value:
+                past["dropped"] += 1
+                return verdict
+    for age in (2, 1):
+        past["degC"][age], past["time"][age] = past["degC"][age - 1], past["time"][age - 1]
+    past["degC"][0], past["time"][0] = degC - past["shift"], time
+    past["held"], past["dropped"] = past["held"] + 1, 0
+    if past["shift"] != 0:
+        return Verdict.SHIFTED.value
+    return Verdict.FLAT.value if past["run"] > 8 else Verdict.GOOD.value
+
+
+@inner
+def _learn_noise(past: Any, time: float, surprise: float) -> None:
+    """Average the square of the miss from a parabola through the last three readings, clipped so edges count little."""
+    a, b, c = time - past["time"][0], time - past["time"][1], time - past["time"][2]
+    first, second = past["degC"][0] - past["degC"][1], past["degC"][1] - past["degC"][2]
+    miss = surprise - (first / (b - a) - second / (c - b)) * a * b / (c - a)
+    weights = (b * c * (c - b)) ** 2 + (a * c * (c - a)) ** 2 + (a * b * (b - a)) ** 2
+    gain = 1 + weights / ((b - a) * (c - a) * (c - b)) ** 2
+    past["samples"] += 1
+    clipped = min(miss * miss / gain, 4 * past["variance"]) / 0.92  # the clip takes 8% off normal noise
+    variance = past["variance"] + (clipped - past["variance"]) * max(2.5 / (past["samples"] + 6), 1 / _NOISE_ROWS)
+    past["variance"] = max(variance, (_LEAST_NOISE_K / 2) ** 2)
+
+
+@inner
+def _look_ahead(
+    screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int, slope: float, noise: float
+) -> int:
+    """Tell a spike, which comes back, and a jump, which stays level, from heat, which goes on arriving."""
+    time, base = rows.time[row], past["degC"][0] + past["shift"]
+    since = time - past["time"][0]
+    surprise = previous = rows.readings[row, tile, sensor] - base - slope * since
+    fault = Verdict.FAULTY.value if abs(surprise) > max(_NOTABLE_K, 10 * noise) else Verdict.SKIPPED.value
+    seen, level = 0, True
+    for later in range(row + 1, len(rows.time)):
+        if rows.time[later] > time + screen.wait + screen.slack or seen == LONGEST_SPIKE:
+            break
+        span = rows.time[later] - past["time"][0]
+        departure = rows.readings[later, tile, sensor] - base - slope * span
+        if departure != departure:
+            continue
+        seen += 1
+        doubt = (5 + 4 * seen) * noise
+        height = (surprise - departure * since / span) * np.sign(surprise)
+        if abs(departure) < 0.15 * height + doubt and min(height, 2 * abs(previous - departure)) > max(
+            6 * noise, abs(surprise) / 2
+        ):
+            return fault
+        level = level and abs(departure - surprise) < 0.1 * abs(surprise) + doubt
+        previous = departure
+    if seen == 0:
+        # With nothing to go by, a large surprise is believed only once it is confirmed.
+        return Verdict.SKIPPED.value if past["dropped"] == 0 and abs(surprise) > 12 * noise else Verdict.GOOD.value
+    if level and since < screen.arrivals[sensor] and abs(surprise) > max(_COARSEST_K, 25 * noise):
+        shift = past["shift"] + surprise
+        past["shift"] = shift if abs(shift) > 0.2 * abs(surprise) else 0.0
+    return Verdict.GOOD.value
