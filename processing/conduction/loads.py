@@ -12,7 +12,7 @@ _RISE = np.linspace(0, 1, 61) ** 2
 # Times and fluxes for a peak and a duration of one.
 SHAPES: dict[str, tuple[ArrayLike, ArrayLike]] = {
     "steady": ([0, 1], [1, 1]),
-    "modulated": (np.repeat(np.linspace(0, 1, 10), 2)[1:-1], np.repeat([1, 0, 1, 0, 1, 0, 1, 0, 1], 2)),
+    "modulated": (np.repeat(np.linspace(0, 1, 11), 2)[1:-1], np.repeat([1, 0] * 5, 2)),
     "slow-start": (_RISE, np.expm1(-8 * _RISE) / np.expm1(-8)),
     "triangle": ([0, 0.5, 1], [0, 1, 0]),
 }

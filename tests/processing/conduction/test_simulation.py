@@ -131,7 +131,7 @@ def test_noise_is_each_sensors_own():
     assert readings.std(axis=0) == pytest.approx([0.3, 0.05], rel=0.05)
 
 
-@pytest.mark.parametrize(("shape", "energy"), [("steady", 6), ("modulated", 6 * 5 / 9), ("triangle", 3)])
+@pytest.mark.parametrize(("shape", "energy"), [("steady", 6), ("modulated", 3), ("triangle", 3)])
 def test_a_loads_energy_and_samples_agree(shape, energy):
     load, time = Load.pulse(2, 3, shape, start_s=1), np.linspace(0, 5, 1501)
     assert load.energy_until(9) == pytest.approx(energy)

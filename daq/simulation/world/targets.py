@@ -1,0 +1,147 @@
+"""The tiles in the simulated beam."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from daq.simulation.world.schedule import MOST_STORED, Schedule
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.wiring import wire
+from processing.arrays import Floats
+from processing.conduction.grid import Grid, lagrange_weights
+from processing.conduction.model import Conduction, State, back_ambient, capacity, diffusion_time, resistance
+from processing.tile import Sensor, Tile
+
+_SOLVED_GAINS = 5
+_RISE = 100.0  # K at the face in a steady beam, at most
+_UNNAMED_RANGE = (-200.0, 400.0)  # °C for a sensor of unstated type: that of type T, the narrowest in common use
+
+
+class Target:
+    """Tiles of one build. They differ only in their share of the beam, and in where their sensors are.
+
+    However many they are, a few shares are solved and the rest are interpolated between those.
+    """
+
+    def __init__(
+        self, bench: Bench, tiles: Mapping[str, Tile], gains: Mapping[str, float], schedule: Schedule, step: float
+    ) -> None:
+        first = next(iter(tiles))
+        low, high = _common_range(bench, [channel for name in tiles for channel in bench.tiles[name].channels])
+        self.rest_degC = back_ambient(tiles[first], resting_temperature(bench, low, high))
+        self._columns = {
+            place: column
+            for column, place in enumerate(dict.fromkeys(_place(s) for tile in tiles.values() for s in tile.sensors))
+        }
+        body = replace(tiles[first], sensors=tuple(self._columns))
+        self._model = Conduction(body, Grid(body.layers, step, self.rest_degC), cooling=bench.simulation.cooling)
+        self.peak = bench.simulation.peak or _safe_peak(body, schedule.duration, self.rest_degC, high)
+        # The face is cooled only of the heat that the back would not remove within a round.
+        leak_rate = self._model.back_coefficient / (1 + self._model.back_coefficient * resistance(body.layers) / 2)
+        self._face_cooling = max(0.0, 1 - schedule.period * leak_rate / capacity(body.layers))
+
+        self.gains = {name: gains[name] for name in tiles}
+        self._solved = np.unique(list(self.gains.values()))
+        if len(self._solved) > _SOLVED_GAINS:
+            chebyshev = (1 - np.cos(np.linspace(0, np.pi, _SOLVED_GAINS))) / 2
+            self._solved = self._solved[0] + np.ptp(self._solved) * chebyshev
+        mixes = lagrange_weights(self._solved, np.array(list(self.gains.values())))
+        self._mix = dict(zip(tiles, mixes, strict=True))
+
+    def at_rest(self) -> list[State]:
+        return [self._model.at_rest(self.rest_degC)] * len(self._solved)
+
+    def net(self, heating_and_cooling: Floats) -> Floats:
+        """From the schedule's fluxes or energies, the net one of a tile that has the whole beam."""
+        return np.asarray(self.peak * (heating_and_cooling[0] - self._face_cooling * heating_and_cooling[1]))
+
+    def advance(self, states: list[State], steps: Floats, energy: Floats) -> tuple[list[State], Floats]:
+        """The new states, and the outputs (steps, columns, solved gains), given the schedule's energy at each edge."""
+        fluxes = np.diff(self.net(energy)) / steps
+        runs = [
+            self._model.advance(state, steps, gain * fluxes, self.rest_degC)
+            for state, gain in zip(states, self._solved, strict=True)
+        ]
+        outputs = [np.column_stack([trace.readings, trace.back_degC]) for _, trace in runs]
+        return [state for state, _ in runs], np.stack(outputs, axis=-1) - self.rest_degC
+
+    def sensor_rise(self, tile: str, sensor: Sensor) -> tuple[int, Floats]:
+        """The column of the outputs, and the weights over its gains, that give a sensor's rise above rest."""
+        return self._columns[_place(sensor)], self._mix[tile]
+
+    def back_flux(self, tile: str) -> tuple[int, Floats]:
+        """The same for the flux out of a tile's back."""
+        return len(self._columns), self._model.back_coefficient * self._mix[tile]
+
+
+def _place(sensor: Sensor) -> Sensor:
+    return Sensor(sensor.depth, time_constant=sensor.time_constant)
+
+
+def make_targets(bench: Bench, tiles: Mapping[str, Tile], schedule: Schedule, step: float) -> list[Target]:
+    builds: dict[object, dict[str, Tile]] = defaultdict(dict)
+    for name, tile in tiles.items():
+        rest = resting_temperature(bench, *_common_range(bench, list(bench.tiles[name].channels)))
+        builds[tile.layers, tile.back, rest][name] = tile
+    gains = _beam_profile(bench)
+    return [Target(bench, alike, gains, schedule, step) for alike in builds.values()]
+
+
+def beam_duration(bench: Bench, tiles: Mapping[str, Tile]) -> float:
+    """Long enough for the typical tile's first sensor, and its instrument, to follow."""
+    intervals = {name: wire(bench, name).interval for name in bench.instruments}
+    needs = []
+    for name, tile in tiles.items():
+        response = min(diffusion_time(tile.layers, sensor.depth) + sensor.time_constant for sensor in tile.sensors)
+        specs = [bench.channels[channel] for channel in bench.tiles[name].channels if channel in bench.channels]
+        needs.append(max(1.0, 15 * response, *(30 * intervals.get(spec.instrument or "", 0) for spec in specs)))
+    typical = sorted(needs)[(len(needs) - 1) // 2] if needs else 1.0
+    return min(number for number in _round_numbers(typical) if number >= typical * 0.999)
+
+
+def resting_temperature(bench: Bench, low: float, high: float) -> float:
+    """The room's temperature, unless the sensors cannot read it."""
+    room = bench.simulation.temperature
+    return room if low <= room < high else low + (high - low) / 5
+
+
+def sensor_range(bench: Bench, channel: str) -> tuple[float, float]:
+    spec = bench.channels.get(channel)
+    if spec and spec.sensor:
+        return spec.sensor.build().range_degC
+    return _UNNAMED_RANGE[0], max(_UNNAMED_RANGE[1], bench.simulation.temperature + _RISE * 4)
+
+
+def _common_range(bench: Bench, channels: list[str]) -> tuple[float, float]:
+    lows, highs = zip(*(sensor_range(bench, channel) for channel in channels), strict=True)
+    return max(lows), min(highs)
+
+
+def _safe_peak(tile: Tile, duration: float, rest_degC: float, highest_degC: float) -> float:
+    """A round flux that shows well, and keeps the tile within its sensors' range however often the beam is fired."""
+    model = Conduction(tile, Grid(tile.layers, duration / 20, rest_degC), cooling=0.0)
+    _, trace = model.advance(model.at_rest(rest_degC), np.full(20, duration / 20), np.ones(20), rest_degC)
+    one_beam = float(trace.surface_degC[-1] - rest_degC)  # K per W/m²
+    # Several beams in a row heat a thick tile's face by the root of their number, and a thin tile in proportion.
+    worst = one_beam * math.sqrt(MOST_STORED), one_beam + (MOST_STORED - 1) * duration / capacity(tile.layers)
+    most = min(_RISE / one_beam, 0.8 * max(highest_degC - rest_degC, 1.0) / max(worst))
+    return max(number for number in _round_numbers(most) if number <= most)
+
+
+def _round_numbers(near: float) -> Iterator[float]:
+    return (digit * 10.0 ** math.floor(math.log10(near)) for digit in (0.5, 1, 2, 3, 5, 10))
+
+
+def _beam_profile(bench: Bench) -> dict[str, float]:
+    """Each tile's share of the peak. A tile with no position gets all of it."""
+    placed = {name: tile.position for name, tile in bench.tiles.items() if tile.position}
+    gains = dict.fromkeys(bench.tiles, 1.0)
+    if placed:
+        positions = np.array(list(placed.values()))
+        radii = np.hypot(*(positions - (bench.simulation.centre or positions.mean(axis=0))).T)
+        width = bench.simulation.width or radii.max() / 1.5 or 1.0
+        gains |= zip(placed, np.exp((radii.min() ** 2 - radii**2) / (2 * width**2)).round(9).tolist(), strict=True)
+    return gains
