@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
 from processing.errors import InputError
@@ -31,15 +32,11 @@ class Spectrum:
         return cls(np.array([n], float), np.array([k], float), np.ones(1))
 
 
-@dataclass(frozen=True, eq=False)
 class OpticalConstants:
     """n and k against wavelength in metres. Between the points they are linear in its logarithm."""
 
-    wavelength: Floats
-    n: Floats
-    k: Floats
-
-    def __post_init__(self) -> None:
+    def __init__(self, wavelength: ArrayLike, n: ArrayLike, k: ArrayLike) -> None:
+        self.wavelength, self.n, self.k = (np.asarray(column, float).ravel() for column in (wavelength, n, k))
         if not 0 < len(self.wavelength) == len(self.n) == len(self.k):
             raise InputError("Optical constants need one n and one k for each wavelength.")
         if not (self.wavelength[0] > 0 and np.all(np.diff(self.wavelength) >= 0) and self.wavelength[-1] < math.inf):

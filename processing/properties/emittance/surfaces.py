@@ -12,11 +12,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from processing.arrays import Floats
-from processing.errors import InputError
+from processing.errors import InputError, suggest
 
 _RAYS = 100_000  # shared among the directions and the grooves of one trace
 _FEWEST_RAYS = 200
 _BINS_PER_RADIAN = 200
+_NEEDS = {
+    "flat": "no angle, spread or mixture. Leave them out, or choose another surface",
+    "v-groove": "an angle, its opening, and no spread or mixture",
+    "circular-arc": "an angle, from 0 for a semicircle to 90 for flat, and no spread or mixture",
+    "random": "either an angle and a spread, or a mixture",
+}
 
 
 class Paths(NamedTuple):
@@ -112,6 +118,26 @@ class ArcGrooves:
 
 
 Surface = Flat | VGroove | ArcGrooves
+
+
+def surface_named(
+    kind: str, angle_deg: float | None, spread_deg: float | None, mixture: Sequence[tuple[float, float]]
+) -> Surface:
+    """As the command line and REST describe one. `mixture` is rim angles with their weights."""
+    match kind, angle_deg, spread_deg, bool(mixture):
+        case "flat", None, None, False:
+            return Flat()
+        case "v-groove", float(angle), None, False:
+            return VGroove(angle)
+        case "circular-arc" | "arc", float(angle), None, False:
+            return ArcGrooves((angle,))
+        case "random", float(angle), float(spread), False:
+            return ArcGrooves.around(angle, spread)
+        case "random", None, None, True:
+            return ArcGrooves(*zip(*mixture, strict=True))
+    if kind not in _NEEDS:
+        raise InputError(f'There is no surface "{kind}". {suggest(kind, _NEEDS)}')
+    raise InputError(f'The surface "{kind}" takes {_NEEDS[kind]}.')
 
 
 def _midpoints(count: int) -> Floats:

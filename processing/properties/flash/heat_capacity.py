@@ -11,6 +11,7 @@ from processing.material import Material
 from processing.properties.flash.shot import FlashFit, FlashResult
 
 _SAME_TEMPERATURE = 2.0  # K
+_NEAR_TEMPERATURE = 20.0  # K
 
 
 def with_flux(fit: FlashFit, density: float, flux: float) -> FlashResult:
@@ -28,7 +29,12 @@ def with_reference(
     if rise * fit.result.loss_free_rise_signal < 0:
         raise InputError("One curve rises and the other falls. Record the reference with the sample's detector.")
     flux = reference_density * reference_specific_heat * reference.sample.thickness * abs(rise) / reference.pulse.width
-    return _with_energy(fit, density, flux * fit.pulse.width, reference.result.loss_free_rise_error_signal / rise)
+    result = _with_energy(fit, density, flux * fit.pulse.width, reference.result.loss_free_rise_error_signal / rise)
+    notes = [f"The reference: {note}" for note in reference.result.notes]
+    ours, theirs = result.temperature_degC, reference.result.temperature_degC
+    if ours is not None and theirs is not None and abs(ours - theirs) > _NEAR_TEMPERATURE:
+        notes.append(f"The reference was at {theirs:.0f} °C and the sample at {ours:.0f} °C. They should be alike.")
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def with_specific_heat(fit: FlashFit, density: float, specific_heat: float) -> FlashResult:
@@ -42,7 +48,7 @@ def with_specific_heat(fit: FlashFit, density: float, specific_heat: float) -> F
     )
 
 
-def tabulate(results: Sequence[FlashResult], density: float) -> Material:
+def tabulate_material(results: Sequence[FlashResult], density: float) -> Material:
     """k(T) and cp(T) from results at several temperatures. Shots within 2 K of one another are averaged."""
     rows = [(result.temperature_degC, result.conductivity_W_m_K, result.specific_heat_J_kg_K) for result in results]
     if not rows or any(None in row for row in rows):

@@ -10,11 +10,13 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import j0, j1, jn_zeros
 
 from processing.arrays import Floats
-from processing.properties.flash.shot import Pulse
+from processing.errors import InputError
+from processing.properties.flash.shot import Pulse, Sample
 
 # Before this Fourier number less than 1e-12 of the rise has arrived, and after it this many terms are as exact.
 _ARRIVAL = 0.008
@@ -67,6 +69,14 @@ class Response:
 
 def rear_rise(time: Floats, rate: float, loss: float, aspect: float, pulse: Pulse) -> Floats:
     return Response(loss, aspect, rate * float(time.max())).rise(time, rate, pulse)
+
+
+def flash_rise(time: ArrayLike, sample: Sample, pulse: Pulse, diffusivity: float, loss: float = 0.0) -> Floats:
+    """The rear face's rise as a fraction of the loss-free rise, at seconds from the start of the pulse."""
+    time = np.asarray(time, float)
+    if not (0 < diffusivity < math.inf and 0 <= loss <= 1000 and time.size and np.isfinite(time).all()):
+        raise InputError("The diffusivity must be above zero, the loss from 0 to 1000, and every time a number.")
+    return rear_rise(time, diffusivity / sample.thickness**2, loss, sample.aspect, pulse)
 
 
 def _across(biot: float, fourier: Floats) -> Floats:

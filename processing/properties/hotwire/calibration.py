@@ -52,18 +52,18 @@ def calibrate_resistance(temperature_degC: ArrayLike, resistance: ArrayLike) -> 
 def calibrate_wire_emissivity(rig: Rig, power: float, rise: float) -> WireEmissivity:
     """From the power (W) and mean rise (K) of the wire with no fibre. The rig's value for it is not used."""
     check_reading(power, rise)
-
-    def bare_rise(emissivity: float) -> float:
-        return model.steady_state(replace(rig, wire=replace(rig.wire, emissivity=emissivity)), power, 0.0).mean_rise
-
-    warmest, coolest = bare_rise(0.0), bare_rise(1.0)
+    warmest, coolest = bare_rise(rig, power, 0.0), bare_rise(rig, power, 1.0)
     if not coolest < rise < warmest:
         raise InputError(
             f"No emissivity between 0 and 1 explains a bare wire's rise of {rise:.6g} K: at this power it must lie "
             f"between {coolest:.6g} K (ε = 1) and {warmest:.6g} K (ε = 0). Check the vacuum, that no fibre is "
             "attached, the wire's radius, length and conductivity, and R₀ and β."
         )
-    found = model.root(lambda emissivity: bare_rise(emissivity) - rise, 0.0, 1.0)
+    found = model.root(lambda emissivity: bare_rise(rig, power, emissivity) - rise, 0.0, 1.0)
     step = math.copysign(1e-3, 0.5 - found)
     doubt = math.hypot(rig.tolerances.rise, rig.tolerances.power * rise)
-    return WireEmissivity(found, abs(doubt * step / (bare_rise(found + step) - rise)))
+    return WireEmissivity(found, abs(doubt * step / (bare_rise(rig, power, found + step) - rise)))
+
+
+def bare_rise(rig: Rig, power: float, wire_emissivity: float) -> float:
+    return model.steady_state(replace(rig, wire=replace(rig.wire, emissivity=wire_emissivity)), power, 0.0).mean_rise

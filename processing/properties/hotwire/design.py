@@ -30,6 +30,12 @@ class DesignCurve:
     closed_form_rise_K: tuple[float, ...]
     worst_error_fraction: float  # in the emissivity, from the rise's tolerance alone
 
+    @property
+    def label(self) -> str:
+        if self.unit != "m":
+            return f"{self.value:g} {self.unit}"
+        return f"{self.value * 1e3:g} mm" if self.value >= 1e-3 else f"{self.value * 1e6:g} µm"
+
 
 def sweep_design(rig: Rig, study: str, values: Sequence[float] = (), rise: float = 10.0) -> list[DesignCurve]:
     """The rise against the fibre's emissivity, for each of several values, in SI, of one size of the rig."""

@@ -6,7 +6,7 @@ temperature. So each is solved alone, for a given rise at the junction, and that
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ HOTTEST = 3000.0  # K of rise
 _ORDER = 32
 # Heat reaches no further along a fibre than this many decay lengths, so the rest needs no nodes.
 _REACH = 14.0
+_STEEPEST = 80.0  # decay lengths in one part
 _OUT_OF_RANGE = "The wire and fibre cannot be solved at this power and rise. Check both, and the rig's units."
 
 
@@ -48,7 +49,7 @@ def nonlinear(part: _Part, junction: float) -> Flow:
     """Newton's method on Chebyshev nodes."""
     first, second, weights = _chebyshev()
     radiation = 2 * part.emissivity * STEFAN_BOLTZMANN / part.strand.radius
-    decay = math.sqrt(4 * radiation * part.ambient**3 / part.strand.conductivity)
+    decay = _decay(part.strand, part.emissivity, part.ambient)
     length = _REACH / decay if part.insulated and decay * part.length > _REACH else part.length
     scale = length**2 / part.strand.conductivity
     rise = np.full(_ORDER + 1, max(junction, 0.0))
@@ -142,12 +143,17 @@ def steady_state(rig: Rig, power: float, emissivity: float, solver: Solver = non
         return _wire(rig, power, mean_rise, root(surplus, 0.0, min(without_radiation, HOTTEST)), solver)
 
     if not wire.local_heating:
-        return balanced(0.0)
-    state = balanced(min(without_radiation / 3, HOTTEST))
-    for _ in range(200):
-        before, state = state, balanced(state.mean_rise)
-        if math.isclose(state.mean_rise, before.mean_rise, rel_tol=1e-9):
+        return _resolved(rig, emissivity, balanced(0.0))
+    # The secant method on the mean rise, from that under uniform heating.
+    guess = steady_state(replace(rig, wire=replace(wire, local_heating=False)), power, emissivity, solver).mean_rise
+    step, last_miss = 0.0, math.inf
+    for _ in range(10):
+        state = balanced(guess)
+        miss = state.mean_rise - guess
+        if abs(miss) <= 1e-10 * guess or miss == last_miss:
             return state
+        step, last_miss = miss * step / (last_miss - miss) if step else miss, miss
+        guess = max(guess + step, 0.0)
     raise InputError(_OUT_OF_RANGE)
 
 
@@ -156,6 +162,22 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
         return float(brentq(function, low, high, xtol=1e-13 * (high - low), rtol=1e-11, disp=False))
     except ValueError:
         raise InputError(_OUT_OF_RANGE) from None
+
+
+def _resolved(rig: Rig, fibre_emissivity: float, state: State) -> State:
+    """Refuses a profile that is too steep for the nodes, as on a very long or very hot wire."""
+    ambient = rig.ambient_degC + KELVIN
+    hottest = ambient + max(state.junction_rise, state.mean_rise)
+    wire = _decay(rig.wire, rig.wire.emissivity, hottest) * rig.wire.length
+    fibre = _decay(rig.fibre, fibre_emissivity, hottest) * rig.fibre.length / 2
+    if max(wire, min(fibre, _REACH * (hottest / ambient) ** 1.5)) > _STEEPEST:
+        raise InputError(_OUT_OF_RANGE)
+    return state
+
+
+def _decay(strand: Strand, emissivity: float, kelvin: float) -> float:
+    """One over the length in which a small rise dies away."""
+    return math.sqrt(8 * emissivity * STEFAN_BOLTZMANN * kelvin**3 / (strand.radius * strand.conductivity))
 
 
 def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Solver) -> State:
