@@ -2,15 +2,16 @@
 
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from daq.logs.table.headings import Heading
-from daq.logs.table.units import TEMPERATURES
+from daq.logs.table.headings import Heading, read_heading
+from daq.logs.table.numbers import mark_sentinels
+from daq.logs.table.units import TEMPERATURES, known_unit
 from processing.arrays import Floats
 from processing.blocks import Block
 from processing.errors import InputError
@@ -110,6 +111,24 @@ class Log:
         steps = np.diff(time)[:, None]
         change = np.diff(values, axis=0) * skews / steps
         values[1:] -= np.where(np.isnan(change) | (steps > 3 * self.interval), 0, change)
+
+
+def log_of_arrays(time: ArrayLike, channels: Mapping[str, ArrayLike], units: Mapping[str, str]) -> Log:
+    time, columns = np.array(time, float), [np.asarray(column, float) for column in channels.values()]
+    if time.ndim != 1 or not columns or any(column.shape != time.shape for column in columns):
+        raise InputError("Give one row of times, and for each channel as many readings.")
+    if not (np.isfinite(time).all() and np.all(np.diff(time) > 0)):
+        raise InputError("The times must rise from each row to the next. Sort the rows, and remove repeats.")
+    values = np.column_stack(columns)
+    mark_sentinels(values)
+    spool = Spool(len(columns))
+    spool.append(values)
+    written = [units.get(name, "degC") for name in channels]
+    headings = [
+        replace(read_heading(n), name=n, unit=known_unit(u) or u, unit_is_guess=False)
+        for n, u in zip(channels, written, strict=True)
+    ]
+    return Log("readings", headings, time, spool, np.zeros(len(columns)))
 
 
 def is_no_temperature(degC: Floats) -> NDArray[np.bool_]:

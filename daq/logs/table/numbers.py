@@ -117,11 +117,11 @@ class NumberFormat:
         return written.value(self.mark if self.mark in written.marks else written.marks)
 
 
-def mark_sentinels(values: Floats, cells: Sequence[str]) -> None:
+def mark_sentinels(values: Floats, cells: Sequence[str] = ()) -> None:
     """Replace the numbers by which instruments say that a sensor is open."""
     values[(np.abs(values) >= _OVERLOAD) | np.isin(values, _SENTINELS)] = np.inf
     for place in np.flatnonzero((values == 0) & np.signbit(values)):
-        if cells[place].strip() == "-0000":
+        if cells and cells[place].strip() == "-0000":
             values[place] = np.inf
 
 

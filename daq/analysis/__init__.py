@@ -1,0 +1,1 @@
+"""Heat load from logs and recordings, one or many."""

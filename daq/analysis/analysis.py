@@ -1,0 +1,117 @@
+"""A log or a recording through the live bench's pipeline."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from daq.analysis.records import Progress, Record, Selection, open_records
+from daq.analysis.results import Series, Spells, Summary
+from daq.logs.options import LogOptions
+from daq.pipeline.pipeline import Pipeline
+from hardware_profiles.schema.bench import Bench
+from processing.blocks import ENERGY, Estimate
+from processing.errors import InputError, suggest
+from processing.estimators.interface import Method
+
+
+def method_named(name: str | None) -> Method | None:
+    try:
+        return None if name is None else Method(name.lower())
+    except ValueError:
+        raise InputError(f'There is no method "{name}". {suggest(name or "", Method)}') from None
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to analyse, whatever the file."""
+
+    bench: Bench | None  # None for a recording's own
+    method: Method | None = None
+    delay: float | None = None
+    tiles: tuple[str, ...] = ()  # none for all
+    options: LogOptions = field(default_factory=LogOptions)
+    selection: Selection = field(default_factory=Selection)
+    sketch: bool = False  # keep an outline of each series, to plot
+
+    def __post_init__(self) -> None:
+        if self.delay is not None and self.delay < 0:
+            raise InputError('The delay cannot be negative. Write it like "18 ms".')
+
+    @property
+    def default_method(self) -> Method:
+        """Whoever gives a delay wants what the live bench would have said."""
+        return Method.SMOOTH if self.delay is None else Method.KALMAN
+
+    def adapt(self, bench: Bench) -> Bench:
+        if not bench.tiles:
+            raise InputError("The bench has no tiles, so there is no heat load to find. Add one under [tiles].")
+        for name in self.tiles:
+            if name not in bench.tiles:
+                raise InputError(f'There is no tile "{name}". {suggest(name, bench.tiles)}')
+        tiles = {name: bench.tiles[name] for name in self.tiles or bench.tiles}
+        return bench.model_copy(update={"tiles": tiles}).with_method(self.method, self.delay)
+
+    def open(self, path: Path, progress: Progress | None = None) -> "Analysis":
+        bench = self.bench and self.adapt(self.bench)
+        return Analysis(self, open_records(path, bench, self.options, self.selection, progress))
+
+
+class Analysis:
+    """Iterate over `series` once; `summaries` and `remarks` are complete when it ends."""
+
+    def __init__(self, request: Request, records: list[Record]) -> None:
+        self._request = request
+        self._records = [replace(record, bench=request.adapt(record.bench)) for record in records]
+        self._unread = Spells()
+        self.tiles = list(dict.fromkeys(name for record in self._records for name in record.bench.tiles))
+        self.notices = [notice for record in records for notice in record.notices]
+        self.summaries: dict[str, Summary] = {}
+
+    def series(self, progress: Progress | None = None) -> Iterator[Series]:
+        total, done = sum(record.end - record.start for record in self._records) or 1.0, 0.0
+        for record in self._records:
+            pipeline = Pipeline(record.bench, record.sources, self._request.default_method)
+            for name, tile in record.bench.tiles.items():
+                method = tile.settings(self._request.default_method).method
+                self.summaries.setdefault(name, Summary(name, method, pipeline.delays[name]))
+            # Each run of a recording has estimators of its own, whose energy starts again from zero.
+            energies = {name: float(np.nan_to_num(summary.energy)) for name, summary in self.summaries.items()}
+            for estimate in self._estimates(record, pipeline):
+                yield from self._split(estimate, record, energies)
+                if progress:
+                    progress((done + float(estimate.time[-1]) - record.start) / total)
+            done += record.end - record.start
+        if not any(summary.rows > summary.rows_without_value for summary in self.summaries.values()):
+            raise InputError(
+                "\n".join([*self.remarks(), f"{self._records[0].name}: No row gives a heat flux. Check the sensors' "
+                "columns with `heatload inspect`, or use a method that needs fewer of them."])
+            )  # fmt: skip
+
+    def remarks(self) -> list[str]:
+        used = {name for record in self._records for tile in record.bench.tiles.values() for name in tile.channels}
+        unread = [
+            f"{name} has no reading {self._unread.describe(name)}." for name in self._unread.counts if name in used
+        ]
+        return unread + [remark for summary in self.summaries.values() for remark in summary.remarks()]
+
+    def _estimates(self, record: Record, pipeline: Pipeline) -> Iterator[Estimate]:
+        for block in record.blocks():
+            readings, estimates = pipeline.push(block)
+            if readings.quality.any():
+                self._unread.add(readings.channels, record.shown(readings.time), np.isnan(readings.values))
+            yield from estimates
+        yield from pipeline.finish()
+
+    def _split(self, estimate: Estimate, record: Record, energies: dict[str, float]) -> Iterator[Series]:
+        time = record.shown(estimate.time)
+        for column, tile in enumerate(estimate.tiles):
+            fields = {name: values[:, column] for name, values in estimate.fields.items()}
+            fields[ENERGY] = fields[ENERGY] + energies[tile]
+            series, summary = Series(tile, time, fields, estimate.quality[:, column]), self.summaries[tile]
+            summary.add(series)
+            summary.suspects.add(record.bench.tiles[tile].channels, time, estimate.suspects[:, column])
+            if self._request.sketch:
+                summary.sketch(series)
+            yield series

@@ -1,0 +1,177 @@
+"""Many files, on this machine's cores or on a Dask cluster."""
+
+import multiprocessing
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from daq.analysis.analysis import Request
+from daq.analysis.output import write_series
+from daq.analysis.results import Summary
+from daq.recording.store import is_recording
+from daq.tables.csv import write_header, write_rows
+from daq.tables.output import replacing
+from processing.errors import InputError, missing_extra
+from processing.quality import describe
+
+_LOG_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".tdms", ".xlsx", ".gz")
+_RESULT_ENDING = ".heatload.csv"
+_WORTH_A_PROCESS = 2**20  # bytes of logs; a worker takes a second or two to start
+_FIGURES = {
+    "rows": "rows",
+    "rows_without_value": "rows_without_value",
+    "peak_W_m2": "peak",
+    "peak_time_s": "peak_time",
+    "energy_J_m2": "energy",
+    "peak_surface_temperature_degC": "peak_surface_temperature",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    path: Path
+    output: Path | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summaries: list[Summary] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def find_logs(paths: Sequence[Path]) -> list[Path]:
+    """The same paths, with each folder that is not a recording replaced by the logs in it."""
+    logs = []
+    for path in paths:
+        if not path.is_dir() or is_recording(path):
+            logs.append(path)
+            continue
+        names = {file: file.name.lower() for file in sorted(path.iterdir()) if not file.name.startswith((".", "~$"))}
+        found = [file for file, name in names.items() if name.endswith(_LOG_ENDINGS) and _RESULT_ENDING not in name]
+        if not found:
+            raise InputError(f"{path} is a folder with no recording and no logs ({' '.join(_LOG_ENDINGS)}) in it.")
+        logs += found
+    return list(dict.fromkeys(logs))
+
+
+def plan(request: Request, logs: Sequence[Path], folder: Path | None) -> list[Job]:
+    """A job for each log. Its results go to the folder under the log's name, numbered where names repeat."""
+    if folder is None:
+        return [Job(request, log, None) for log in logs]
+    if not folder.is_dir() and (folder.exists() or folder.suffix.lower() == ".csv"):
+        raise InputError(f"{folder}: with several logs, --output names a folder. The summary goes to standard output.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}. Choose another place.") from None
+    stems, inputs = [log.resolve().stem for log in logs], {log.resolve() for log in logs}
+    counts, jobs = Counter(stem.casefold() for stem in stems), []
+    for number, (log, stem) in enumerate(zip(logs, stems, strict=True), 1):
+        output = folder / f"{stem}{f'.{number}' if counts[stem.casefold()] > 1 else ''}{_RESULT_ENDING}"
+        if output.resolve() in inputs:
+            raise InputError(f"{output} is also an input, and would be overwritten. Give another --output.")
+        jobs.append(Job(request, log, output))
+    return jobs
+
+
+def run_job(job: Job) -> Outcome:
+    """One bad file does not stop the others."""
+    try:
+        analysis = job.request.open(job.path)
+        if job.output:
+            with replacing(job.output, [job.path]) as file:
+                write_series(file, analysis.tiles, analysis.series())
+        else:
+            for _ in analysis.series():
+                pass
+    except InputError as error:
+        return Outcome(error=str(error) if str(job.path) in str(error) else f"{job.path}: {error}")
+    remarks = [f"{job.path}: {remark}" for remark in analysis.remarks()]
+    return Outcome(list(analysis.summaries.values()), analysis.notices + remarks)
+
+
+def run_jobs(jobs: Sequence[Job], workers: int | None = None, cluster: str | None = None) -> Iterator[Outcome]:
+    """The outcomes, in the order of the jobs."""
+    if cluster:
+        # The workers have working folders of their own.
+        jobs = [Job(job.request, job.path.resolve(), job.output and job.output.resolve()) for job in jobs]
+    elif workers is None:
+        size = sum(job.path.stat().st_size if job.path.is_file() else _WORTH_A_PROCESS for job in jobs)
+        workers = min(os.cpu_count() or 1, size // _WORTH_A_PROCESS, 61)  # Windows allows no more
+    workers = min(workers or 1, len(jobs))
+    if not cluster and workers == 1:
+        yield from map(run_job, jobs)
+        return
+    with _on_cluster(cluster) if cluster else _on_cores(workers) as executor:
+        yield from executor.map(run_job, jobs)
+
+
+@contextmanager
+def _on_cores(workers: int) -> Iterator[Executor]:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers already fill the cores.
+    executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        yield executor
+    except BrokenExecutor:
+        raise InputError("A worker was stopped, perhaps for lack of memory. Try fewer --jobs.") from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _on_cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise missing_extra("dask", "--cluster") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            client.run(_is_installed)
+            yield client.get_executor(pure=False)
+        except TimeoutError:
+            raise InputError(f"The cluster at {address} has no workers. Start one: dask worker {address}") from None
+        except ImportError as error:
+            raise InputError(f"A worker at {address} cannot load heatload ({error}). Install it there too.") from None
+        except KilledWorker:
+            raise InputError(f"A log keeps stopping the workers at {address}. Give them more memory.") from None
+
+
+def _is_installed() -> bool:
+    """A worker that can run this has imported all that a job needs."""
+    return True
+
+
+def write_summary(file: BinaryIO, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> None:
+    """A row for each tile of each file, and one for each file that failed."""
+    write_header(file, ["file", "tile", "method", *_FIGURES, "quality", "suspect_sensors", "error"])
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        rows: list[list[object]] = [
+            [
+                str(job.path),
+                summary.tile,
+                summary.method.value,
+                *(getattr(summary, figure) for figure in _FIGURES.values()),
+                describe(summary.quality),
+                " ".join(summary.suspects.counts),
+                "",
+            ]
+            for summary in outcome.summaries
+        ]
+        for row in rows or [[str(job.path), *[""] * (len(_FIGURES) + 4), outcome.error]]:
+            write_rows(file, [np.array([cell]) for cell in row])

@@ -1,0 +1,52 @@
+"""Results as CSV."""
+
+import io
+import pickle
+import tempfile
+from collections.abc import Iterable, Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from daq.analysis.results import Series
+from daq.tables.csv import quality_words, write_header, write_rows
+from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+
+_LEADING = (HEAT_FLUX, UNCERTAINTY, SURFACE_TEMPERATURE)
+
+
+def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series]) -> None:
+    """One tile's rows as they come. Several tiles go one after another, each row ending with its tile's name."""
+    if len(tiles) == 1:
+        fields: list[str] = []
+        for part in series:
+            if not fields:
+                fields = _in_order(part.fields)
+                write_header(file, ["time_s", *fields, "quality"])
+            write_rows(file, _columns(part, fields))
+        return
+    with tempfile.SpooledTemporaryFile(32 * 2**20) as waiting:
+        places: dict[str, list[int]] = {tile: [] for tile in tiles}
+        seen: dict[str, None] = {}
+        for part in series:
+            places[part.tile].append(waiting.seek(0, io.SEEK_END))
+            pickle.dump(part, waiting)
+            seen |= dict.fromkeys(part.fields)
+        fields = _in_order(seen)
+        write_header(file, ["time_s", *fields, "quality", "tile"])
+        for tile in tiles:
+            for place in places[tile]:
+                waiting.seek(place)
+                part = pickle.load(waiting)
+                write_rows(file, [*_columns(part, fields), np.full(len(part.time), tile, object)])
+
+
+def _in_order(fields: Iterable[str]) -> list[str]:
+    return sorted(fields, key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
+
+
+def _columns(part: Series, fields: list[str]) -> list[np.ndarray]:
+    """Seven digits are ample for all but the time and the running total."""
+    absent = np.full(len(part.time), np.nan)
+    values = [part.fields.get(name, absent).astype(float if name == ENERGY else np.float32) for name in fields]
+    return [part.time, *values, quality_words(part.quality)]

@@ -1,0 +1,111 @@
+"""One tile's results: as a series, in a few figures, and thinned for a plot."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from processing.arrays import Flags, Floats, Mask
+from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE
+from processing.estimators.interface import Method
+from processing.quality import Quality
+from processing.thinning import thin
+
+_PLOTTED_POINTS = 4000
+
+
+@dataclass(frozen=True)
+class Series:
+    tile: str
+    time: Floats
+    fields: dict[str, Floats]
+    quality: Flags
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            parts[0].tile,
+            np.concatenate([part.time for part in parts]),
+            {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields},
+            np.concatenate([part.quality for part in parts]),
+        )
+
+    def thinned(self) -> Self:
+        """Few enough rows to draw, with every peak and gap."""
+        rows = thin(self.time, self.fields[HEAT_FLUX], self.quality, _PLOTTED_POINTS)
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        return type(self)(self.tile, self.time[rows], fields, self.quality[rows])
+
+
+@dataclass
+class Spells:
+    """For each channel, how many rows something held for, and the first and last of their times."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def add(self, channels: Sequence[str], time: Floats, holds: Mask) -> None:
+        for column in np.flatnonzero(holds.any(axis=0)):
+            name, times = channels[column], time[holds[:, column]]
+            self.counts[name] += len(times)
+            self.spans[name] = self.spans.get(name, (float(times[0]),))[0], float(times[-1])
+
+    def describe(self, channel: str) -> str:
+        count, (first, last) = self.counts[channel], self.spans[channel]
+        return f"at {first:.10g} s" if count == 1 else f"in {count:,} rows, from {first:.10g} to {last:.10g} s"
+
+
+@dataclass
+class Summary:
+    """Gathered as the rows go by. A figure that there is no value for is NaN."""
+
+    tile: str
+    method: Method
+    delay: float
+    rows: int = 0
+    rows_without_value: int = 0
+    peak: float = math.nan  # the flux of the greatest size
+    peak_time: float = math.nan
+    energy: float = math.nan
+    peak_surface_temperature: float = math.nan
+    quality: int = 0  # every flag that any row had
+    suspects: Spells = field(default_factory=Spells)
+    outline: Series | None = None  # where a plot is wanted
+
+    def add(self, series: Series) -> None:
+        flux = series.fields[HEAT_FLUX]
+        known = np.isfinite(flux)
+        self.rows += len(flux)
+        self.rows_without_value += int(np.count_nonzero(~known))
+        self.quality |= int(np.bitwise_or.reduce(series.quality))
+        if known.any() and not abs(flux[row := np.nanargmax(np.abs(flux))]) <= abs(self.peak):
+            self.peak, self.peak_time = float(flux[row]), float(series.time[row])
+        if len(energy := series.fields[ENERGY][np.isfinite(series.fields[ENERGY])]):
+            self.energy = float(energy[-1])
+        if SURFACE_TEMPERATURE in series.fields:
+            hottest = np.fmax.reduce(series.fields[SURFACE_TEMPERATURE], initial=self.peak_surface_temperature)
+            self.peak_surface_temperature = float(hottest)
+
+    def sketch(self, series: Series) -> None:
+        self.outline = Series.join([self.outline, series]) if self.outline else series
+        if len(self.outline.time) > 4 * _PLOTTED_POINTS:
+            self.outline = self.outline.thinned()
+
+    def remarks(self) -> list[str]:
+        """What the reader of the numbers should know."""
+        delay = "the whole record" if math.isinf(self.delay) else f"delay {self.delay * 1e3:.6g} ms"
+        figures = f"; peak {self.peak:.4g} W/m² at {self.peak_time:.10g} s, energy {self.energy:.4g} J/m²"
+        remarks = [f"{self.method}, {delay}{figures if math.isfinite(self.peak) else ''}."]
+        remarks += [
+            f"Sensor {channel} disagrees with the model {self.suspects.describe(channel)}. "
+            "Check its depth, its contact and the tile's material."
+            for channel in self.suspects.counts
+        ]
+        if self.rows_without_value:
+            remarks.append(f"{self.rows_without_value:,} of {self.rows:,} rows have no value; `quality` says why.")
+        if self.quality & Quality.EXTRAPOLATED:
+            remarks.append("The tile leaves its material's table. Check the log's units, or extend the table.")
+        return [f"{self.tile}: {remark}" for remark in remarks]

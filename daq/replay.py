@@ -1,0 +1,116 @@
+"""Plays a log or a recording as if its instruments were live."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from daq.analysis.records import Record
+from daq.clock import Clock
+from daq.events import Event, EventKind
+from daq.instruments.health import InstrumentHealth, InstrumentState
+from processing.blocks import Block
+from processing.errors import InputError
+
+_TICK = 0.02  # s of real time between blocks
+_MOST_ROWS = 5000  # in a block, so that a fast replay does not hold up the event loop
+
+
+class ReplayClock(Clock):
+    """Unix time that runs `speed` times as fast while a replay plays.
+
+    Squeezing the stamps would multiply every rate of change, and so the flux. Instead the rows keep their spacing,
+    and the whole service goes by this clock.
+    """
+
+    def __init__(self, speed: float = 1.0) -> None:
+        if not 0 < speed < math.inf:
+            raise InputError("--speed must be above zero, such as 10 for ten times as fast.")
+        super().__init__()
+        self.speed = speed
+        self._since = time.perf_counter()
+        self._anchor += self._since
+        self._pace, self._reach = 1.0, math.inf
+
+    def now(self) -> float:
+        return self._anchor + min((time.perf_counter() - self._since) * self._pace, self._reach)
+
+    def advance(self, pace: float, reach: float = math.inf) -> float:
+        """The time now. From here it runs at `pace`, and stops after `reach` to wait for a machine that is too slow."""
+        self._anchor, self._since, self._pace, self._reach = self.now(), time.perf_counter(), pace, reach
+        return self._anchor
+
+
+class Replay:
+    """Stands in for `Acquisition`. `sources` are for the pipeline and the recorder."""
+
+    def __init__(
+        self, record: Record, clock: ReplayClock, on_block: Callable[[Block], None], on_event: Callable[[Event], None]
+    ) -> None:
+        self._record, self._clock, self._on_block, self._on_event = record, clock, on_block, on_event
+        self.sources = record.sources
+        self.intervals = {source.name: source.interval for source in self.sources}
+        self._state = InstrumentState.CONNECTING
+        self._samples, self._lost = dict.fromkeys(self.intervals, 0), dict.fromkeys(self.intervals, 0)
+        self._latest: dict[str, float] = {}
+
+    def health(self) -> list[InstrumentHealth]:
+        return [
+            InstrumentHealth(
+                name=name,
+                profile="replay",
+                resource=self._record.name,
+                state=self._state,
+                rate_Hz=1 / interval if self._state is InstrumentState.RUNNING else 0.0,
+                last_sample_age_s=self._clock.now() - self._latest[name] if name in self._latest else None,
+                last_error=None,
+                samples=self._samples[name],
+                lost=self._lost[name],
+                overruns=0,
+                reconnects=0,
+            )
+            for name, interval in self.intervals.items()
+        ]
+
+    async def run(self) -> None:
+        """Returns when the last row has been played. The clock then goes on at its ordinary pace."""
+        shift = self._clock.now() - self._record.start
+        blocks = (replace(block, time=block.time + shift) for block in self._record.blocks() if len(block))
+        waiting: list[Block] = []
+        reach = _MOST_ROWS * min(self.intervals.values())
+        self._enter(InstrumentState.RUNNING)
+        try:
+            upcoming = await asyncio.to_thread(next, blocks, None)
+            while upcoming or waiting:
+                played_to = self._clock.advance(self._clock.speed, reach)
+                while upcoming and upcoming.time[0] <= played_to:
+                    waiting.append(upcoming)
+                    upcoming = await asyncio.to_thread(next, blocks, None)
+                waiting = self._play(waiting, played_to)
+                await asyncio.sleep(_TICK)
+        finally:
+            self._clock.advance(1.0)
+            self._enter(InstrumentState.STOPPED)
+
+    def _play(self, waiting: list[Block], until: float) -> list[Block]:
+        """Hand over the rows that are due, and give what is left."""
+        left: list[Block] = []
+        for block in sorted(waiting, key=lambda block: block.time[0]):
+            due = int(np.searchsorted(block.time, until, side="right"))
+            if due:
+                read = int(np.isfinite(block.values[:due]).any(axis=1).sum())
+                self._samples[block.source] += read
+                self._lost[block.source] += due - read
+                self._latest[block.source] = float(block.time[due - 1])
+                self._on_block(block[:due])
+            if due < len(block):
+                left.append(block[due:])
+        return left
+
+    def _enter(self, state: InstrumentState) -> None:
+        self._state = state
+        for health in self.health():
+            self._on_event(Event(EventKind.INSTRUMENT, self._clock.now(), health.name, asdict(health)))

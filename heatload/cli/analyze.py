@@ -1,0 +1,162 @@
+"""`heatload analyze`."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from daq.logs.options import LogOptions
+from heatload.cli.log_options import seconds, tell, with_log_options
+from heatload.cli.progress import progress_bar
+from processing.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from daq.analysis.analysis import Request
+    from daq.analysis.results import Series
+
+_MANY, _RECORDINGS = "Many files", "Recordings"
+_MOST_NAMED = 12  # in a plot's legend
+
+
+@with_log_options
+def analyze(
+    bench: Annotated[Path, typer.Argument(help="The bench file; or a recording alone, to use its own.")],
+    logs: Annotated[
+        list[Path] | None, typer.Argument(metavar="LOG...", help="Logs, folders of logs, or recordings.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="two-point, three-point, least-squares, kalman or smooth. Else the tile's own, or smooth."),
+    ] = None,
+    delay: Annotated[
+        str | None, typer.Option(metavar="TIME", help='How far an estimate looks ahead, such as "18 ms".')
+    ] = None,
+    tile: Annotated[list[str] | None, typer.Option(help="Only this tile. May be repeated.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A CSV file, in place of standard output; for many logs, a folder."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Also save a plot, as .png, .svg or .pdf.")] = None,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="A row for each file and tile, even for one file.", rich_help_panel=_MANY)
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=61, help="How many cores to use.", rich_help_panel=_MANY)
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.", rich_help_panel=_MANY)
+    ] = None,
+    shot: Annotated[
+        str | None, typer.Option(help="Only this shot, by id or number.", rich_help_panel=_RECORDINGS)
+    ] = None,
+    run: Annotated[int | None, typer.Option(help="Only this run of the service.", rich_help_panel=_RECORDINGS)] = None,
+    *,
+    options: LogOptions,
+) -> None:
+    """Find the heat load in a log, a recording, or many of them, and write it as CSV."""
+    from daq.analysis.analysis import Request, method_named
+    from daq.analysis.campaign import find_logs
+    from daq.analysis.records import Selection
+    from hardware_profiles.loading import load_bench
+    from heatload.plots import figure
+
+    if logs and bench.suffix.lower() != ".toml" and logs[0].suffix.lower() == ".toml":
+        raise InputError(f"The bench file comes first: heatload analyze {logs[0]} {bench}")
+    request = Request(
+        load_bench(bench) if logs else None,
+        method_named(method),
+        seconds("--delay", delay),
+        tuple(tile or ()),
+        options,
+        Selection(run, shot),
+        sketch=plot is not None,
+    )
+    paths = find_logs(logs) if logs else [bench]
+    is_many = summary or cluster or paths != (logs or paths)[:1] or (output and output.is_dir())
+    if plot and output and plot.resolve() == output.resolve():
+        raise InputError("--plot and --output name the same file. Give each its own.")
+    with ExitStack() as stack:
+        axes = stack.enter_context(figure(plot, rows=2)) if plot else None
+        if is_many:
+            outlines, failures = _many(request, paths, output, jobs, cluster)
+        else:
+            outlines, failures = _one(request, paths[0], output, bench), 0
+        if axes:
+            _draw(axes, outlines)
+    if failures:
+        raise InputError(f"{failures} of {len(paths)} files could not be analysed. The column `error` says why.")
+
+
+def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> dict[str, "Series"]:
+    from daq.analysis.output import write_series
+    from daq.tables.output import replacing
+
+    with replacing(output, [bench, path]) if output and str(output) != "-" else _standard_output() as file:
+        with progress_bar("Reading") as report:
+            analysis = request.open(path, report)
+        tell(analysis.notices)
+        with progress_bar("Estimating", shown=not file.isatty()) as report:
+            write_series(file, analysis.tiles, analysis.series(report))
+    tell(analysis.remarks())
+    return {tile: summary.outline for tile, summary in analysis.summaries.items() if summary.outline}
+
+
+def _many(
+    request: "Request", paths: list[Path], folder: Path | None, workers: int | None, cluster: str | None
+) -> tuple[dict[str, "Series"], int]:
+    from daq.analysis.campaign import plan, run_jobs, write_summary
+
+    jobs, outcomes = plan(request, paths, folder), []
+    with progress_bar(f"Analysing {len(jobs):,} files") as report:
+        for outcome in run_jobs(jobs, workers, cluster):
+            outcomes.append(outcome)
+            tell([outcome.error] if outcome.error else outcome.messages)
+            report(len(outcomes) / len(jobs))
+    with _standard_output() as file:
+        write_summary(file, jobs, outcomes)
+    outlines = {
+        f"{job.path}" + f": {summary.tile}" * (len(outcome.summaries) > 1): summary.outline
+        for job, outcome in zip(jobs, outcomes, strict=True)
+        for summary in outcome.summaries
+        if summary.outline
+    }
+    return outlines, sum(bool(outcome.error) for outcome in outcomes)
+
+
+@contextmanager
+def _standard_output() -> Iterator[BinaryIO]:
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Or else Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has all that it wants.
+            raise typer.Exit from None
+        raise InputError(f"Cannot write the results: {error.strerror}. Free some space, or give --output.") from None
+
+
+def _draw(axes: list["Axes"], outlines: dict[str, "Series"]) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+
+    has_surface = all(SURFACE_TEMPERATURE in series.fields for series in outlines.values())
+    lines = [axes[0].plot(series.time, series.fields[HEAT_FLUX])[0] for series in outlines.values()]
+    # Fixed before the bands are drawn, which are wide at the ends and would flatten the curves.
+    axes[0].set(ylim=axes[0].get_ylim(), ylabel="Heat flux (W/m²)")
+    axes[0].yaxis.set_major_formatter(EngFormatter())
+    axes[1].set(xlabel="Time (s)", ylabel="Surface temperature (°C)" if has_surface else "Energy (J/m²)")
+    for series, line in zip(outlines.values(), lines, strict=True):
+        axes[1].plot(series.time, series.fields[SURFACE_TEMPERATURE if has_surface else ENERGY])
+        if UNCERTAINTY in series.fields and len(outlines) <= _MOST_NAMED:
+            flux, band = series.fields[HEAT_FLUX], series.fields[UNCERTAINTY]
+            axes[0].fill_between(series.time, flux - band, flux + band, color=line.get_color(), alpha=0.2, linewidth=0)
+    if 0 < len(outlines) <= _MOST_NAMED:
+        axes[0].legend(lines, list(outlines))

@@ -1,0 +1,106 @@
+"""Logs, and the heat load in them. What had to be assumed about a log is logged as a warning."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from daq.analysis.analysis import Analysis, Request, method_named
+from daq.analysis.records import record_of
+from daq.analysis.results import Series
+from daq.logs.channels import bench_channels
+from daq.logs.log import log_of_arrays
+from daq.logs.options import LogOptions
+from daq.logs.reader import open_log
+from hardware_profiles.loading import load_bench
+from hardware_profiles.quantities import parse
+from hardware_profiles.schema.bench import Bench
+from processing import blocks
+from processing.arrays import Flags, Floats
+
+__all__ = ["HeatLoad", "LogOptions", "Readings", "analyze", "read_log"]
+
+_log = logging.getLogger("heatload")
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Channels at shared times, NaN where there is no reading. A channel without a unit is in °C."""
+
+    time_s: Floats
+    channels: Mapping[str, Floats]
+    units: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HeatLoad:
+    """One tile's results, NaN where there is no value. A field that the method does not give is None."""
+
+    method: str
+    delay_s: float  # infinite for a whole-record method
+    time_s: Floats
+    heat_flux_W_m2: Floats
+    uncertainty_W_m2: Floats | None  # half-width at 95%
+    surface_temperature_degC: Floats | None
+    energy_J_m2: Floats
+    incident_flux_W_m2: Floats | None
+    incident_uncertainty_W_m2: Floats | None
+    quality: Flags
+    suspect_sensors: tuple[str, ...]  # those that disagreed with the model at some time
+
+
+def read_log(path: str | Path, options: LogOptions | None = None) -> Readings:
+    """A log's channels, in the file's own units. Raises InputError."""
+    log = open_log(path, options)
+    _warn(log.notices)
+    block = log.read()
+    units = {heading.name: heading.unit for heading in log.headings if heading.unit}
+    return Readings(block.time, dict(zip(log.channels, block.values.T, strict=True)), units)
+
+
+def analyze(
+    bench: str | Path | Bench,
+    log: str | Path | Readings,
+    *,
+    method: str | None = None,
+    delay: str | None = None,
+    options: LogOptions | None = None,
+) -> dict[str, HeatLoad]:
+    """Each tile's heat load, from a log, a recording or arrays. `delay` has a unit: "18 ms". Raises InputError."""
+    bench = bench if isinstance(bench, Bench) else load_bench(bench)
+    seconds = None if delay is None else parse(delay, "s", "18 ms")
+    request = Request(bench, method_named(method), seconds, options=options or LogOptions())
+    if isinstance(log, Readings):
+        channels = bench_channels(log_of_arrays(log.time_s, log.channels, log.units), bench)
+        analysis = Analysis(request, [record_of(channels, bench)])
+    else:
+        analysis = request.open(Path(log))
+    _warn(analysis.notices)
+    parts = defaultdict(list)
+    for series in analysis.series():
+        parts[series.tile].append(series)
+    results = {}
+    for tile, summary in analysis.summaries.items():
+        if not parts[tile]:  # Its instrument never answered in this recording.
+            continue
+        whole = Series.join(parts[tile])
+        results[tile] = HeatLoad(
+            method=summary.method.value,
+            delay_s=summary.delay,
+            time_s=whole.time,
+            heat_flux_W_m2=whole.fields[blocks.HEAT_FLUX],
+            uncertainty_W_m2=whole.fields.get(blocks.UNCERTAINTY),
+            surface_temperature_degC=whole.fields.get(blocks.SURFACE_TEMPERATURE),
+            energy_J_m2=whole.fields[blocks.ENERGY],
+            incident_flux_W_m2=whole.fields.get(blocks.INCIDENT_FLUX),
+            incident_uncertainty_W_m2=whole.fields.get(blocks.INCIDENT_UNCERTAINTY),
+            quality=whole.quality,
+            suspect_sensors=tuple(summary.suspects.counts),
+        )
+    return results
+
+
+def _warn(notices: list[str]) -> None:
+    for notice in notices:
+        _log.warning("%s", notice)
