@@ -1,6 +1,6 @@
 """The error that is the user's to mend, and help in wording it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 _MOST_LISTED = 12
@@ -8,6 +8,15 @@ _MOST_LISTED = 12
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the fix, and is shown without a traceback."""
+
+
+class NotFoundError(InputError):
+    """Something was asked for by a name that nothing has."""
+
+    @classmethod
+    def check(cls, kind: str, name: str, known: Collection[str]) -> None:
+        if name not in known:
+            raise cls(f'There is no {kind} "{name}". {suggest(name, known)}')
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

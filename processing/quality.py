@@ -20,6 +20,7 @@ class Quality(IntFlag):
 
 
 NO_VALUE = Quality.MISSING | Quality.OPEN | Quality.OUT_OF_RANGE | Quality.UNKNOWN
+STALE = "stale"  # said of the newest value when its successor is overdue; it depends on the time, so it is no flag
 
 
 def describe(flags: int) -> str:

@@ -29,12 +29,12 @@ class Feed:
                 log.exception("A consumer of the feed failed")
 
     @contextmanager
-    def listen(self, listener: Listener) -> Iterator[None]:
-        self._listeners += (listener,)
+    def listen(self, *listeners: Listener) -> Iterator[None]:
+        self._listeners += listeners
         try:
             yield
         finally:
-            self._listeners = tuple(other for other in self._listeners if other is not listener)
+            self._listeners = tuple(other for other in self._listeners if other not in listeners)
 
     @contextmanager
     def subscribe(self, most_items: int) -> Iterator["Subscription"]:

@@ -104,6 +104,6 @@ def _sample(lent: Block | None, loan: Loan, times: Floats) -> Floats:
     before = np.where(lent.time[after] == wanted, after, np.maximum(after - 1, 0))
     start, end = lent.time[before], lent.time[after]
     weight = ((wanted - start) / np.where(end > start, end - start, 1.0))[:, None]
-    values = lent.values[before] * (1 - weight) + lent.values[after] * weight
+    values: Floats = lent.values[before] * (1 - weight) + lent.values[after] * weight
     values[(wanted < start) | (wanted > end) | (end - start > loan.patience)] = np.nan
     return values

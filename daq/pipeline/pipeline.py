@@ -56,6 +56,7 @@ class Pipeline:
         for name in bench.tiles:
             alike[self._likeness(name, default)].append(name)
         self._groups = [self._group(likeness, tuple(names)) for likeness, names in alike.items()]
+        self.groups = len(self._groups)
         self.delays = {name: group.estimator.delay for group in self._groups for name in group.names}
         self.intervals = {name: group.source.interval for group in self._groups for name in group.names}
 

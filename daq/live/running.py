@@ -1,0 +1,137 @@
+"""The running bench: raw blocks in; recorded estimates, shots and alarms out on the feed."""
+
+import asyncio
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Protocol
+
+from daq.alarms.panel import Alarms
+from daq.clock import Clock
+from daq.events import Event, EventKind
+from daq.instruments.health import InstrumentHealth
+from daq.live.backlog import Backlog
+from daq.live.feed import Feed
+from daq.live.latest import Latest
+from daq.live.staleness import stale_after
+from daq.pipeline.pipeline import Pipeline, Source
+from daq.recording.recorder import Recorder
+from daq.shots.keeper import Shots
+from hardware_profiles.schema.bench import Bench
+from processing.blocks import Block
+from processing.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_TICK = 0.1
+_TROUBLE_LASTS = 10.0  # s without a recurrence before an overload or a failure counts as over
+
+
+class Intake(Protocol):
+    """Where raw blocks come from: the instruments, or a replay."""
+
+    @property
+    def intervals(self) -> Mapping[str, float]: ...
+
+    def health(self) -> list[InstrumentHealth]: ...
+
+    async def run(self) -> None: ...
+
+
+class RunningBench:
+    """Everything here is called on one event loop. `intake` is attached once it has been built around `take`."""
+
+    intake: Intake
+
+    def __init__(
+        self, bench: Bench, sources: Sequence[Source], pipeline: Pipeline, recorder: Recorder, clock: Clock
+    ) -> None:
+        self.bench, self.sources, self.pipeline, self.recorder, self.clock = bench, sources, pipeline, recorder, clock
+        self.started = clock.now()
+        self.feed = Feed()
+        self.backlog = Backlog()
+        self.latest = Latest(bench, self.feed.publish)
+        delays, intervals = pipeline.delays, pipeline.intervals
+        self.shots = Shots(bench, recorder, delays, intervals, self.feed.publish)
+        self.alarms = Alarms(
+            bench, delays, intervals, sources, saved=recorder.recording.alarms(), emit=self.feed.publish
+        )
+        self.tiles_stale_after = {name: stale_after(intervals[name], delays[name]) for name in bench.tiles}
+        self.channels_stale_after = {name: stale_after(each.interval) for each in sources for name in each.channels}
+        self._has_work = asyncio.Event()
+        self._failure, self._failed_at = "", -float("inf")
+
+    def take(self, raw: Block) -> None:
+        """The raw readings are recorded first, so that whatever happens next, they can be worked on again."""
+        self.recorder.write_raw(raw)
+        self.backlog.put(raw, self.clock.now())
+        self._has_work.set()
+
+    @property
+    def is_overloaded(self) -> bool:
+        return self.clock.now() - self.backlog.skipped_at < _TROUBLE_LASTS
+
+    def snapshot(self) -> list[Event]:
+        """The present state of the alarms and instruments, for a consumer that has just connected."""
+        now = self.clock.now()
+        return [
+            *(Event(EventKind.INSTRUMENT, now, each.name, asdict(each)) for each in self.intake.health()),
+            *(Event(EventKind.ALARM, now, each.name, each.model_dump(mode="json")) for each in self.alarms.list()),
+        ]
+
+    async def run(self) -> None:
+        """Until cancelled, which should come after the intake has stopped. All that was taken is then finished."""
+        with self.feed.listen(self.recorder.write, self.latest.observe, self.shots.observe, self.alarms.observe):
+            self._announce("started")
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._keep_time())
+                    tasks.create_task(self._keep_up())
+            finally:
+                while self.backlog:
+                    self._estimate()
+                for estimate in self.pipeline.finish():
+                    self.feed.publish(estimate)
+                self.shots.close()
+                self._announce("stopped")
+
+    async def _keep_up(self) -> None:
+        while True:
+            await self._has_work.wait()
+            self._has_work.clear()
+            while self.backlog:
+                self._estimate()
+                await asyncio.sleep(0)
+
+    def _estimate(self) -> None:
+        for raw in self.backlog.take(self.clock.now()):
+            try:
+                readings, estimates = self.pipeline.push(raw)
+            except Exception as error:  # The raw readings must go on being recorded.
+                if not self.is_failing:
+                    log.error("Cannot estimate: %s", error, exc_info=not isinstance(error, InputError))
+                self._failure, self._failed_at = str(error), self.clock.now()
+                continue
+            if len(readings):
+                self.feed.publish(readings)
+            for estimate in estimates:
+                self.feed.publish(estimate)
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK)
+            now = self.clock.now()
+            self.shots.tick(now)
+            self.alarms.tick(now)
+            overload = "Readings come faster than they can be estimated. Results have gaps; raw readings are kept."
+            failure = f"Readings are recorded but not estimated: {self._failure}"
+            self.alarms.report("recording", self.recorder.status().error, now)
+            self.alarms.report("overloaded", overload if self.is_overloaded else None, now)
+            self.alarms.report("estimation", failure if self.is_failing else None, now)
+
+    @property
+    def is_failing(self) -> bool:
+        return self.clock.now() - self._failed_at < _TROUBLE_LASTS
+
+    def _announce(self, state: str) -> None:
+        self.feed.publish(Event(EventKind.SERVICE, self.clock.now(), self.bench.name, {"state": state}))
