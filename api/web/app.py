@@ -1,0 +1,81 @@
+"""Puts the routes together behind the guard."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from starlette.middleware.cors import CORSMiddleware
+
+from api.dashboard.pages import add_pages
+from api.web import metrics
+from api.web.access import Right
+from api.web.context import Service
+from api.web.guard import Guard, needed_right
+from api.web.routes import alarms, measurements, properties, shots, status, tiles
+from api.web.series import encode
+from api.web.stream import route as stream
+from processing.errors import InputError, NotFoundError
+
+_DESCRIPTION = """Times are Unix seconds, and each field carries its unit in its name. A value that is not known is null.
+
+Live series come from the WebSocket at `/api/v1/stream`, which the manual describes."""
+
+
+class Refusal(BaseModel):
+    """The cause, and the fix."""
+
+    detail: str
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """FastAPI cannot see the guard, so its rules are added to the description here."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for path, operations in schema["paths"].items():
+            for method, operation in operations.items():
+                is_open = needed_right(method.upper(), path) is Right.NONE or not self.state.service.access.has_tokens
+                operation["security"] = [{"token": []}, {}] if is_open else [{"token": []}]
+        return schema
+
+
+def make_app(service: Service) -> FastAPI:
+    app = _App(
+        title="heatload",
+        version=service.version,
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        responses={"4XX": {"model": Refusal, "description": "Refused"}},
+        exception_handlers={InputError: _refuse, RequestValidationError: _refuse},
+    )
+    app.state.service = service
+    for module in (tiles, shots, alarms, status, measurements, properties, stream):
+        app.include_router(module.router, prefix="/api/v1")
+    app.include_router(metrics.router)
+    add_pages(app)
+    app.add_middleware(Guard, access=service.access)
+    if service.access.origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=service.access.origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization"],
+            expose_headers=["Content-Disposition"],
+        )
+    return app
+
+
+class _RefusalResponse(JSONResponse):
+    def render(self, content: str) -> bytes:
+        # The message may quote input that is not valid Unicode.
+        return encode({"detail": content.encode(errors="replace").decode()})
+
+
+async def _refuse(request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        mistakes = (f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}." for each in error.errors()[:10])
+        return _RefusalResponse(" ".join(mistakes), 422)
+    return _RefusalResponse(str(error), 404 if isinstance(error, NotFoundError) else 422)

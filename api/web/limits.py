@@ -1,0 +1,7 @@
+"""What one service will take on. Each limit has a refusal that names it."""
+
+REQUEST_BYTES = 2 * 2**20
+POINTS_PER_QUERY = 1_000_000
+ITEMS_PER_LIST = 100_000
+STREAM_CLIENTS = 64
+CONNECTIONS = 512

@@ -1,0 +1,68 @@
+"""The objects that REST gives, and that the Python client reads back."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from api.mqtt.publisher import MqttStatus
+from daq.instruments.health import InstrumentHealth
+from daq.recording.recorder import RecorderStatus
+from processing.estimators.interface import Method
+
+
+class TileSensor(BaseModel):
+    channel: str
+    depth_m: float
+    suspect: bool
+
+
+class TileValues(BaseModel):
+    """Null where the method gives no such value, or there is none, or it is stale."""
+
+    time: float | None
+    quality: str
+    heat_flux_W_m2: float | None = None
+    uncertainty_W_m2: float | None = None
+    surface_temperature_degC: float | None = None
+    energy_J_m2: float | None = None
+    incident_flux_W_m2: float | None = None
+    incident_uncertainty_W_m2: float | None = None
+
+
+class TileStatus(BaseModel):
+    name: str
+    method: Method
+    methods: list[Method]
+    delay_s: float
+    interval_s: float
+    stale_after_s: float
+    thickness_m: float
+    area_m2: float | None
+    position_m: tuple[float, float] | None
+    sensors: list[TileSensor]
+    latest: TileValues
+
+
+class ChannelStatus(BaseModel):
+    name: str
+    instrument: str
+    unit: str | None
+    stale_after_s: float
+    time: float | None
+    value: float | None = None
+    quality: str
+
+
+class Health(BaseModel):
+    status: Literal["ok", "degraded"]
+    bench: str
+    version: str
+    time: float
+    started: float
+    overloaded: bool
+    skipped: int
+    """Rows that were recorded raw but never estimated, for overload."""
+    clients: int
+    instruments: list[InstrumentHealth]
+    recording: RecorderStatus
+    mqtt: MqttStatus | None

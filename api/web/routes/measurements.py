@@ -1,0 +1,26 @@
+"""Material measurements on the live bench."""
+
+from fastapi import APIRouter
+
+from api.web.context import Served
+from daq.measurements.status import MeasurementStatus
+from processing.errors import NotFoundError
+
+router = APIRouter(tags=["materials"])
+
+
+@router.get("/measurements")
+async def measurements(service: Served) -> list[MeasurementStatus]:
+    return service.measurements.list()
+
+
+@router.post("/measurements/{name}/start")
+async def start(service: Served, name: str) -> MeasurementStatus:
+    NotFoundError.check("measurement", name, service.running.bench.measurements)
+    return service.measurements.start(name)
+
+
+@router.post("/measurements/{name}/stop")
+async def stop(service: Served, name: str) -> MeasurementStatus:
+    NotFoundError.check("measurement", name, service.running.bench.measurements)
+    return service.measurements.stop(name)

@@ -1,0 +1,135 @@
+"""The service itself: liveness, readiness, and what it offers."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, HTTPException, Request
+from pydantic import BaseModel
+
+from api.web import limits
+from api.web.access import Right
+from api.web.context import Limit, Served, Service, Span
+from api.web.models import Health
+from daq.events import EventKind
+from daq.instruments.health import InstrumentState
+from processing.errors import InputError, NotFoundError
+from processing.quality import Quality
+
+router = APIRouter(tags=["service"])
+
+
+class Alive(BaseModel):
+    status: Literal["alive"] = "alive"
+
+
+class Ready(BaseModel):
+    ready: bool
+
+
+class Rights(BaseModel):
+    tokens: bool
+    read: bool
+    operate: bool
+
+
+class About(BaseModel):
+    name: str
+    version: str
+    simulated: bool
+    beams: list[str]
+    quality_flags: dict[str, int]
+    limits: dict[str, int]
+
+
+class RecordedEvent(BaseModel):
+    kind: EventKind
+    time: float
+    name: str
+    data: dict[str, Any]
+
+
+class Fired(BaseModel):
+    beam: str
+    time: float
+
+
+def health_of(service: Service) -> Health:
+    running = service.running
+    instruments, recording = running.intake.health(), running.recorder.status()
+    mqtt = service.mqtt_status() if service.mqtt_status else None
+    is_well = (
+        all(instrument.state is InstrumentState.RUNNING for instrument in instruments)
+        and recording.ok
+        and not (running.is_overloaded or running.is_failing)
+        and (mqtt is None or mqtt.state == "connected")
+    )
+    return Health(
+        status="ok" if is_well else "degraded",
+        bench=running.bench.name,
+        version=service.version,
+        time=running.clock.now(),
+        started=running.started,
+        overloaded=running.is_overloaded,
+        skipped=running.backlog.skipped,
+        clients=service.streams.clients,
+        instruments=instruments,
+        recording=recording,
+        mqtt=mqtt,
+    )
+
+
+@router.get("/health")
+async def health(service: Served, request: Request) -> Health | Alive:
+    """Liveness: 200 once the service is up. Where tokens are on, only a holder sees the details."""
+    return health_of(service) if request.state.right >= Right.READ else Alive()
+
+
+@router.get("/ready", responses={503: {"description": "Not ready, and why"}})
+async def ready(service: Served) -> Ready:
+    """Readiness: 200 while every instrument gives readings and they are estimated and recorded."""
+    running = service.running
+    flowing = (InstrumentState.RUNNING, InstrumentState.DEGRADED)
+    reasons = [f'"{each.name}" is {each.state}.' for each in running.intake.health() if each.state not in flowing]
+    if error := running.recorder.status().error:
+        reasons.append(error)
+    if running.is_overloaded or running.is_failing:
+        reasons.append("Not every reading is estimated. See the alarms.")
+    if reasons:
+        raise HTTPException(503, " ".join(reasons))
+    return Ready(ready=True)
+
+
+@router.get("/access")
+async def access(service: Served, request: Request) -> Rights:
+    """What the token sent, if any, may do."""
+    right = request.state.right
+    return Rights(tokens=service.access.has_tokens, read=right >= Right.READ, operate=right >= Right.OPERATE)
+
+
+@router.get("/bench")
+async def bench(service: Served) -> About:
+    return About(
+        name=service.running.bench.name,
+        version=service.version,
+        simulated=service.world is not None,
+        beams=list(service.world.beams) if service.world else [],
+        quality_flags={str(flag.name).lower(): flag.value for flag in Quality},
+        limits={name.lower(): value for name, value in vars(limits).items() if name.isupper()},
+    )
+
+
+@router.get("/events")
+def events(service: Served, span: Span, kind: EventKind | None = None, limit: Limit = 1000) -> list[RecordedEvent]:
+    """What the recording holds beside series: shots, alarms, and changes of instruments, sensors and the service."""
+    found = service.running.recorder.recording.events(span.start, span.end, [kind] if kind else None, limit)
+    return [RecordedEvent.model_validate(event, from_attributes=True) for event in found]
+
+
+@router.post("/simulation/beams/{beam}")
+async def fire(service: Served, beam: str) -> Fired:
+    """Fire a beam at a simulated bench."""
+    if service.world is None:
+        raise InputError("This bench is not simulated. Start it with --simulate.")
+    NotFoundError.check("beam", beam, service.world.beams)
+    now = service.running.clock.now()
+    service.world.fire(beam, now)
+    return Fired(beam=beam, time=now)

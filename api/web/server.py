@@ -1,0 +1,76 @@
+"""Runs the app on uvicorn, inside the service's own event loop."""
+
+import asyncio
+import errno
+import socket
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from api.web import limits
+from processing.errors import InputError
+
+
+@dataclass(frozen=True)
+class Tls:
+    certificate: Path
+    key: Path | None  # None where the certificate's file holds it too
+
+    def __post_init__(self) -> None:
+        try:
+            # The empty password keeps OpenSSL from prompting for one.
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self.certificate, self.key, password="")
+        except OSError as error:
+            raise InputError(
+                f"Cannot serve TLS with {self.certificate}: {error.strerror}. "
+                "Give --tls-certificate a PEM certificate, and --tls-key its key with no password."
+            ) from None
+
+
+def bind(host: str, port: int) -> socket.socket:
+    """Done before the recording is opened, so that a port in use changes nothing."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(f"Port {port} is in use. Stop what uses it, or choose another with --port.") from None
+        raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}. Check --host and --port.") from None
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # The service takes the signals, as it must stop the instruments first.
+
+
+async def serve(app: ASGIApp, listener: socket.socket, tls: Tls | None) -> None:
+    """Until cancelled."""
+    server = _Server(
+        uvicorn.Config(
+            app,
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            headers=[("X-Content-Type-Options", "nosniff")],
+            proxy_headers=False,
+            limit_concurrency=limits.CONNECTIONS,
+            timeout_graceful_shutdown=1,
+            ws="websockets-sansio",
+            ws_per_message_deflate=False,  # At full rate it would cost half a core.
+            ws_max_size=4096,  # Clients have nothing to say.
+            ssl_certfile=tls.certificate if tls else None,
+            ssl_keyfile=tls.key if tls else None,
+        )
+    )
+    serving = asyncio.create_task(server.serve([listener]))
+    try:
+        await asyncio.shield(serving)
+    finally:
+        server.should_exit = True
+        await serving

@@ -1,0 +1,104 @@
+"""Turns what the feed holds into one client's frames. No I/O."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import orjson
+
+from api.web.series import add_truth, columns, encode
+from api.web.stream.wishes import Wishes
+from daq.events import Event
+from daq.live.feed import Item
+from processing.blocks import ENERGY, HEAT_FLUX, Block, Estimate
+from processing.quality import Quality
+
+if TYPE_CHECKING:
+    from daq.simulation.world import World
+
+# A client this many seconds behind gets its backlog thinned to so many points for each series.
+_FAR_BEHIND = 2.0
+_POINTS_WHEN_BEHIND = 200
+
+
+class Framer:
+    def __init__(self, wishes: Wishes, world: "World | None") -> None:
+        self._wishes, self._world = wishes, world if wishes.truth else None
+        self._tiles, self._channels = set(wishes.tile), set(wishes.channel)
+        self._columns: dict[tuple[type, tuple[str, ...]], list[tuple[int, str]]] = {}
+
+    def wants(self, item: Item) -> bool:
+        return self._wishes.events if isinstance(item, Event) else bool(self._wanted(item))
+
+    def frames(self, items: Sequence[Item], waited: float, *, dropped: bool) -> Iterator[bytes]:
+        """`waited` is how long the client took over the last batch; `dropped`, whether series were lost since."""
+        estimates: dict[tuple[str, ...], list[Estimate]] = {}
+        blocks: dict[str, list[Block]] = {}
+        for item in items:
+            if isinstance(item, Estimate):
+                estimates.setdefault(item.tiles, []).append(item)
+            elif isinstance(item, Block):
+                blocks.setdefault(item.source, []).append(item)
+        is_behind = dropped or waited > _FAR_BEHIND
+        for parts in estimates.values():
+            yield from self._tile_frames(Estimate.join(parts) if len(parts) > 1 else parts[0], is_behind, dropped)
+        for pieces in blocks.values():
+            yield from self._channel_frames(Block.join(pieces), is_behind, dropped)
+        for item in items:
+            if isinstance(item, Event):
+                yield encode(
+                    {"type": "event", "kind": item.kind, "time": item.time, "name": item.name, "data": item.data}
+                )
+
+    def _wanted(self, item: Block | Estimate) -> list[tuple[int, str]]:
+        names = item.tiles if isinstance(item, Estimate) else item.channels
+        if (key := (type(item), names)) not in self._columns:
+            is_wanted: Callable[[str], bool] = self._channels.__contains__
+            if isinstance(item, Estimate):
+                is_wanted = lambda name: self._wishes.series and (not self._tiles or name in self._tiles)  # noqa: E731
+            self._columns[key] = [(column, name) for column, name in enumerate(names) if is_wanted(name)]
+        return self._columns[key]
+
+    def _tile_frames(self, estimate: Estimate, is_behind: bool, dropped: bool) -> Iterator[bytes]:
+        wanted = self._wanted(estimate)
+        picked = [column for column, _ in wanted]
+        # Seven digits are plenty, and half the text; but energy is a running total, whose differences matter.
+        fields = {
+            name: np.ascontiguousarray(values.T[picked], np.float64 if name == ENERGY else np.float32)
+            for name, values in estimate.fields.items()
+        }
+        quality = np.ascontiguousarray(estimate.quality.T[picked])
+        most = self._most_points(estimate, is_behind)
+        if most is None and not dropped and not self._world:
+            # The full-rate path: the times, which all these tiles share, are encoded once.
+            keys = ("type", "tile", "time", *fields, "quality")
+            time = orjson.Fragment(encode(estimate.time))
+            for (_, tile), *rows in zip(wanted, *fields.values(), quality, strict=True):
+                yield encode(dict(zip(keys, ("tile", tile, time, *rows), strict=True)))
+            return
+        for row, (_, tile) in enumerate(wanted):
+            own = {name: values[row] for name, values in fields.items()}
+            series = add_truth(columns(estimate.time, own, quality[row], most, HEAT_FLUX), self._world, tile)
+            yield _frame({"type": "tile", "tile": tile}, series, most is not None, dropped)
+
+    def _channel_frames(self, block: Block, is_behind: bool, dropped: bool) -> Iterator[bytes]:
+        most = self._most_points(block, is_behind)
+        for column, channel in self._wanted(block):
+            series = columns(block.time, {"value": block.values[:, column]}, block.quality[:, column], most, "value")
+            heading = {"type": "channel", "channel": channel, "unit": block.units[column]}
+            yield _frame(heading, series, most is not None, dropped)
+
+    def _most_points(self, rows: Block | Estimate, is_behind: bool) -> int | None:
+        """None where no thinning is called for. Four points leave room for both ends and both extremes."""
+        most = _POINTS_WHEN_BEHIND if is_behind else len(rows)
+        if self._wishes.max_rate:
+            most = min(most, max(round(self._wishes.max_rate * (rows.time[-1] - rows.time[0])), 4))
+        return most if most < len(rows) else None
+
+
+def _frame(heading: dict[str, str], series: dict[str, Any], thinned: bool, dropped: bool) -> bytes:
+    if dropped:  # A row with no values goes first, so that even a client that ignores the flag draws a gap.
+        first = {"time": series["time"][0] - 1e-5, "quality": Quality.MISSING}
+        series = {name: np.insert(values, 0, first.get(name, np.nan)) for name, values in series.items()}
+    flags = {name: True for name, is_set in [("thinned", thinned), ("dropped", dropped)] if is_set}
+    return encode(heading | series | flags)

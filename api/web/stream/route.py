@@ -1,0 +1,110 @@
+"""`WS /stream`. Each client has its own queue and tasks, so one that stalls costs the others nothing."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from pydantic import ValidationError
+
+from api.web import limits
+from api.web.context import Served, Service
+from api.web.routes.status import health_of
+from api.web.series import encode
+from api.web.stream.frames import Framer
+from api.web.stream.overview import Overview
+from api.web.stream.wishes import Wishes
+from daq.live.feed import Subscription
+from processing.errors import InputError
+
+router = APIRouter()
+
+_SUBPROTOCOL = "heatload"
+_QUEUED_PER_SERIES = 250  # blocks: about five seconds of a fast instrument
+
+
+@router.websocket("/stream")
+async def stream(socket: WebSocket, service: Served) -> None:
+    await socket.accept(_SUBPROTOCOL if _SUBPROTOCOL in socket.scope["subprotocols"] else None)
+    # Refusals come after accepting, because a browser can read the reason for a close but not for a denial.
+    if service.streams.clients >= limits.STREAM_CLIENTS:
+        reason = f"The stream has its limit of {limits.STREAM_CLIENTS} clients. Try again later."
+        return await socket.close(status.WS_1013_TRY_AGAIN_LATER, reason)
+    try:
+        wishes = _read_wishes(socket, service)
+    except InputError as error:
+        return await socket.close(status.WS_1008_POLICY_VIOLATION, str(error).encode()[:120].decode(errors="ignore"))
+
+    service.streams.clients += 1
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(_send_feed(socket, service, wishes))
+            if wishes.health:
+                tasks.create_task(_repeat(socket, wishes.health, lambda: _health_frame(service)))
+            if wishes.overview:
+                tasks.create_task(_send_overview(socket, service, wishes.overview))
+            while (await socket.receive())["type"] != "websocket.disconnect":
+                pass
+            raise WebSocketDisconnect
+    except* WebSocketDisconnect:
+        pass
+    finally:
+        service.streams.clients -= 1
+
+
+def _read_wishes(socket: WebSocket, service: Service) -> Wishes:
+    query = socket.query_params
+    try:
+        wishes = Wishes.model_validate(
+            {key: query.getlist(key) if key in ("tile", "channel") else query[key] for key in query}
+        )
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        raise InputError(f"{mistake['loc'][0]}: {mistake['msg']}.") from None
+    for tile in wishes.tile:
+        service.check_tile(tile)
+    for channel in wishes.channel:
+        service.check_channel(channel)
+    return wishes
+
+
+async def _send_feed(socket: WebSocket, service: Service, wishes: Wishes) -> None:
+    running, framer = service.running, Framer(wishes, service.world)
+    queue = Subscription(_QUEUED_PER_SERIES * (running.pipeline.groups + bool(wishes.channel) * len(running.sources)))
+    waited = 0.0
+    with running.feed.listen(lambda item: queue.put(item) if framer.wants(item) else None):
+        while True:
+            items = await queue.take()
+            dropped, queue.dropped = queue.dropped, 0
+            service.streams.dropped += dropped
+            began = running.clock.now()
+            for frame in framer.frames(items, waited, dropped=dropped > 0):
+                await _send(socket, frame)
+            del items
+            waited = running.clock.now() - began
+            if wishes.interval:
+                await asyncio.sleep(wishes.interval - waited)
+
+
+async def _send_overview(socket: WebSocket, service: Service, interval: float) -> None:
+    clock = service.running.clock
+    overview = Overview(service.running.tiles_stale_after, clock.now())
+    with service.running.feed.listen(lambda item: overview.observe(item, clock.now())):
+        await asyncio.sleep(min(interval, 0.25))
+        await _repeat(socket, interval, lambda: overview.frame(clock.now()))
+
+
+async def _repeat(socket: WebSocket, interval: float, frame: Callable[[], bytes]) -> None:
+    while True:
+        await _send(socket, frame())
+        await asyncio.sleep(interval)
+
+
+async def _send(socket: WebSocket, frame: bytes) -> None:
+    with suppress(RuntimeError):  # Starlette's answer to sending on a socket that has just closed
+        return await socket.send_text(frame.decode())
+    raise WebSocketDisconnect
+
+
+def _health_frame(service: Service) -> bytes:
+    return encode({"type": "health", **health_of(service).model_dump()})
