@@ -1,8 +1,11 @@
 """The `heatload` command."""
 
+import io
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
@@ -33,12 +36,27 @@ for panel, names in _COMMANDS.items():
         app.command(rich_help_panel=panel, context_settings=settings)(command)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"heatload {version('heatload')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    # Our matrices are small, and the library's idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A Windows pipe's code page may lack "²" or a user's letters.
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="heatload")
     except InputError as error:

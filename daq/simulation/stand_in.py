@@ -1,0 +1,31 @@
+"""Makes a bench file that was written for logs into one that can be simulated."""
+
+import math
+from pathlib import Path
+
+import tomlkit
+
+from hardware_profiles.loading import parse_bench
+from hardware_profiles.schema.bench import Bench
+from processing.estimators.interface import Method
+from processing.estimators.model.response import response_time
+
+_SAMPLES_PER_RESPONSE = 10
+
+
+def with_a_board(bench: Bench, path: Path) -> Bench:
+    """The same tiles, with every sensor on one line-printing board that is fast enough for them."""
+    document = tomlkit.parse(bench.text.replace("\r\n", "\n")).unwrap()
+    names = [name for tile in bench.tiles.values() for name in (*tile.channels, tile.ambient_channel) if name]
+    document["channels"] = {
+        name: document.get("channels", {}).get(name, {}) | {"instrument": "board", "input": str(column)}
+        for column, name in enumerate(dict.fromkeys([*names, *bench.channels]), 1)
+    }
+    tiles = [spec.build() for spec in bench.tiles.values()]
+    quickest = min((response_time(tile, sensor) for tile in tiles for sensor in tile.sensors), default=1.0)
+    rate = min(max(10 ** round(math.log10(_SAMPLES_PER_RESPONSE / max(quickest, 1e-3))), 10), 1000)
+    document["instruments"] = {"board": {"profile": "serial-lines", "resource": "/dev/ttyUSB0", "rate": f"{rate} Hz"}}
+    for name, tile in bench.tiles.items():
+        if tile.method is Method.SMOOTH:
+            del document["tiles"][name]["method"]
+    return parse_bench(tomlkit.dumps(document), str(path), folder=path.parent, default_name=bench.name)

@@ -1,0 +1,36 @@
+"""`heatload init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from processing.errors import InputError, NotFoundError
+
+_SCHEMA_FILE = "bench.schema.json"
+
+
+def init(
+    bench: Annotated[Path, typer.Argument(help="The bench file to write.")] = Path("bench.toml"),
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="Start from an instrument's profile name, demo, flash or hot-wire.")
+    ] = "starter",
+) -> None:
+    """Write a commented bench file to start from, and the JSON Schema with which editors complete it."""
+    import json
+    from importlib.resources import files
+
+    from daq.tables.output import replacing
+    from hardware_profiles.schema.bench import Bench
+
+    examples = {
+        file.name.removesuffix(".toml"): file for file in files("hardware_profiles").joinpath("benches").iterdir()
+    }
+    NotFoundError.check("example", example, sorted(examples))
+    if bench.exists():
+        raise InputError(f"{bench} exists, and is left as it is. Give another name.")
+    with replacing(bench) as file:
+        file.write(f"#:schema ./{_SCHEMA_FILE}\n".encode() + examples[example].read_bytes())
+    with replacing(bench.with_name(_SCHEMA_FILE)) as file:
+        file.write(json.dumps(Bench.model_json_schema(), indent=1).encode())
+    print(f"Wrote {bench} and {_SCHEMA_FILE}. Try it: heatload run {bench} --simulate")

@@ -1,0 +1,217 @@
+"""A typed client for a running service's REST routes and stream."""
+
+import ssl
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+import orjson
+from websockets.exceptions import InvalidStatus, WebSocketException
+from websockets.sync.client import connect
+
+from api.web.models import ChannelStatus, Health, TileStatus
+from daq.alarms.alarm import Alarm
+from daq.events import Event, EventKind
+from daq.shots.shot import Shot
+from daq.tables.output import replacing
+from processing.arrays import Flags, Floats
+
+__all__ = [
+    "Alarm",
+    "ChannelStatus",
+    "Client",
+    "Event",
+    "EventKind",
+    "Frame",
+    "Health",
+    "ServiceError",
+    "Shot",
+    "TileStatus",
+]
+
+
+class ServiceError(Exception):
+    """The service refused, or could not be reached. `status` is the HTTP status, if there was one."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A stretch of one tile's or channel's series. `frame["heat_flux_W_m2"]` is a field, with NaN for no value."""
+
+    kind: Literal["tile", "channel"]
+    name: str
+    time: Floats
+    fields: Mapping[str, Floats]  # a channel has one, "value"
+    quality: Flags
+    thinned: bool = False  # on the stream: only extremes were sent
+    dropped: bool = False  # on the stream: rows before these were missed, and REST has them
+
+    def __getitem__(self, field: str) -> Floats:
+        return self.fields[field]
+
+
+class Client:
+    """`with Client("http://127.0.0.1:8000") as bench:`. `ca` is the certificate file to trust, if not the system's."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        token: str | None = None,
+        *,
+        ca: str | Path | None = None,
+        timeout: float = 30.0,
+    ) -> None:
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._tls, self._timeout = ssl.create_default_context(cafile=ca), timeout
+        # A bench is on the local network, which the environment's proxy seldom reaches.
+        self._http = httpx.Client(
+            base_url=f"{url.rstrip('/')}/api/v1/",
+            headers=self._headers,
+            verify=self._tls,
+            timeout=timeout,
+            trust_env=False,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def health(self) -> Health:
+        health = self._ask("GET", "health")
+        if health["status"] == "alive":
+            raise ServiceError("The service is up, but the token is missing or wrong.", 401)
+        return Health.model_validate(health)
+
+    def tiles(self) -> list[TileStatus]:
+        return [TileStatus.model_validate(tile) for tile in self._ask("GET", "tiles")]
+
+    def channels(self) -> list[ChannelStatus]:
+        return [ChannelStatus.model_validate(channel) for channel in self._ask("GET", "channels")]
+
+    def heat_flux(
+        self, tile: str, start: float | None = None, end: float | None = None, max_points: int | None = None
+    ) -> Frame:
+        path = f"tiles/{_step(tile)}/heat-flux"
+        return _frame("tile", tile, self._ask("GET", path, start=start, end=end, max_points=max_points))
+
+    def readings(
+        self, channel: str, start: float | None = None, end: float | None = None, max_points: int | None = None
+    ) -> Frame:
+        path = f"channels/{_step(channel)}/readings"
+        return _frame("channel", channel, self._ask("GET", path, start=start, end=end, max_points=max_points))
+
+    def shots(
+        self, tile: str | None = None, start: float | None = None, end: float | None = None, limit: int | None = None
+    ) -> list[Shot]:
+        return _shots(self._ask("GET", "shots", tile=tile, start=start, end=end, limit=limit))
+
+    def annotate(self, shot_id: str, *, note: str | None = None, number: str | None = None) -> Shot:
+        return Shot.model_validate(self._ask("PATCH", f"shots/{_step(shot_id)}", {"note": note, "number": number}))
+
+    def number_next_shot(self, number: str | None) -> None:
+        self._ask("PUT", "next-shot", {"number": number})
+
+    def start_shot(self, *, number: str | None = None, note: str = "") -> list[Shot]:
+        return _shots(self._ask("POST", "shots/start", {"number": number, "note": note}))
+
+    def stop_shot(self) -> list[Shot]:
+        return _shots(self._ask("POST", "shots/stop"))
+
+    def mark_shot(self, start: float, end: float, *, number: str | None = None, note: str = "") -> list[Shot]:
+        return _shots(self._ask("POST", "shots", {"start": start, "end": end, "number": number, "note": note}))
+
+    def download(self, shot_id: str, path: str | Path, format: Literal["csv", "parquet", "hdf5"] = "csv") -> None:
+        with (
+            self._response("GET", f"shots/{_step(shot_id)}/export", format=format) as response,
+            replacing(Path(path)) as file,
+        ):
+            file.writelines(response.iter_bytes())
+
+    def alarms(self) -> list[Alarm]:
+        return [Alarm.model_validate(alarm) for alarm in self._ask("GET", "alarms")]
+
+    def acknowledge(self, alarm: str) -> Alarm:
+        return Alarm.model_validate(self._ask("POST", f"alarms/{_step(alarm)}/acknowledge"))
+
+    def stream(
+        self,
+        tiles: Sequence[str] | None = None,
+        *,
+        channels: Sequence[str] = (),
+        events: bool = False,
+        max_rate: float | None = None,
+    ) -> Iterator[Frame | Event]:
+        """New series of these tiles (by default all) and channels. Raises ServiceError when the stream ends."""
+        wishes = _given(
+            tile=tiles, series=tiles is None or bool(tiles), channel=channels, events=events, max_rate=max_rate
+        )
+        url = str(self._http.base_url.join("stream").copy_merge_params(wishes)).replace("http", "ws", 1)
+        tls = self._tls if url.startswith("wss") else None
+        try:
+            with connect(
+                url, additional_headers=self._headers, ssl=tls, proxy=None, max_size=None, open_timeout=self._timeout,
+                close_timeout=1,
+            ) as socket:  # fmt: skip
+                while True:
+                    content = orjson.loads(socket.recv())
+                    if (kind := content["type"]) in ("tile", "channel"):
+                        yield _frame(kind, content[kind], content)
+                    elif kind == "event" and content["kind"] in set(EventKind):
+                        yield Event(EventKind(content["kind"]), content["time"], content["name"], content["data"])
+        except InvalidStatus as refusal:
+            raise _refusal(refusal.response.status_code, bytes(refusal.response.body)) from None
+        except (OSError, WebSocketException) as error:
+            raise ServiceError(f"The stream from {self._http.base_url} ended: {error}") from error
+
+    def _ask(self, method: str, path: str, body: object = None, **query: Any) -> Any:
+        with self._response(method, path, body, **query) as response:
+            return orjson.loads(response.read())
+
+    @contextmanager
+    def _response(self, method: str, path: str, body: object = None, **query: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream(method, path, params=_given(**query), json=body) as response:
+                if not response.is_success:
+                    raise _refusal(response.status_code, response.read())
+                yield response
+        except httpx.TransportError as error:
+            raise ServiceError(f"Cannot reach {self._http.base_url}: {error}") from error
+
+
+def _given(**query: Any) -> dict[str, Any]:
+    return {name: value for name, value in query.items() if value is not None}
+
+
+def _step(name: str) -> str:
+    return quote(name, safe="")
+
+
+def _shots(shots: list[Any]) -> list[Shot]:
+    return [Shot.model_validate(shot) for shot in shots]
+
+
+def _frame(kind: Literal["tile", "channel"], name: str, content: dict[str, Any]) -> Frame:
+    fields = {key: np.array(values, float) for key, values in content.items() if isinstance(values, list)}
+    time, quality = fields.pop("time"), fields.pop("quality").astype(np.uint8)
+    return Frame(kind, name, time, fields, quality, content.get("thinned", False), content.get("dropped", False))
+
+
+def _refusal(status: int, body: bytes) -> ServiceError:
+    try:
+        return ServiceError(orjson.loads(body)["detail"], status)
+    except (ValueError, KeyError, TypeError):  # a proxy's answer
+        return ServiceError(f"The service answered with status {status}.", status)

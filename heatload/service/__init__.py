@@ -1,0 +1,1 @@
+"""Wires a running bench to its instruments and its outputs."""

@@ -1,0 +1,62 @@
+"""Where a service's readings come from: instruments, real or simulated, or a replay."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from daq.instruments.acquisition import Acquisition
+from daq.live.running import Intake, RunningBench
+from daq.pipeline.pipeline import Source
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.wiring import wire
+from processing.errors import InputError
+
+if TYPE_CHECKING:
+    from contextlib import AbstractAsyncContextManager
+
+    from daq.simulation.world import World
+
+
+@dataclass(frozen=True)
+class Connected:
+    intake: Intake
+    set_current: Callable[[str, float], Awaitable[None]]
+    world: "World | None" = None
+
+
+class Inputs(Protocol):
+    origin: str  # kept in the recording, so that made-up data never passes for measured
+    folder_suffix: str  # for the same reason, it is not recorded beside it by default
+    sources: list[Source]
+
+    def connect(self, running: RunningBench) -> "AbstractAsyncContextManager[Connected]": ...
+
+
+class Instruments:
+    def __init__(self, bench: Bench, *, simulate: bool) -> None:
+        if not bench.instruments:
+            raise InputError(
+                "The bench file names no instruments. Add [instruments] and [channels] as `heatload init` shows, "
+                "or try it with --simulate."
+            )
+        self._simulate = simulate
+        self.origin, self.folder_suffix = ("simulated", "-simulated") if simulate else ("live", "")
+        self.sources = [
+            Source(name, tuple(bench.channels_of(name)), wire(bench, name).interval) for name in bench.instruments
+        ]
+
+    @asynccontextmanager
+    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+        bench, clock, world, resources = running.bench, running.clock, None, None
+        async with AsyncExitStack() as stack:
+            if self._simulate:
+                from daq.simulation.rigs import Rigs
+                from daq.simulation.serving import serve_instruments
+                from daq.simulation.world import World
+
+                world = World(bench, clock.now())
+                served = await stack.enter_async_context(serve_instruments(bench, Rigs(bench, world, clock), clock))
+                resources = served.resources
+            acquisition = Acquisition(bench, clock, running.take, running.feed.publish, resources)
+            yield Connected(acquisition, acquisition.set_current, world)
