@@ -151,11 +151,17 @@ class Recording:
         number: str | None = None,
         beam: str | None = None,
         limit: int | None = None,
+        strongest: bool = False,
     ) -> list[Shot]:
-        """The finished shots that reach into the range, oldest first. `limit` keeps the newest."""
+        """The finished shots that reach into the range, oldest first.
+
+        `limit` keeps the newest. `strongest` keeps only the tile with the greatest peak of each beam.
+        """
         start, end = _bounds(start, end)
         equal = {key: value for key, value in [("tile", tile), ("number", number), ("beam", beam)] if value is not None}
         where = " AND ".join(["end >= :start AND start <= :end", *(f"{key} = :{key}" for key in equal)])
+        if strongest:  # SQLite takes a group's other columns from the row that has its maximum.
+            where += " GROUP BY beam HAVING max(ifnull(abs(json_extract(data, '$.peak_W_m2')), 0)) >= 0"
         return self._shots(where, {"start": start, "end": end, **equal}, limit)
 
     def shot(self, id: str) -> Shot | None:

@@ -1,7 +1,7 @@
 """`[shots]`: how shots are found, and what their energy is checked against."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -76,9 +76,11 @@ class ShotsSpec(Section):
     detect: bool | None = None
     """Whether to find shots from the flux. By default yes, unless there is a trigger."""
     threshold: Annotated[HeatFlux, ABOVE_ZERO] | None = None
-    """The flux, of either sign, that opens a shot. By default it comes from each tile's noise."""
-    quiet: Interval | None = None
-    """A pause this long ends a shot. By default 2 s, or more for a tile that is too slow to tell in that time."""
+    """The size of flux that opens a shot. By default it comes from each tile's noise."""
+    sign: Literal["heating", "cooling", "either"] | None = None
+    """Which flux opens a shot. By default either; but heating in a simulation, which cools its tiles between beams."""
+    quiet: Interval = 2.0
+    """A pause this long ends a shot. A tile that is too slow to tell in this time gets longer."""
     longest: Interval = 3600.0
     """A shot is closed when it has lasted this long."""
     trigger: TriggerSpec | None = None
