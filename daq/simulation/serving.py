@@ -63,10 +63,11 @@ class SimulatedInstrument:
         if fault is Fault.RESTART:
             self.device.power_on()
 
-    def end(self, fault: Fault) -> None:
+    def end(self, fault: Fault, channel: str | None = None) -> None:
+        """`channel` says which sensor is mended; by default all."""
         self.faults.discard(fault)
         if fault is Fault.OPEN:
-            self.device.open_channels.clear()
+            self.device.open_channels -= {channel} if channel else set(self.device.open_channels)
         self._replug()
 
     def _replug(self) -> None:
@@ -131,7 +132,7 @@ class Served:
 async def serve_instruments(
     bench: Bench, physics: Physics, clock: Clock, *, first_port: int | None = None, seed: int = 0
 ) -> AsyncIterator[Served]:
-    """Each is served on the kind of link that the bench names. With `first_port`, all are on TCP ports counted from it."""
+    """Each is on the kind of link that the bench names, or with `first_port`, on TCP ports counted from that."""
     served = Served({}, {})
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="heatload-")))

@@ -98,6 +98,9 @@ class Check(Section):
     """What the simulator answers. By default, `expect` itself."""
     advice: str = ""
 
+    def fits(self, reply: bytes) -> bool:
+        return re.search(self.expect.encode(), reply.strip()) is not None
+
 
 class Register(Section):
     """A Modbus value. For input n it starts at the zero-based address `at + n * step`."""

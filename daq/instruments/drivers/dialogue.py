@@ -76,16 +76,16 @@ class Dialogue(Exchange):
         return without_checksum(reply) if self.link.spec.checksum else reply
 
     async def holds(self, check: Check) -> bool:
-        return _fits(check, await self.ask(check.query))
+        return check.fits(await self.ask(check.query))
 
     async def run(self, steps: Iterable[Step], errors: Check | None) -> None:
         for step in steps:
             if isinstance(step, Check):
-                if not _fits(step, reply := await self.ask(step.query)):
+                if not step.fits(reply := await self.ask(step.query)):
                     raise InstrumentError(f"It answers {step.query} with {quote(reply)}. {step.advice}".strip())
             elif isinstance(step, str):
                 await self.send(step)
-                if errors and not _fits(errors, reply := await self.ask(errors.query)):
+                if errors and not errors.fits(reply := await self.ask(errors.query)):
                     raise InstrumentError(f"It refuses {step} with {quote(reply)}. Check the channels and settings.")
 
     async def resynchronise(self, identify: Step | None, timeout: float | None = None) -> str:
@@ -97,7 +97,7 @@ class Dialogue(Exchange):
 
         def find() -> bytes | None:
             while line := self._next_line():
-                if _fits(identify, line):
+                if identify.fits(line):
                     return line[:-2] if self.link.spec.checksum else line
                 others.append(line)
             return None
@@ -125,7 +125,3 @@ class Dialogue(Exchange):
 def _expect_silence(stray: bytes) -> None:
     if stray.strip(b"\r\n"):
         raise GarbledError(f"It sent {quote(stray)} unasked.")
-
-
-def _fits(check: Check, reply: bytes) -> bool:
-    return re.search(check.expect.encode(), reply.strip()) is not None

@@ -81,8 +81,8 @@ class LinesDriver(Driver):
                 f'{columns} or more columns, separated by "{self.profile.numbers.separator}".',
             )
         off_rate = (
-            f"It sends {1 / self._timing.period:.4g} lines a second, not the stated {1 / self.wiring.interval:g}, which "
-            "would scale the flux. Its lines are timed by the host's clock. Correct the rate, or look for lost lines."
+            f"It sends {1 / self._timing.period:.4g} lines a second, not the stated {1 / self.wiring.interval:g}, so "
+            "they are timed by the host's clock. Correct the rate, or look for lost lines: either scales the flux."
         )
         self.outlet.report("rate", off_rate if self._timing.is_off_rate else None)
 

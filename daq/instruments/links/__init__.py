@@ -4,6 +4,8 @@ from daq.instruments.links.base import Link
 from hardware_profiles.resources import Medium, Resource
 from hardware_profiles.schema.profiles import LinkSpec
 
+__all__ = ["Link", "make_link"]
+
 
 def make_link(resource: Resource, spec: LinkSpec) -> Link:
     """A link that is not yet open. Each is opened once."""

@@ -13,14 +13,14 @@ HEX_DIGITS = {"max31855": 8, "max31856": 12}
 MAX31855_VOLTS_PER_KELVIN = 41.276e-6
 
 
-def _signed(frames: Frames, lowest_bit: int, bits: int) -> Frames:
+def _signed(frames: Frames, lowest_bit: int, bits: int) -> Floats:
     field = (frames >> lowest_bit) & ((1 << bits) - 1)
-    return field - ((field >> (bits - 1)) << bits)
+    return (field - ((field >> (bits - 1)) << bits)).astype(float)
 
 
 def max31855(frames: Frames) -> tuple[Floats, Floats]:
     """The thermocouple and the junction in °C, as the chip gives them."""
-    thermocouple, junction = _signed(frames, 18, 14) * 0.25, _signed(frames, 4, 12) * 0.0625
+    thermocouple, junction = _signed(frames, 18, 14) / 4, _signed(frames, 4, 12) / 16
     thermocouple[frames & 0x10007 != 0] = OPEN
     # Two bits are always zero. A dead line gives all zeros, which would pass for exactly 0 °C at both ends.
     thermocouple[(frames & 0x20008 != 0) | (frames == 0)] = MISSING

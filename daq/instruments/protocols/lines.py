@@ -86,7 +86,7 @@ class Lines(ABC):
 
     def _slots(self, line: bytes) -> int:
         if _NUMERIC.fullmatch(line):  # Lines that have run together took a slot each.
-            return max(1, math.ceil(len(line) / self._length - 0.15))
+            return max(1, math.ceil(len(line) / self._length - 0.3))
         return 0 if _JUNK not in line and _BANNER.fullmatch(line) else 1
 
     def _is_sample(self, line: bytes) -> bool:

@@ -53,7 +53,8 @@ class Layout:
         found = self._record.findall(reply)
         if len(found) * self._commas != (reply.count(b",") + 1 if reply else 0):
             raise GarbledError(f"The reply {quote(reply)} is not a list of whole records.")
-        texts, width = list(chain.from_iterable(found)), len(self._fields)
+        width = len(self._fields)
+        texts = list(chain.from_iterable(found)) if width > 1 else found
         return {
             name: self._readings(texts[place::width])
             if name in _READINGS

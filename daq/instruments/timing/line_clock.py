@@ -6,6 +6,7 @@ When they come late they are held until it is clear why: a backlog catches up, a
 
 import math
 from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class LineClock:
     def push(self, lines: int, now: float, *, after_stall: bool = False) -> Floats:
         """Stamps for the oldest lines that have none, NaN where the time cannot be known.
 
-        Call it with no lines while none come. `after_stall` says that nobody was reading, so a buffer may have overflowed.
+        Call it with no lines while none come. `after_stall`: nobody was reading, so a buffer may have overflowed.
         """
         if lines:
             self._hold(lines, now, after_stall)
@@ -92,7 +93,8 @@ class LineClock:
 
     @property
     def _least_gap(self) -> float:
-        return max(_LEAST_GAP, 0.6 * self.period)
+        # In a burst of several lines, the last may have waited for up to a period.
+        return max(_LEAST_GAP, self.period * (1.1 if median(self._spacings) > 1.5 * self.period else 0.6))
 
     def _hold(self, lines: int, now: float, after_stall: bool) -> None:
         count = lines + (self._held[-1][0] if self._held else 0)

@@ -34,7 +34,7 @@ class ModbusDevice(Device):
                     self._store(address, step, float(step.expect or step.write or 0))
 
     def split(self, received: bytes) -> tuple[list[bytes], bytes]:
-        requests = []
+        requests: list[bytes] = []
         while len(received) >= 8:
             if self.wiring.link.framing == "tcp":
                 length = 6 + max(int.from_bytes(received[4:6]), 2)

@@ -11,6 +11,7 @@ from daq.simulation.devices.base import SCPI_OVERLOAD, TERMINALS_DEGC
 from daq.simulation.devices.memory import ScanMemory
 from daq.simulation.devices.scpi import Handler, ScpiDevice, ScpiError, is_on, short
 from processing.arrays import Floats
+from processing.thermometry.thermocouple import Thermocouple
 
 
 @dataclass
@@ -71,12 +72,13 @@ class _Scanner(ScpiDevice):
             channel, letter = self._channels[each.name], getattr(each.sensor, "letter", None)
             if channel.function != "TEMP":
                 felt = self.signal(each, felt, times) if each.sensor else felt
-            elif letter and letter != channel.type:
-                continue
-            elif letter:
+            elif letter and channel.type in each.measure.types:
                 felt = felt if channel.detects_open else np.where(np.isfinite(felt), felt, TERMINALS_DEGC)
-                felt = felt - TERMINALS_DEGC * (not channel.has_junction)
-            values[:, column] = np.minimum(felt, SCPI_OVERLOAD)
+                if letter != channel.type or not channel.has_junction:
+                    wired, assumed = Thermocouple(letter), Thermocouple(channel.type)
+                    volts = wired.from_degC(felt) - wired.from_degC(TERMINALS_DEGC)
+                    felt = assumed.to_degC(volts + assumed.from_degC(TERMINALS_DEGC * channel.has_junction))
+            values[:, column] = np.fmin(felt, SCPI_OVERLOAD)
         return values
 
 
