@@ -71,6 +71,8 @@ class FormulaEstimator:
         flux, energy = np.empty((2, *quality.shape))
         if len(time):
             steps = np.diff(self._time, prepend=np.nan, append=np.nan)
+            if len(steps) > 2:
+                steps[-1] = steps[-3]  # The last row of all has no step after it, so the pace before it stands in.
             before, after = steps[rows], steps[1:][rows]
             # Where a logger slows down, the window widens to hold the two neighbours. A lone gap is never spanned.
             half_windows = np.fmax(self._delay + self._interval / 2, np.minimum(before, after))

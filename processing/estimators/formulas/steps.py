@@ -7,6 +7,7 @@ import numpy as np
 from processing.arrays import Flags, Floats, Mask
 from processing.estimators.formulas.balance import Balance, balance
 from processing.estimators.interface import Settings
+from processing.estimators.zeroing import Zeroing
 from processing.quality import Quality
 from processing.tile import HeatLoss, Tile
 
@@ -26,14 +27,13 @@ class StepHeat:
         self._last_time = np.nan
         self._last_degC = np.full((1, tiles, len(tile.sensors)), np.nan)
         self._last_ambient = np.full((1, tiles), np.nan)
-        self._rest_ends = np.nan
-        self._rest_sums = np.zeros((2, tiles, len(tile.sensors)))  # of departures from the tile's mean, and their count
+        self._zeroing = Zeroing(tile, settings.zero, tiles)
 
     def push(self, time: Floats, temperatures: Floats, ambient: Floats | None) -> tuple[Floats, Flags]:
         """(rows, tiles) twice: the J/m² in the step that ends at each row, or NaN, and the quality of each row."""
         degC = np.where(np.isfinite(temperatures), temperatures - self._stated_offsets, np.nan)
-        # Offsets matter to the gradient alone. In the stored heat, the learning of them would look like a load.
-        zeroed = degC - self._learnt_offsets(time, degC)
+        # Learnt offsets go to the gradient alone. In the stored heat, the learning of them would look like a load.
+        learnt = self._zeroing.offsets(time, temperatures) - self._stated_offsets
         if ambient is None:
             stated = self._tile.back.ambient_degC if isinstance(self._tile.back, HeatLoss) else 0.0
             ambient = np.full(degC.shape[:2], np.nan if stated is None else stated)
@@ -41,13 +41,12 @@ class StepHeat:
         steps = np.diff(time, prepend=self._last_time)[:, None]
         both = np.concatenate([self._last_degC, degC])
         ambients = np.concatenate([self._last_ambient, ambient])
-        shift = np.nan_to_num(zeroed - degC) if self._settings.zero else 0.0
         self._last_time, self._last_degC, self._last_ambient = time[-1], degC[-1:], ambient[-1:]
 
         alive = ~np.isnan(both)
         both = np.where(alive, both, 0)
         stored = np.diff(self._material.enthalpy(both), axis=0)
-        middle = (both[1:] + both[:-1]) / 2 + shift
+        middle = (both[1:] + both[:-1]) / 2 - learnt
         potential = self._material.kirchhoff(middle)
         alive_codes = alive @ self._bits
         step_codes, row_codes = alive_codes[1:] & alive_codes[:-1], alive_codes[1:]
@@ -76,23 +75,6 @@ class StepHeat:
 
     def _balance_of(self, code: int) -> Balance | None:
         return balance(self._tile, self._settings, (code & self._bits) > 0)
-
-    def _learnt_offsets(self, time: Floats, degC: Floats) -> Floats | float:
-        """Each sensor's mean departure from its tile's others, over as much of the rest as has passed."""
-        if not self._settings.zero:
-            return 0.0
-        if np.isnan(self._rest_ends):
-            self._rest_ends = time[0] + self._settings.zero
-        sums = self._rest_sums[None]
-        if time[0] <= self._rest_ends:
-            alive = ~np.isnan(degC)
-            # A row counts if it has every sensor that has been seen, since the mean of fewer is another zero.
-            seen = np.logical_or.accumulate(alive, axis=0) | (self._rest_sums[1] > 0)
-            counted = alive & (alive == seen).all(axis=-1, keepdims=True) & (time <= self._rest_ends)[:, None, None]
-            mean = np.nansum(degC, axis=-1, keepdims=True) / np.maximum(alive.sum(axis=-1, keepdims=True), 1)
-            sums = sums + np.cumsum(np.stack([np.where(counted, degC - mean, 0), counted], axis=1), axis=0)
-            self._rest_sums = sums[-1]
-        return np.asarray(sums[:, 0] / np.maximum(sums[:, 1], 1))
 
 
 def _distinct(codes: np.typing.NDArray[np.int64]) -> list[int]:

@@ -15,7 +15,8 @@ ON_REQUEST = QUIET + "cycle = false\n"
 
 def tile(name="chip", thickness="20 mm", material='"copper"', back='"insulated"', depths=(1, 3), more=""):
     sensors = ", ".join(f'{{ channel = "{name}{n}", depth = "{depth} mm" }}' for n, depth in enumerate(depths, 1))
-    return f'[tiles.{name}]\nthickness = "{thickness}"\nmaterial = {material}\nback = {back}\nsensors = [{sensors}]\n{more}\n'
+    body = f'thickness = "{thickness}"\nmaterial = {material}\nback = {back}'
+    return f"[tiles.{name}]\n{body}\nsensors = [{sensors}]\n{more}\n"
 
 
 def world_of(text):
