@@ -1,5 +1,6 @@
 """A material: a built-in name, constant properties, or a table against temperature."""
 
+import re
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -13,6 +14,11 @@ from processing.errors import InputError, suggest
 from processing.material import Material, Melting
 
 _FOLDER = files("hardware_profiles") / "materials"
+_OTHER_NAMES = {
+    "cu": "copper", "ofhc": "copper", "ofhccopper": "copper", "w": "tungsten", "mo": "molybdenum", "fe": "iron",
+    "al": "aluminium", "aluminum": "aluminium", "pt": "platinum", "al2o3": "alumina", "r6510": "graphite",
+    **{form.format(n): f"stainless-{n}" for n in (304, 316) for form in ("{}", "ss{}", "{}ss", "sus{}", "{}stainless")},
+}
 
 
 class MeltingSpec(Section):
@@ -32,7 +38,7 @@ class MaterialSpec(Section):
     specific_heat_J_kg_K: tuple[float, ...] | None = None
     """One value for each of `temperature_degC`, in place of `specific_heat`."""
     melting: MeltingSpec | None = None
-    """Used by `heatload simulate` alone."""
+    """Used in simulations, and not by the estimators."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -63,11 +69,24 @@ def material_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml"))
 
 
-@cache
 def builtin_material(name: str) -> MaterialSpec:
-    if name.casefold() not in material_names():
-        raise InputError(f'There is no built-in material "{name}". {suggest(name, material_names())}')
-    return MaterialSpec.model_validate(tomllib.loads((_FOLDER / f"{name.casefold()}.toml").read_text("utf-8")))
+    """By its name, in any letter case and spacing, or by another usual one."""
+    files_by_key = {_key(known): known for known in material_names()} | _OTHER_NAMES
+    if _key(name) not in files_by_key:
+        raise InputError(
+            f'There is no built-in material "{name}". {suggest(name, material_names())} '
+            "Or give a table with its density, conductivity and specific_heat."
+        )
+    return _read(files_by_key[_key(name)])
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]|steel|aisi", "", name.casefold())
+
+
+@cache
+def _read(name: str) -> MaterialSpec:
+    return MaterialSpec.model_validate(tomllib.loads((_FOLDER / f"{name}.toml").read_text("utf-8")))
 
 
 def _look_up(material: Any) -> Any:
