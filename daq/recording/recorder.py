@@ -56,7 +56,7 @@ class Recorder:
         self, folder: Path, bench: Bench, clock: Clock, sources: Sequence[Source], origin: str = "live"
     ) -> None:
         self._folder, self._bench, self._clock = folder, bench, clock
-        self.sources, self.origin = tuple(sources), origin
+        self.sources, self._origin = tuple(sources), origin
         self._file = folder / store.FILE_NAME
         self._lock = filelock.FileLock(folder / "service.lock", thread_local=False)
         self._backlog = Backlog(bench.recording.buffer)
@@ -160,7 +160,7 @@ class Recorder:
                 log.warning(message)
                 self.write(Event(EventKind.SERVICE, now, "clock", {"message": message}))
         bench = self._bench
-        return Run(number, now, self.origin, version("heatload"), bench.name, self.sources, bench.text)
+        return Run(number, now, self._origin, version("heatload"), bench.name, self.sources, bench.text)
 
     def _keep_saving(self) -> None:
         limits = self._bench.recording

@@ -71,7 +71,12 @@ class AlarmSpec(Section):
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
         name = next(name for name, spec in bench.alarms.items() if spec is self)
-        if name in ("recording", "overloaded", *(f"instrument {instrument}" for instrument in bench.instruments)):
+        if name in (
+            "recording",
+            "overloaded",
+            "estimation",
+            *(f"instrument {instrument}" for instrument in bench.instruments),
+        ):
             yield Problem("", f'"{name}" is the name of a built-in alarm. Choose another.')
         for tile in self.tile:
             yield from bench.tile_problems("tile", tile)

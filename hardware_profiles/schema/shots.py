@@ -77,8 +77,8 @@ class ShotsSpec(Section):
     """Whether to find shots from the flux. By default yes, unless there is a trigger."""
     threshold: Annotated[HeatFlux, ABOVE_ZERO] | None = None
     """The size of flux that opens a shot. By default it comes from each tile's noise."""
-    sign: Literal["heating", "cooling", "either"] | None = None
-    """Which flux opens a shot. By default either; but heating in a simulation, which cools its tiles between beams."""
+    sign: Literal["heating", "cooling", "either"] = "heating"
+    """Which flux opens a shot: into the face, out of it, or both."""
     quiet: Interval = 2.0
     """A pause this long ends a shot. A tile that is too slow to tell in this time gets longer."""
     longest: Interval = 3600.0

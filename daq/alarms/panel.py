@@ -1,0 +1,90 @@
+"""A running bench's alarms: those of its file, and the built-in ones. No I/O and no clock."""
+
+from collections.abc import Callable, Iterable
+
+from daq.alarms.alarm import Alarm
+from daq.alarms.annunciator import Annunciator
+from daq.alarms.watch import Watch
+from daq.events import Event, EventKind
+from daq.instruments.health import InstrumentState
+from daq.live.feed import Item
+from hardware_profiles.schema.bench import Bench
+
+_INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
+# A longer pause between ticks is the service's own, and the data of that time is still on its way.
+_LONGEST_TICK = 0.5
+
+
+class Alarms:
+    """Call it from one thread. `saved` is each alarm's last state in the recording."""
+
+    def __init__(self, bench: Bench, saved: Iterable[Alarm], emit: Callable[[Event], None]) -> None:
+        self._emit = emit
+        self._watches = {name: Watch(name, spec, tuple(bench.tiles), self._tell) for name, spec in bench.alarms.items()}
+        conditions = {
+            "recording": "the recording cannot be written",
+            "overloaded": "the service cannot keep up with its instruments",
+            "estimation": "the heat flux cannot be computed",
+            **{f"instrument {name}": f"{name}: no readings" for name in bench.instruments},
+        }
+        self._built_in = {
+            name: Annunciator(Alarm(name=name, condition=condition), hold=1.0, tell=self._tell)
+            for name, condition in conditions.items()
+        }
+        self._problems: set[str] = set()  # the built-in alarms whose cause is present
+        self._lost: dict[str, tuple[float, str]] = {}  # since when, and why
+        self._now: float | None = None
+        for alarm in saved:
+            if alarm.name in self._watches:
+                self._watches[alarm.name].restore(alarm)
+            elif alarm.name in self._built_in:
+                self._built_in[alarm.name].restore(alarm)
+                if alarm.active and alarm.name.startswith("instrument "):
+                    self._problems.add(alarm.name)
+
+    def observe(self, item: Item) -> None:
+        if isinstance(item, Event) and item.kind is EventKind.INSTRUMENT:
+            self._note_instrument(item)
+        for watch in self._watches.values():
+            watch.observe(item)
+
+    def tick(self, now: float) -> None:
+        elapsed, self._now = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK), now
+        for watch in self._watches.values():
+            watch.tick(now, elapsed)
+        for name, (since, why) in self._lost.items():
+            if now - since >= _INSTRUMENT_DELAY:
+                self.report(name, why, now)
+        for name, annunciator in self._built_in.items():
+            annunciator.tick(now, name in self._problems)
+
+    def report(self, name: str, problem: str | None, now: float) -> None:
+        """Say what is wrong with the subject of a built-in alarm, or None if nothing is."""
+        if problem is None:
+            self._problems.discard(name)
+        else:
+            self._problems.add(name)
+            self._built_in[name].trip(now, problem)
+
+    def list(self) -> list[Alarm]:
+        """Those of the bench file, then the built-in ones that have ever been raised."""
+        built_in = [each.alarm for each in self._built_in.values() if each.alarm.raised is not None]
+        return [watch.annunciator.alarm for watch in self._watches.values()] + built_in
+
+    def acknowledge(self, name: str, now: float) -> Alarm:
+        """Raises KeyError."""
+        annunciator = self._watches[name].annunciator if name in self._watches else self._built_in[name]
+        annunciator.acknowledge(now)
+        return annunciator.alarm
+
+    def _note_instrument(self, event: Event) -> None:
+        name, state = f"instrument {event.name}", event.data["state"]
+        if state in (InstrumentState.RUNNING, InstrumentState.DEGRADED):
+            self._lost.pop(name, None)
+            self.report(name, None, event.time)
+        elif state in (InstrumentState.STALE, InstrumentState.DISCONNECTED):
+            since = self._lost[name][0] if name in self._lost else event.time
+            self._lost[name] = since, f"{event.name} gives no readings. {event.data.get('last_error') or ''}".strip()
+
+    def _tell(self, alarm: Alarm) -> None:
+        self._emit(Event(EventKind.ALARM, alarm.changed or 0.0, alarm.name, alarm.model_dump(mode="json")))

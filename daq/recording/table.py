@@ -1,0 +1,164 @@
+"""A shot or a range of a recording, as one table with its units and provenance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.recording.reader import Recording
+from daq.recording.run import Run
+from daq.recording.snapshot import Stream
+from daq.shots.shot import Shot
+from processing.errors import InputError, suggest
+from processing.quality import Quality
+
+Facts = dict[str, str | float | None]
+
+QUALITY = "quality"
+_FIELD_UNITS = {"_W_m2": "W/m^2", "_J_m2": "J/m^2", "_degC": "degC"}
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    dtype: str
+    is_tile: bool = False
+    series: str = ""
+    field: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """It has a row for each time at which any of its series has a sample. The others are missing there."""
+
+    recording: Recording
+    runs: list[Run]
+    start: float | None
+    end: float | None
+    raw: bool
+    columns: list[Column]  # time first
+    facts: Facts
+
+    def batches(self) -> Iterator[list[NDArray[Any]]]:
+        tiles, channels = (
+            list(dict.fromkeys(column.series for column in self.columns[1:] if column.is_tile == kind))
+            for kind in (True, False)
+        )
+        for run in self.runs:
+            for window in self.recording.windows(run.id, self.start, self.end, len(self.columns)):
+                found = {
+                    True: self.recording.tiles(tiles, *window, run=run.id),
+                    False: self.recording.channels(channels, *window, run=run.id, raw=self.raw),
+                }
+                time = np.unique(np.concatenate([one.time for kind in found.values() for one in kind.values()]))
+                batch: list[NDArray[Any]] = [time]
+                for column in self.columns[1:]:
+                    series, is_quality = found[column.is_tile][column.series], column.field == QUALITY
+                    cells = np.full(len(time), Quality.MISSING if is_quality else np.nan, column.dtype)
+                    rows = slice(None) if len(series) == len(time) else np.searchsorted(time, series.time)
+                    if is_quality:
+                        cells[rows] = series.quality
+                    elif column.field in series.fields and series.unit in (None, column.unit):
+                        cells[rows] = series.fields[column.field]
+                    batch.append(cells)
+                if len(time):
+                    yield batch
+
+
+def select_table(
+    recording: Recording,
+    shot: Shot | None,
+    start: float | None,
+    end: float | None,
+    tiles: Sequence[str] | None,
+    raw: bool,
+) -> Table:
+    """With tiles, or a shot, the table has their results and their sensors; otherwise it has everything."""
+    if shot:
+        margin = max(1.0, 0.1 * ((shot.end or shot.start) - shot.start))
+        start, end, tiles = shot.start - margin, shot.end and shot.end + margin, tiles or [shot.tile]
+    if start is not None and end is not None and start > end:
+        raise InputError("The start is after the end. Swap them.")
+    runs = [run for run in recording.runs(start, end) if not shot or run.id == shot.run]
+    if not runs:
+        raise InputError(f"Nothing is recorded in that range. {_extent(recording)}")
+    streams = recording.streams(start, end, shot.run if shot else None)
+    known = list(dict.fromkeys(name for s in streams if s.layout.kind == "results" for name in s.layout.names))
+    for tile in tiles or ():
+        if tile not in known:
+            raise InputError(f'That range has no results for a tile "{tile}". {suggest(tile, known)}')
+    columns = [Column("time_s", "s", "<f8"), *_tile_columns(streams, list(dict.fromkeys(tiles or known)))]
+    columns += _channel_columns(streams, _sensors_of(runs, tiles) if tiles else None, raw)
+    return Table(recording, runs, start, end, raw, columns, _facts(runs, shot, start, end))
+
+
+def utc(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _tile_columns(streams: list[Stream], tiles: list[str]) -> Iterator[Column]:
+    for tile in tiles:
+        layouts = [s.layout for s in streams if s.layout.kind == "results" and tile in s.layout.column]
+        fields = {field: dtype for layout in layouts for field, dtype in layout.fields[:-1]} | {QUALITY: "u1"}
+        for field, dtype in fields.items():
+            unit = next((unit for suffix, unit in _FIELD_UNITS.items() if field.endswith(suffix)), "")
+            yield Column(field if len(tiles) == 1 else f"{tile}.{field}", unit, dtype, True, tile, field)
+
+
+def _channel_columns(streams: list[Stream], wanted: set[str] | None, raw: bool) -> Iterator[Column]:
+    units = {
+        (stream.run, name): unit
+        for stream in streams
+        if stream.layout.kind == "raw" or (stream.layout.kind == "readings" and not raw)
+        for name, unit in zip(stream.layout.names, stream.layout.units, strict=True)
+        if wanted is None or name in wanted
+    }
+    for name, unit in dict.fromkeys((name, unit) for (_, name), unit in units.items()):
+        suffix = unit.replace("^", "").replace("/", "_") or "value"
+        yield Column(f"{name}_{suffix}", unit, "<f8", False, name, "value")
+        yield Column(f"{name}_{suffix}_quality", "", "u1", False, name, QUALITY)
+
+
+def _sensors_of(runs: list[Run], tiles: Sequence[str]) -> set[str] | None:
+    """With the ambients and junctions that they need. None if a bench cannot be read, so as to leave nothing out."""
+    wanted: set[str] = set()
+    for run in {run.bench_text: run for run in runs}.values():
+        try:
+            bench = run.bench()
+        except InputError:
+            return None
+        specs = [bench.tiles[tile] for tile in tiles if tile in bench.tiles]
+        own = {channel for spec in specs for channel in (*spec.channels, spec.ambient_channel) if channel}
+        junctions = [bench.channels[channel].cold_junction for channel in own if channel in bench.channels]
+        wanted |= own | {junction for junction in junctions if isinstance(junction, str)}
+    return wanted
+
+
+def _facts(runs: list[Run], shot: Shot | None, start: float | None, end: float | None) -> Facts:
+    facts: Facts = {"exported_by": f"heatload {version('heatload')}", "time_s": "seconds since 1970-01-01 UTC"}
+    first = max(min(run.start or 0.0 for run in runs), -np.inf if start is None else start)
+    last = min(max(run.end or 0.0 for run in runs), np.inf if end is None else end)
+    facts |= {"start": utc(first), "end": utc(last)}
+    if shot:
+        facts |= {f"shot.{key}": value for key, value in flat_shot(shot).items()}
+    for run in runs:
+        about = {"origin": run.origin, "heatload": run.version, "bench": run.bench_name, "bench_file": run.bench_text}
+        facts |= {f"run.{run.id}.{key}": value for key, value in about.items()}
+    return facts
+
+
+def flat_shot(shot: Shot) -> Facts:
+    fields = shot.model_dump()
+    check = fields.pop("cross_check") or {}
+    return fields | {f"cross_check_{key}": value for key, value in check.items()}
+
+
+def _extent(recording: Recording) -> str:
+    if not (runs := recording.runs()):
+        return "The recording is empty."
+    first, last = min(run.start or 0.0 for run in runs), max(run.end or 0.0 for run in runs)
+    return f"The recording reaches from {utc(first)} to {utc(last)}."

@@ -1,0 +1,161 @@
+"""A shot's energy, measured a second way: from the tile's settled rise, or from its coolant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daq.recording.chunks import VALUE
+from daq.recording.reader import Recording
+from daq.recording.series import Series
+from daq.shots.figures import Changes, number
+from daq.shots.shot import CrossCheck, Shot
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.shots import CoolantSpec
+from processing.arrays import Floats
+from processing.blocks import ENERGY
+from processing.conduction.model import capacity, resistance
+from processing.tile import HeatLoss, Insulated, Tile
+
+_LARGEST_BIOT = 0.1  # above which a tile that loses heat is never near one temperature
+_AVERAGED = 0.2  # of the settling time
+_LARGEST_STRAY = 0.05  # of a shot's energy, just before or after it
+_MOST_POINTS = 200_000
+
+
+class _Unavailable(Exception):
+    """With the reason."""
+
+
+def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
+    """The check that a tile allows, and how long after a shot it can be made."""
+    if circuit := _circuit_of(bench, name):
+        return CrossCheck(against="coolant"), _draining_time(bench, circuit)
+    tile = bench.tiles[name].build()
+    loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile.layers) <= _LARGEST_BIOT
+    if isinstance(tile.back, Insulated) or loses_little:
+        return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)
+    return None
+
+
+def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> Changes:
+    """For the finished shots of one beam. `interval` is the longest of their tiles'."""
+    changes: Changes = {}
+    for shot in shots:
+        if shot.id in changes or not shot.cross_check:
+            continue
+        circuit = _circuit_of(bench, shot.tile)
+        together = [other for other in shots if other.tile in circuit.tiles] if circuit else [shot]
+        try:
+            if circuit:
+                check = _against_coolant(recording, bench, circuit, together)
+            else:
+                check = _against_rise(recording, bench, shot, interval)
+        except _Unavailable as reason:
+            check = CrossCheck(against=shot.cross_check.against, state="unavailable", reason=str(reason))
+        changes |= {other.id: {"cross_check": check} for other in together}
+    return changes
+
+
+def _against_rise(recording: Recording, bench: Bench, shot: Shot, interval: float) -> CrossCheck:
+    spec = bench.tiles[shot.tile]
+    tile, (end, energy) = spec.build(), _end_and_energy(shot)
+    settled, averaged = end + _settling_time(tile), max(_AVERAGED * _settling_time(tile), 2 * interval)
+    _require_rest(recording, shot, shot.start - _settling_time(tile), settled + averaged)
+    before, after = (
+        [
+            _finite(series)
+            for series in recording.channels(spec.channels, first, first + averaged, run=shot.run).values()
+        ]
+        for first in (shot.start - averaged, settled)
+    )
+    pairs = [(cold, warm) for (_, cold), (_, warm) in zip(before, after, strict=True) if len(cold) and len(warm)]
+    if not pairs:
+        raise _Unavailable("No sensor has readings from both before the shot and after the tile settled.")
+    cold_degC = float(np.mean([cold.mean() for cold, _ in pairs]))
+    rise = float(np.median([warm.mean() - cold.mean() for cold, warm in pairs]))
+    stored = sum(
+        layer.thickness * float(np.diff(layer.material.enthalpy([cold_degC, cold_degC + rise]))[0])
+        for layer in tile.layers
+    )
+    if isinstance(tile.back, HeatLoss):
+        deepest = max(spec.sensors, key=lambda sensor: sensor.depth).channel
+        span = (shot.start - averaged / 2, settled + averaged / 2)
+        ambient = tile.back.ambient_degC
+        if ambient is None:
+            ambient = _mean(recording, str(spec.ambient_channel), shot.run, *span)
+        stored += tile.back.coefficient * (_mean(recording, deepest, shot.run, *span) - ambient) * (span[1] - span[0])
+    noise = max(float(cold.std()) / len(cold) ** 0.5 for cold, _ in pairs)
+    return CrossCheck(
+        against="settled_rise",
+        state="done",
+        energy_J_m2=stored,
+        energy_J=stored * spec.area if spec.area else None,
+        ratio=number(energy / stored) if abs(rise) > 10 * noise and stored else None,
+    )
+
+
+def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, shots: Sequence[Shot]) -> CrossCheck:
+    draining = _draining_time(bench, circuit)
+    start, end = min(shot.start for shot in shots), max(_end_and_energy(shot)[0] for shot in shots) + draining
+    for shot in shots:
+        _require_rest(recording, shot, start - draining, end)
+    names = [circuit.outlet, circuit.inlet, circuit.flow]
+    series = recording.channels(names, start - _AVERAGED * draining, end, _MOST_POINTS, shots[0].run)
+    (time, outlet), inlet, flow = readings = [_finite(series[name]) for name in names]
+    for name, (times, _) in zip(names, readings, strict=True):
+        if not len(times) or times[0] >= start or np.diff(times, append=end).max() > _AVERAGED * draining:
+            raise _Unavailable(f'"{name}" lacks readings from before the shot until the coolant had drained the tiles.')
+    warming = outlet - np.interp(time, *inlet)
+    noise = float(warming[time < start].std())
+    warming -= warming[time < start].mean()  # the two sensors' disagreement, and the pump's heat
+    if abs(warming[time >= min(end - draining / 10, time[-1])].mean()) > 0.02 * np.abs(warming).max() + 3 * noise:
+        raise _Unavailable("The outlet had not returned to its level. Give the circuit a longer settle.")
+    mass_flow = np.interp(time, *flow) * (1.0 if series[circuit.flow].unit == "kg/s" else circuit.density)
+    taken = float(np.trapezoid((mass_flow * circuit.specific_heat * warming)[time >= start], time[time >= start]))
+    given = sum(_end_and_energy(shot)[1] * (bench.tiles[shot.tile].area or 0.0) for shot in shots)
+    is_measurable = taken != 0 and np.abs(warming).max() > 6 * noise
+    return CrossCheck(against="coolant", state="done", energy_J=taken, ratio=given / taken if is_measurable else None)
+
+
+def _require_rest(recording: Recording, shot: Shot, start: float, end: float) -> None:
+    """Other heat, soon before or after the shot, would be counted by the check and not by the shot."""
+    last, energy = _end_and_energy(shot)
+    allowed = _LARGEST_STRAY * abs(energy) + 3 * (shot.energy_uncertainty_J_m2 or 0.0)
+    for words, span in [("before", (start, shot.start)), ("after", (last, end))]:
+        _, stray = _finite(recording.tiles([shot.tile], *span, max_points=50, run=shot.run)[shot.tile], ENERGY)
+        if len(stray) and np.ptp(stray) > allowed:
+            raise _Unavailable(f'Other heat reached or left "{shot.tile}" too soon {words} the shot.')
+
+
+def _end_and_energy(shot: Shot) -> tuple[float, float]:
+    if shot.end is None or shot.energy_J_m2 is None:
+        raise _Unavailable(f'The flux on "{shot.tile}" is not known.')
+    return shot.end, shot.energy_J_m2
+
+
+def _mean(recording: Recording, channel: str, run: int, start: float, end: float) -> float:
+    _, values = _finite(recording.channels([channel], start, end, _MOST_POINTS, run)[channel])
+    if not len(values):
+        raise _Unavailable(f'"{channel}" has no readings.')
+    return float(values.mean())
+
+
+def _finite(series: Series, field: str = VALUE) -> tuple[Floats, Floats]:
+    values = np.asarray(series.fields.get(field, ()), float)
+    return series.time[~np.isnan(values)], values[~np.isnan(values)]
+
+
+def _circuit_of(bench: Bench, tile: str) -> CoolantSpec | None:
+    return next((circuit for circuit in bench.shots.coolant.values() if tile in circuit.tiles), None)
+
+
+def _settling_time(tile: Tile) -> float:
+    """In 0.7 L²/α the slowest unevenness of an insulated slab falls to a thousandth."""
+    lag = max(sensor.time_constant for sensor in tile.sensors)
+    return 0.7 * resistance(tile.layers) * capacity(tile.layers) + 5 * lag
+
+
+def _draining_time(bench: Bench, circuit: CoolantSpec) -> float:
+    """Five of the tiles' time constants, taking the water's film to resist as much as the tile, and 5 s of pipe."""
+    layers = [bench.tiles[name].build().layers for name in circuit.tiles]
+    return circuit.settle or 5 + 5 * 1.4 * max(resistance(each) * capacity(each) for each in layers)

@@ -1,0 +1,171 @@
+"""Finds shots in the flux of like tiles. No I/O and no clock."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from daq.shots.edges import Closed, Edge, Opened
+from daq.shots.rest import Rest
+from daq.shots.shot import EndedBy
+from hardware_profiles.schema.shots import ShotsSpec
+from processing.arrays import Floats, Mask
+from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
+from processing.conduction.model import capacity, resistance
+from processing.quality import Quality
+from processing.tile import Tile
+
+# Shares of a shot's peak that count as quiet. A model's error leaves a tail, and a hot face gives heat back.
+TAIL, _BACKFLOW = 0.02, 0.2
+_CALM = 0.25  # of the flux that counts as loud: a shot reaches from the calm row before it to the calm row after
+_LONGEST_STEP = 0.1  # s
+
+
+def quiet_time(spec: ShotsSpec, delay: float, interval: float) -> float:
+    return max(spec.quiet, 2 * delay, 3 * interval)
+
+
+class Detector:
+    """Works in steps on a fixed grid of time, so that what it finds does not depend on how the rows are cut.
+
+    A step is much shorter than the quiet time, so a tile opens or closes at most once in it.
+    """
+
+    def __init__(self, spec: ShotsSpec, tile: Tile, first: Estimate, delay: float, interval: float) -> None:
+        self._spec, self._names = spec, first.tiles
+        self._quiet = quiet_time(spec, delay, interval)
+        self._step = min(_LONGEST_STEP, self._quiet / 4)
+        self._fading = max(self._quiet, resistance(tile.layers) * capacity(tile.layers))
+        count = len(first.tiles)
+        self.rest = Rest(tile, count, delay, interval, has_band=UNCERTAINTY in first.fields)
+        self._held: list[Estimate] = []  # of the step that is not yet complete
+        self._early: list[Estimate] = []  # steps that wait for the noise to be known
+        self._time = float(first.time[0])
+
+        self._is_open = np.zeros(count, bool)
+        self._start, self._last_loud, self._last_valid, self._last_calm = np.full((4, count), self._time)
+        self._end = np.full(count, np.nan)  # the first calm row since the last loud one
+        self._peak, self._threshold, self._quiet_sum, self._quiet_rows = np.zeros((4, count))
+        self._afterglow = np.zeros(count)  # the last shot's peak, fading
+
+    def push(self, estimate: Estimate) -> list[Edge]:
+        self._held.append(estimate)
+        if math.floor(estimate.time[-1] / self._step) == math.floor(self._held[0].time[0] / self._step):
+            return []
+        rows = Estimate.join(self._held)
+        starts = [0, *np.flatnonzero(np.diff(np.floor(rows.time / self._step))) + 1]
+        self._held = [rows[starts[-1] :]]
+        return [edge for first, last in pairwise(starts) for edge in self._take(rows[first:last])]
+
+    def stop(self, why: EndedBy) -> list[Edge]:
+        """No more rows are coming for now."""
+        held, self._held = self._held, []
+        edges = self._take(Estimate.join(held)) if held else []
+        return edges + self._close(self._is_open, why)
+
+    def _take(self, rows: Estimate) -> list[Edge]:
+        if self.rest.is_learnt or self._spec.threshold:
+            edges = self._advance(rows)
+            self.rest.learn(rows, self._is_open)
+            return edges
+        self.rest.learn(rows, self._is_open)
+        if not np.isnan(rows.fields[HEAT_FLUX]).all():
+            self._early.append(rows)
+        if not self.rest.is_learnt:
+            return []
+        early, self._early = self._early, []
+        return [edge for step in early for edge in self._advance(step)]
+
+    def _advance(self, rows: Estimate) -> list[Edge]:
+        time, flux = rows.time, rows.fields[HEAT_FLUX]
+        after_gap = time[0] - self._last_valid > self._quiet
+        edges = self._close(self._is_open & after_gap, "data_stopped")
+        self._last_calm[after_gap] = time[0]
+        self._afterglow *= math.exp((self._time - time[-1]) / self._fading)
+        self._time = float(time[-1])
+        is_valid = ~np.isnan(flux)
+        self._last_valid = np.fmax(self._last_valid, _last(time, is_valid))
+
+        # A threshold that the user gave is a plain flux. Ours is a departure from the baseline, away from zero.
+        baseline = np.zeros(len(self._names)) if self._spec.threshold else self.rest.baseline
+        excess = flux - np.clip(flux, np.minimum(baseline, 0), np.maximum(baseline, 0))
+        if self._spec.sign != "either":
+            excess = np.maximum(excess, 0) if self._spec.sign == "heating" else np.minimum(excess, 0)
+        edges += self._open(rows, excess)
+        if self._is_open.any():
+            edges += self._follow(time, excess, is_valid, baseline)
+        return edges
+
+    def _open(self, rows: Estimate, excess: Floats) -> list[Edge]:
+        threshold = np.full(len(self._names), self._spec.threshold) if self._spec.threshold else self.rest.threshold
+        loudness = _loudness(excess, threshold, self._afterglow)
+        is_loud = (loudness > 1) & ~self._is_open
+        if is_loud.any():
+            if UNCERTAINTY in rows.fields:
+                is_loud &= np.abs(excess) > 2 * rows.fields[UNCERTAINTY]
+            else:
+                is_loud &= (loudness > 4) | (rows.quality & np.uint8(Quality.SETTLING | Quality.DEGRADED) == 0)
+        was_loud = np.logical_or.accumulate(is_loud)
+        self._last_calm = np.fmax(self._last_calm, _last(rows.time, (loudness <= _CALM) & ~was_loud))
+        opening = was_loud[-1]
+        self._is_open |= opening
+        self._start[opening], self._threshold[opening] = self._last_calm[opening], threshold[opening]
+        self._last_loud[opening], self._peak[opening] = rows.time[0], 0.0
+        return [
+            Opened((self._names[at],), float(self._start[at]), float(threshold[at])) for at in np.flatnonzero(opening)
+        ]
+
+    def _follow(self, time: Floats, excess: Floats, is_valid: Mask, baseline: Floats) -> list[Edge]:
+        known = np.where(is_valid, excess, 0.0)
+        largest = np.take_along_axis(known, np.abs(known).argmax(axis=0)[None], axis=0)[0]
+        self._peak = np.where(np.abs(largest) > np.abs(self._peak), largest, self._peak)
+        threshold = np.where(self._is_open, self._threshold, np.inf)
+        loudness = _loudness(excess, threshold, self._peak)
+        loud_at = _last(time, loudness > 1)
+        self._heard(~np.isnan(loud_at), loud_at)
+
+        is_after = is_valid & (time[:, None] > self._last_loud)
+        has_fallen = is_after & (excess * np.sign(self._peak) <= _CALM * threshold)
+        self._end = np.fmin(self._end, _last(time[::-1], has_fallen[::-1]))
+        self._quiet_sum += known.sum(axis=0, where=is_after)
+        self._quiet_rows += is_after.sum(axis=0)
+
+        # A load that hovers just under the threshold, and crosses it now and then, has not stopped.
+        level = self._quiet_sum / np.maximum(self._quiet_rows, 1)
+        is_quiet = self._is_open & (self._last_valid - self._last_loud >= self._quiet)
+        hovers = is_quiet & (_loudness(level, threshold, self._peak) > 0.5)
+        self._heard(hovers, self._last_valid)
+        is_quiet &= ~hovers
+        self.rest.baseline[is_quiet] = (baseline + level)[is_quiet]
+        self._afterglow[is_quiet] = self._peak[is_quiet]
+        edges = self._close(is_quiet, "quiet")
+
+        is_long = self._is_open & (self._last_valid - self._start >= self._spec.longest)
+        if is_long.any():
+            level = baseline + known.sum(axis=0) / np.maximum(is_valid.sum(axis=0), 1)
+            np.copyto(self.rest.baseline, level, where=is_long & self.rest.could_be_offset(level))
+        return edges + self._close(is_long, "too_long")
+
+    def _heard(self, tiles: Mask, time: Floats) -> None:
+        self._last_loud[tiles], self._end[tiles] = time[tiles], np.nan
+        self._quiet_sum[tiles] = self._quiet_rows[tiles] = 0
+
+    def _close(self, tiles: Mask, why: EndedBy) -> list[Edge]:
+        if not tiles.any():
+            return []
+        ends = np.fmin(self._end, self._last_valid)
+        edges: list[Edge] = [Closed((self._names[at],), float(ends[at]), why) for at in np.flatnonzero(tiles)]
+        self._last_calm[tiles] = self._last_valid[tiles]
+        self._is_open = self._is_open & ~tiles
+        return edges
+
+
+def _loudness(excess: Floats, threshold: Floats, peak: Floats) -> Floats:
+    """Above 1 where the flux stands out from both the noise and the aftermath of this peak."""
+    same, opposite = np.maximum(threshold, TAIL * np.abs(peak)), np.maximum(threshold, _BACKFLOW * np.abs(peak))
+    return np.abs(excess) / np.where(excess * peak >= 0, same, opposite)
+
+
+def _last(time: Floats, rows: Mask) -> Floats:
+    """For each column, the time of its last true row, or NaN."""
+    return np.where(rows.any(axis=0), time[len(time) - 1 - rows[::-1].argmax(axis=0)], np.nan)

@@ -1,0 +1,20 @@
+"""What finds shots gives only their edges. Their figures then come from the recording, whoever found them."""
+
+from typing import NamedTuple
+
+from daq.shots.shot import EndedBy
+
+
+class Opened(NamedTuple):
+    tiles: tuple[str, ...]
+    time: float
+    threshold: float | None = None
+
+
+class Closed(NamedTuple):
+    tiles: tuple[str, ...]
+    time: float
+    why: EndedBy
+
+
+Edge = Opened | Closed

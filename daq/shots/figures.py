@@ -1,0 +1,152 @@
+"""A beam's figures, from the recording."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daq.recording.reader import Recording
+from daq.recording.series import Series
+from daq.shots.detector import TAIL
+from daq.shots.shot import Shot
+from hardware_profiles.schema.tiles import TileSpec
+from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.estimators.budget import energy_uncertainty
+from processing.quality import Quality, describe
+
+Changes = dict[str, dict[str, Any]]  # new values for fields of shots, by id
+
+
+@dataclass(frozen=True)
+class Span:
+    """A shot that has ended, before its figures are known."""
+
+    shot: Shot
+    end: float
+    spec: TileSpec | None  # None if the bench of an earlier run cannot be read any more
+    interval: float
+    blur: float  # how far beyond its ends the estimator spreads its heat
+
+    @property
+    def start(self) -> float:
+        return self.shot.start
+
+
+def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool) -> Changes:
+    run, names = spans[0].shot.run, [span.shot.tile for span in spans]
+    start = min(span.start - span.blur - span.interval for span in spans)
+    end = max(span.end + span.blur + span.interval for span in spans)
+    areas = {span.shot.tile: span.spec.area for span in spans if span.spec and span.spec.area}
+    has_totals = is_whole_beam and len(areas) == len(spans)
+    tallies, power = [_Tally(span) for span in spans], math.nan
+    for window in recording.windows(run, start, end, len(names)):
+        series = recording.tiles(names, *window, run=run)
+        for tally in tallies:
+            tally.add(series[tally.span.shot.tile])
+        if has_totals:
+            power = _larger(power, _peak_power(series, areas))
+
+    unbanded = [tally.span.shot.tile for tally in tallies if not tally.has_band]
+    lead_in = max(1.0, 30 * max(span.interval for span in spans))
+    before = recording.tiles(unbanded, start - lead_in, start, run=run)
+    changes = {tally.span.shot.id: tally.figures(before.get(tally.span.shot.tile)) for tally in tallies}
+    energies = [figures["energy_J"] for figures in changes.values()]
+    if has_totals and None not in energies:
+        for figures in changes.values():
+            figures.update(total_energy_J=sum(energies), total_peak_power_W=number(power))
+    return changes
+
+
+def last_sign_of(recording: Recording, shot: Shot) -> float:
+    """Where a shot that a crash left open is taken to end."""
+    series = recording.tiles([shot.tile], shot.start, max_points=100_000, run=shot.run)[shot.tile]
+    if not len(series):
+        return shot.start
+    size = np.nan_to_num(np.abs(series.fields[HEAT_FLUX]))
+    if shot.threshold_W_m2 is None:
+        return float(series.time[-1])
+    last_loud = np.flatnonzero(size >= min(max(shot.threshold_W_m2, TAIL * size.max()), size.max()))[-1]
+    return float(series.time[min(last_loud + 1, len(series) - 1)])
+
+
+def number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+class _Tally:
+    """One tile's figures, gathered a window at a time so that a long shot takes little memory."""
+
+    def __init__(self, span: Span) -> None:
+        self.span, self.has_band = span, False
+        self._first_energy = self._last_energy = self._peak = self._peak_time = self._hottest = math.nan
+        self._band_sum, self._rows, self._flags = 0.0, 0, 0
+        self._reached, self._longest_step = span.start, 0.0
+
+    def add(self, series: Series) -> None:
+        if not len(series):
+            return
+        span, is_valid = self.span, ~np.isnan(series.fields[HEAT_FLUX])
+        start, end = span.start - span.blur, span.end + span.blur
+        time, energy = series.time[is_valid], series.fields[ENERGY][is_valid]
+        if len(time) and math.isnan(self._first_energy) and time[-1] >= start:
+            self._first_energy = float(np.interp(start, time, energy))
+        if len(time) and time[0] <= end:
+            self._last_energy = float(np.interp(end, time, energy))
+
+        is_inside = (series.time >= start) & (series.time <= end)
+        self._flags |= int(np.bitwise_or.reduce(series.quality[is_inside]))
+        rows = np.flatnonzero(is_inside & is_valid)
+        if not len(rows):
+            return
+        self._longest_step = max(self._longest_step, np.diff(series.time[rows], prepend=self._reached).max())
+        self._reached, self._rows = series.time[rows[-1]], self._rows + len(rows)
+        top = rows[np.abs(series.fields[HEAT_FLUX][rows]).argmax()]
+        if not abs(series.fields[HEAT_FLUX][top]) <= abs(self._peak):
+            self._peak, self._peak_time = float(series.fields[HEAT_FLUX][top]), float(series.time[top])
+        if SURFACE_TEMPERATURE in series.fields:
+            self._hottest = float(np.fmax.reduce(series.fields[SURFACE_TEMPERATURE][rows], initial=self._hottest))
+        if UNCERTAINTY in series.fields:
+            self.has_band = True
+            self._band_sum += float(series.fields[UNCERTAINTY][rows].sum(dtype=float))
+
+    def figures(self, before: Series | None) -> dict[str, Any]:
+        span, duration = self.span, self.span.end - self.span.start
+        energy = self._last_energy - self._first_energy if self._rows else math.nan
+        has_hole = not self._rows or max(self._longest_step, span.end - self._reached) > 3 * span.interval + 0.1
+        band = self._band_sum / self._rows if self.has_band else _scatter(before)
+        doubt = math.nan
+        if span.spec and math.isfinite(energy + band):
+            doubt = energy_uncertainty(span.spec.build(), energy, duration + 2 * span.blur, span.interval, band)
+        return {
+            "end": span.end,
+            "peak_W_m2": number(self._peak),
+            "peak_time": number(self._peak_time),
+            "mean_W_m2": number(energy / duration) if duration > 0 else None,
+            "energy_J_m2": number(energy),
+            "energy_uncertainty_J_m2": number(doubt),
+            "peak_surface_temperature_degC": number(self._hottest),
+            "energy_J": number(energy * span.spec.area) if span.spec and span.spec.area else None,
+            "quality": describe(self._flags | Quality.MISSING * bool(has_hole)),
+        }
+
+
+def _scatter(before: Series | None) -> float:
+    """The formulas give no band, so theirs is the scatter of the flux before the shot."""
+    flux = before.fields[HEAT_FLUX][~np.isnan(before.fields[HEAT_FLUX])] if before else np.empty(0)
+    return 1.96 * float(np.std(flux, ddof=1)) if len(flux) > 2 else math.nan
+
+
+def _peak_power(series: Mapping[str, Series], areas: Mapping[str, float]) -> float:
+    if not all(series.values()):
+        return math.nan
+    time = max(series.values(), key=len).time
+    power = np.zeros(len(time))
+    for name, one in series.items():
+        power += areas[name] * np.interp(time, one.time, one.fields[HEAT_FLUX])
+    return _larger(float(np.fmax.reduce(power)), float(np.fmin.reduce(power)))
+
+
+def _larger(one: float, other: float) -> float:
+    return one if math.isnan(other) or abs(one) >= abs(other) else other

@@ -1,0 +1,118 @@
+"""Follows the feed, and gives the edges of the shots that the flux or the trigger shows. No I/O and no clock."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.live.staleness import stale_after
+from daq.pipeline.pipeline import Source
+from daq.shots.detector import Detector, quiet_time
+from daq.shots.edges import Edge
+from daq.shots.gate import Gate
+from daq.shots.rest import Resolution
+from daq.shots.shot import EndedBy, FoundBy
+from hardware_profiles.schema.bench import Bench
+from processing.blocks import Block, Estimate
+
+Found = list[tuple[FoundBy, Edge]]
+
+# A longer pause between ticks is the service's own, and the data of that time is still on its way.
+_LONGEST_TICK = 0.5
+
+
+@dataclass
+class _Flow:
+    """How the rows of a group of tiles, or of the trigger, are arriving."""
+
+    patience: float
+    reached: float = -math.inf
+    silence: float = 0.0
+
+    @property
+    def has_stopped(self) -> bool:
+        return self.silence > self.patience
+
+
+class Finder:
+    def __init__(
+        self, bench: Bench, sources: Sequence[Source], delays: Mapping[str, float], intervals: Mapping[str, float]
+    ) -> None:
+        spec = bench.shots
+        self._bench, self._spec, self._delays, self._intervals = bench, spec, delays, intervals
+        self._detectors: dict[tuple[str, ...], Detector] = {}
+        self._flows: dict[tuple[str, ...], _Flow] = {}
+        self._flow_of: dict[str, _Flow] = {}
+        self._resolutions: dict[str, Resolution] = {}
+        self._steps: dict[str, float] = {}  # each channel's resolution
+        self._outdated: set[tuple[str, ...]] = set()  # detectors that have yet to hear of a finer one
+        self._now: float | None = None
+
+        self._gate: Gate | None = None
+        self.trigger_interval = 0.0
+        for source in sources:
+            if spec.trigger and spec.trigger.channel in source.channels and bench.tiles:
+                self._trigger = source.name, source.channels.index(spec.trigger.channel)
+                self.trigger_interval, quiet = source.interval, quiet_time(spec, 0.0, source.interval)
+                self._gate = Gate(spec.trigger, tuple(bench.tiles), quiet, spec.longest)
+                self._trigger_flow = _Flow(max(quiet, stale_after(source.interval)))
+
+    def readings(self, block: Block) -> Found:
+        if self._spec.detects and not self._spec.threshold:
+            if block.source not in self._resolutions:
+                self._resolutions[block.source] = Resolution(block)
+            if self._resolutions[block.source].learn(block):
+                self._steps.update(zip(block.channels, self._resolutions[block.source].steps.tolist(), strict=True))
+                self._outdated = set(self._detectors)
+        if not self._gate or block.source != self._trigger[0]:
+            return []
+        values = block.values[:, self._trigger[1]]
+        if not np.isnan(values).all():
+            self._trigger_flow.silence = 0.0
+        return [("trigger", edge) for edge in self._gate.push(block.time, values)]
+
+    def estimate(self, estimate: Estimate) -> Found:
+        tiles = estimate.tiles
+        if tiles not in self._flows:
+            self._meet(estimate)
+        self._flows[tiles].reached, self._flows[tiles].silence = float(estimate.time[-1]), 0.0
+        if not (detector := self._detectors.get(tiles)):
+            return []
+        if tiles in self._outdated and self._steps:
+            self._outdated.discard(tiles)
+            steps = [[self._steps.get(channel, 0.0) for channel in self._bench.tiles[name].channels] for name in tiles]
+            detector.rest.set_resolution(np.max(steps, axis=1))
+        return [("flux", edge) for edge in detector.push(estimate)]
+
+    def tick(self, now: float) -> Found:
+        """Closes the shots whose data has stopped."""
+        elapsed, self._now = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK), now
+        found: Found = []
+        for tiles, flow in self._flows.items():
+            flow.silence += elapsed
+            if flow.has_stopped and tiles in self._detectors:
+                found += [("flux", edge) for edge in self._detectors[tiles].stop("data_stopped")]
+        if self._gate:
+            self._trigger_flow.silence += elapsed
+            if self._trigger_flow.has_stopped:
+                found += [("trigger", edge) for edge in self._gate.stop("data_stopped")]
+        return found
+
+    def stop(self, why: EndedBy) -> Found:
+        found: Found = [("flux", edge) for detector in self._detectors.values() for edge in detector.stop(why)]
+        return found + [("trigger", edge) for edge in (self._gate.stop(why) if self._gate else [])]
+
+    def has_reached(self, tile: str, time: float) -> bool:
+        """Whether the tile's results up to this time have come, or are not coming."""
+        flow = self._flow_of.get(tile)
+        return flow is None or flow.reached >= time or flow.has_stopped
+
+    def _meet(self, first: Estimate) -> None:
+        tiles = first.tiles
+        delay, interval = self._delays[tiles[0]], self._intervals[tiles[0]]
+        self._flows[tiles] = _Flow(max(quiet_time(self._spec, delay, interval), stale_after(interval)))
+        self._flow_of |= dict.fromkeys(tiles, self._flows[tiles])
+        if self._spec.detects:
+            self._detectors[tiles] = Detector(self._spec, self._bench.tiles[tiles[0]].build(), first, delay, interval)
+            self._outdated.add(tiles)

@@ -1,0 +1,51 @@
+"""Finds shots from a trigger channel. No I/O and no clock."""
+
+import math
+
+import numpy as np
+
+from daq.shots.edges import Closed, Edge, Opened
+from daq.shots.shot import EndedBy
+from hardware_profiles.schema.shots import TriggerSpec
+from processing.arrays import Floats
+
+
+class Gate:
+    """A shot lasts from the trigger's first reading on to its first reading off. Short pauses do not end it."""
+
+    def __init__(self, spec: TriggerSpec, tiles: tuple[str, ...], quiet: float, longest: float) -> None:
+        self._spec, self._tiles, self._quiet, self._longest = spec, tiles, quiet, longest
+        self._start: float | None = None
+        self._end = self._last_valid = -math.inf
+        self._is_on = False
+
+    def push(self, time: Floats, values: Floats) -> list[Edge]:
+        time, values = time[~np.isnan(values)], values[~np.isnan(values)]
+        if not len(time):
+            return []
+        is_on = values > self._spec.level if self._spec.active_high else values < self._spec.level
+        # Only the readings on both sides of a change or a gap matter, and the last.
+        is_new = np.diff(is_on, prepend=self._is_on) | (np.diff(time, prepend=self._last_valid) > self._quiet)
+        rows = np.flatnonzero(is_new | np.append(is_new[1:], True))
+        previous = np.append(self._last_valid, time)
+        return [edge for row in rows for edge in self._read(float(time[row]), bool(is_on[row]), float(previous[row]))]
+
+    def stop(self, why: EndedBy) -> list[Edge]:
+        """No more readings are coming for now."""
+        start, self._start, self._is_on = self._start, None, False
+        return [] if start is None else [Closed(self._tiles, self._end, why)]
+
+    def _read(self, time: float, is_on: bool, previous: float) -> list[Edge]:
+        edges = self.stop("data_stopped") if time - previous > self._quiet else []
+        if self._start is not None:
+            if not self._is_on and time - self._end >= self._quiet:
+                edges += self.stop("trigger")
+            elif self._is_on or is_on:
+                self._end = max(self._end, time)
+                if time - self._start >= self._longest:
+                    edges += self.stop("too_long")
+        if is_on and self._start is None:
+            self._start, self._end = time, time + (self._spec.duration or 0.0)
+            edges.append(Opened(self._tiles, time))
+        self._is_on, self._last_valid = is_on, time
+        return edges

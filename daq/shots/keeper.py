@@ -1,0 +1,261 @@
+"""Keeps a running bench's shots: opens and closes them, has them measured, and tells of each step."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, TypeVar
+
+from daq.events import Event, EventKind
+from daq.live.feed import Item
+from daq.recording.recorder import Recorder
+from daq.shots.beam import Beam, bench_of, left_unfinished
+from daq.shots.cross_check import cross_check, plan
+from daq.shots.edges import Closed, Opened
+from daq.shots.figures import Changes, Span, measure
+from daq.shots.finder import Finder, Found
+from daq.shots.shot import FoundBy, Shot
+from hardware_profiles.schema.bench import Bench
+from processing.blocks import Block, Estimate
+from processing.errors import InputError, suggest
+from processing.quality import Quality, describe
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_WAIT_FOR_OTHER_TILES = 1.0  # s, so that most shots go out once, with their beam's totals
+
+
+class Shots:
+    """Call it from one thread. Reading the recording takes time, so a thread of its own does that between ticks."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        recorder: Recorder,
+        delays: Mapping[str, float],
+        intervals: Mapping[str, float],
+        emit: Callable[[Event], None],
+    ) -> None:
+        self.next_number: str | None = None  # for the next beam alone
+        self._bench, self._delays, self._intervals, self._emit = bench, delays, intervals, emit
+        self._run, self._recording = recorder.run, recorder.recording
+        self._finder = Finder(bench, recorder.sources, delays, intervals)
+        self._beams: list[Beam] = []
+        self._now = 0.0
+        self._is_closing = False
+        self._worker = ThreadPoolExecutor(1, "shots")
+        self._jobs: list[tuple[Future[Any], Callable[[Any], None], Any]] = []
+        self._work(partial(left_unfinished, self._recording, bench, self._run), self._adopt, failed=[])
+
+    def observe(self, item: Item) -> None:
+        if isinstance(item, Estimate) and len(item):
+            self._apply(self._finder.estimate(item))
+        elif isinstance(item, Block) and len(item):
+            self._apply(self._finder.readings(item))
+
+    def tick(self, now: float) -> None:
+        self._now = now
+        self._apply(self._finder.tick(now))
+        if (mark := self._open_beam("mark")) and now - min(s.start for s in mark.shots.values()) > self._longest:
+            self._end(mark, Closed(tuple(mark.open_tiles), now, "too_long"))
+        self._advance()
+
+    def close(self) -> None:
+        """Finish every shot with the data that there is."""
+        self._is_closing = True
+        self._apply(self._finder.stop("service_stopped"))
+        if mark := self._open_beam("mark"):
+            self._end(mark, Closed(tuple(mark.open_tiles), self._now, "service_stopped"))
+        self.flush()
+        self._worker.shutdown()
+
+    def flush(self) -> None:
+        """Wait for the figures that can be worked out now."""
+        self._advance()
+        while self._jobs:
+            wait([self._jobs[0][0]])
+            self._advance()
+
+    def running(self) -> list[Shot]:
+        return [shot for beam in self._beams for shot in beam.shots.values() if shot.end is None]
+
+    def annotate(self, id: str, note: str | None = None, number: str | None = None) -> Shot:
+        """Set a shot's note, or its whole beam's number; an empty number removes it. Raises KeyError."""
+        beam = next((beam for beam in self._beams if id.startswith(beam.id)), None)
+        if beam is None and (saved := self._recording.shot(id)):
+            shots = {shot.tile: shot for shot in [*self._recording.shots(beam=saved.beam), saved]}
+            beam = Beam(saved.beam, saved.run, self._bench, saved.found_by, shots=shots)
+        if beam is None or id not in (ids := {shot.id: shot.tile for shot in beam.shots.values()}):
+            raise KeyError(id)
+        changes: Changes = {each: {} for each in ids}
+        if note is not None:
+            changes[id]["note"] = note
+        if number is not None:
+            beam.number = number or None
+            for fields in changes.values():
+                fields["number"] = beam.number
+        self._publish(beam, changes)
+        return beam.shots[ids[id]]
+
+    def mark_start(
+        self, now: float, tiles: Sequence[str] | None = None, number: str | None = None, note: str = ""
+    ) -> list[Shot]:
+        if self._open_beam("mark"):
+            raise InputError("A marked shot is already in progress. Stop it first.")
+        self._now = now
+        opened = Opened(_chosen(self._bench, tiles), now)
+        return list(self._start(self._new_beam("mark", now, number, note), opened).shots.values())
+
+    def mark_stop(self, now: float) -> list[Shot]:
+        """The figures follow in events, once the estimator has got this far."""
+        if not (beam := self._open_beam("mark")):
+            raise InputError("No marked shot is in progress. Start one first.")
+        self._end(beam, Closed(tuple(beam.open_tiles), now, "mark"))
+        return [shot.model_copy(update={"end": now, "ended_by": "mark"}) for shot in beam.shots.values()]
+
+    async def mark_range(
+        self, start: float, end: float, tiles: Sequence[str] | None = None, number: str | None = None, note: str = ""
+    ) -> list[Shot]:
+        """Make a shot of a range in the past, and give it with its figures."""
+        if not start < end <= self._now + 1:
+            raise InputError("A shot must end after it starts, and not in the future. Give both as Unix seconds.")
+        runs = await asyncio.to_thread(self._recording.runs, start, end)
+        if len(runs) != 1:
+            raise InputError(
+                "The service was restarted in that range. Mark each part by itself."
+                if runs
+                else "Nothing was recorded in that range. Give its start and end as Unix seconds."
+            )
+        bench = await asyncio.to_thread(bench_of, runs[0], self._bench)
+        beam = Beam.new(start, runs[0].id, bench, "mark", number or None, note)
+        for tile in _chosen(bench, tiles):
+            beam.add(tile, start)
+            beam.ends[tile] = end, "mark"
+        finished = asyncio.Event()
+        beam.when_finished = finished.set
+        self._beams.append(beam)
+        await finished.wait()
+        return list(beam.shots.values())
+
+    @property
+    def _longest(self) -> float:
+        return self._bench.shots.longest
+
+    def _apply(self, found: Found) -> None:
+        for found_by, edge in found:
+            if isinstance(edge, Opened):
+                beam = self._open_beam(found_by)
+                is_same = beam and not any(tile in beam.shots for tile in edge.tiles)
+                self._start(beam if beam and is_same else self._new_beam(found_by, edge.time), edge)
+                continue
+            for beam in self._beams:
+                if beam.found_by == found_by and edge.tiles[0] in beam.shots and edge.tiles[0] not in beam.ends:
+                    self._end(beam, edge)
+
+    def _open_beam(self, found_by: FoundBy) -> Beam | None:
+        return next((b for b in reversed(self._beams) if b.found_by == found_by and len(b.ends) < len(b.shots)), None)
+
+    def _new_beam(self, found_by: FoundBy, start: float, number: str | None = None, note: str = "") -> Beam:
+        if not number:
+            number, self.next_number = self.next_number, None
+        self._beams.append(beam := Beam.new(start, self._run, self._bench, found_by, number, note))
+        return beam
+
+    def _start(self, beam: Beam, edge: Opened) -> Beam:
+        for tile in edge.tiles:
+            self._tell(EventKind.SHOT_STARTED, beam.add(tile, edge.time, edge.threshold))
+        return beam
+
+    def _end(self, beam: Beam, edge: Closed) -> None:
+        beam.ends |= dict.fromkeys(edge.tiles, (edge.time, edge.why))
+        if beam.waiting_since is None:
+            beam.waiting_since = self._now
+
+    def _adopt(self, beams: list[Beam]) -> None:
+        self._beams[:0] = beams
+
+    def _advance(self) -> None:
+        while self._jobs and self._jobs[0][0].done():
+            future, then, failed = self._jobs.pop(0)
+            if error := future.exception():
+                log.error("Could not work out a shot's figures", exc_info=error)
+            then(failed if error else future.result())
+        for beam in [beam for beam in self._beams if not beam.is_busy]:
+            if beam.is_finished:
+                self._check(beam)
+            elif beam.waiting_since is not None or len(beam.ends) == len(beam.shots):
+                self._measure(beam)
+
+    def _measure(self, beam: Beam) -> None:
+        is_whole = len(beam.ends) == len(beam.shots)
+        if not is_whole and self._now - (beam.waiting_since or 0.0) < _WAIT_FOR_OTHER_TILES:
+            return
+        spans = [self._span(beam, tile) for tile in beam.ends if is_whole or beam.shots[tile].end is None]
+        if not all(self._has_reached(beam, span.shot.tile, span.end + span.blur) for span in spans):
+            return
+        ended: Changes = {span.shot.id: {"ended_by": beam.ends[span.shot.tile][1]} for span in spans}
+        unmeasured = {span.shot.id: {"end": span.end, "quality": describe(Quality.MISSING)} for span in spans}
+
+        def work() -> Changes:
+            changes = measure(self._recording, spans, is_whole_beam=is_whole)
+            for span in spans:
+                if span.spec and (planned := plan(beam.bench, span.shot.tile)):
+                    changes[span.shot.id]["cross_check"] = planned[0]
+            return changes
+
+        def then(changes: Changes) -> None:
+            beam.is_busy = False
+            self._publish(beam, {id: fields | ended[id] for id, fields in changes.items()})
+            if beam.when_finished:
+                beam.when_finished()
+
+        beam.is_busy, beam.waiting_since = True, None
+        self._work(work, then, failed=unmeasured)
+
+    def _check(self, beam: Beam) -> None:
+        shots = [shot for shot in beam.shots.values() if shot.cross_check and shot.tile in beam.bench.tiles]
+        interval = max((self._intervals.get(shot.tile, 0.0) for shot in shots), default=0.0)
+        if beam.check_at is None:
+            waits = [(shot.end or 0.0) + wait[1] for shot in shots if (wait := plan(beam.bench, shot.tile))]
+            beam.check_at = max(waits, default=0.0) + 2 * interval
+
+        def then(changes: Changes) -> None:
+            self._beams.remove(beam)
+            self._publish(beam, changes)
+
+        if all(self._has_reached(beam, shot.tile, beam.check_at) for shot in shots):
+            beam.is_busy = True
+            self._work(partial(cross_check, self._recording, beam.bench, shots, interval), then, failed={})
+
+    def _span(self, beam: Beam, tile: str) -> Span:
+        interval = self._intervals.get(tile, 0.0)
+        blur = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
+        shot, spec = beam.shots[tile], beam.bench.tiles.get(tile)
+        return Span(shot, beam.ends[tile][0], spec, interval, blur if beam.found_by == "trigger" else 0.0)
+
+    def _has_reached(self, beam: Beam, tile: str, time: float) -> bool:
+        return self._is_closing or beam.run != self._run or self._finder.has_reached(tile, time)
+
+    def _work(self, work: Callable[[], Result], then: Callable[[Result], None], failed: Result) -> None:
+        self._jobs.append((self._worker.submit(work), then, failed))
+
+    def _publish(self, beam: Beam, changes: Changes) -> None:
+        for tile, old in list(beam.shots.items()):
+            beam.shots[tile] = new = old.model_copy(update=changes.get(old.id))
+            if new != old:
+                self._tell(EventKind.SHOT if old.end is None and new.end is not None else EventKind.SHOT_UPDATED, new)
+
+    def _tell(self, kind: EventKind, shot: Shot) -> None:
+        self._emit(Event(kind, max(self._now, shot.start), shot.tile, shot.model_dump(mode="json")))
+
+
+def _chosen(bench: Bench, tiles: Sequence[str] | None) -> tuple[str, ...]:
+    for tile in tiles or ():
+        if tile not in bench.tiles:
+            raise InputError(f'There is no tile "{tile}". {suggest(tile, bench.tiles)}')
+    if not bench.tiles:
+        raise InputError("A shot needs a tile, and the bench has none.")
+    return tuple(dict.fromkeys(tiles or bench.tiles))
