@@ -23,7 +23,7 @@ class Limit:
         self._beyond_since = np.full(count, np.inf)
 
     def push(self, sources: Columns, time: Floats, values: Floats) -> tuple[Columns, float, float]:
-        """Take (rows, sources). Gives the sources that were tripped by a row, the first such time, and the worst value."""
+        """Take (rows, sources). Gives the sources that some row tripped, the first time and the worst value."""
         is_beyond = (values > self.above) | (values < self.below)
         is_within = ~is_beyond & ~np.isnan(values)
         if not is_beyond.any() and not self.tripped[sources].any():

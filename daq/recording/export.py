@@ -84,7 +84,7 @@ def export_shots(shots: Sequence[Shot]) -> Download:
 
 
 def find_shot(recording: Recording, name: str, tiles: Sequence[str] | None = None) -> Shot:
-    """By its id, by the facility's number, or "last". Of a beam's tiles it gives the first asked for, or the hottest."""
+    """By its id, by the facility's number, or "last". Of a beam, it gives the first of `tiles` or the strongest."""
     if shot := recording.shot(name):
         return shot
     tile = tiles[0] if tiles else None

@@ -9,11 +9,11 @@ from daq.recording.reader import Recording
 from daq.recording.series import Series
 from daq.shots.figures import Changes, number
 from daq.shots.shot import CrossCheck, Shot
+from daq.shots.timing import crossing_time, resistance
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.shots import CoolantSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY
-from processing.conduction.model import capacity, resistance
 from processing.tile import HeatLoss, Insulated, Tile
 
 _LARGEST_BIOT = 0.1  # above which a tile that loses heat is never near one temperature
@@ -31,7 +31,7 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     if circuit := _circuit_of(bench, name):
         return CrossCheck(against="coolant"), _draining_time(bench, circuit)
     tile = bench.tiles[name].build()
-    loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile.layers) <= _LARGEST_BIOT
+    loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile) <= _LARGEST_BIOT
     if isinstance(tile.back, Insulated) or loses_little:
         return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)
     return None
@@ -152,10 +152,9 @@ def _circuit_of(bench: Bench, tile: str) -> CoolantSpec | None:
 def _settling_time(tile: Tile) -> float:
     """In 0.7 L²/α the slowest unevenness of an insulated slab falls to a thousandth."""
     lag = max(sensor.time_constant for sensor in tile.sensors)
-    return 0.7 * resistance(tile.layers) * capacity(tile.layers) + 5 * lag
+    return 0.7 * crossing_time(tile) + 5 * lag
 
 
 def _draining_time(bench: Bench, circuit: CoolantSpec) -> float:
     """Five of the tiles' time constants, taking the water's film to resist as much as the tile, and 5 s of pipe."""
-    layers = [bench.tiles[name].build().layers for name in circuit.tiles]
-    return circuit.settle or 5 + 5 * 1.4 * max(resistance(each) * capacity(each) for each in layers)
+    return circuit.settle or 5 + 5 * 1.4 * max(crossing_time(bench.tiles[name].build()) for name in circuit.tiles)

@@ -8,10 +8,10 @@ import numpy as np
 from daq.shots.edges import Closed, Edge, Opened
 from daq.shots.rest import Rest
 from daq.shots.shot import EndedBy
+from daq.shots.timing import crossing_time, quiet_time
 from hardware_profiles.schema.shots import ShotsSpec
 from processing.arrays import Floats, Mask
 from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
-from processing.conduction.model import capacity, resistance
 from processing.quality import Quality
 from processing.tile import Tile
 
@@ -19,10 +19,6 @@ from processing.tile import Tile
 TAIL, _BACKFLOW = 0.02, 0.2
 _CALM = 0.25  # of the flux that counts as loud: a shot reaches from the calm row before it to the calm row after
 _LONGEST_STEP = 0.1  # s
-
-
-def quiet_time(spec: ShotsSpec, delay: float, interval: float) -> float:
-    return max(spec.quiet, 2 * delay, 3 * interval)
 
 
 class Detector:
@@ -35,7 +31,7 @@ class Detector:
         self._spec, self._names = spec, first.tiles
         self._quiet = quiet_time(spec, delay, interval)
         self._step = min(_LONGEST_STEP, self._quiet / 4)
-        self._fading = max(self._quiet, resistance(tile.layers) * capacity(tile.layers))
+        self._fading = max(self._quiet, crossing_time(tile))
         count = len(first.tiles)
         self.rest = Rest(tile, count, delay, interval, has_band=UNCERTAINTY in first.fields)
         self._held: list[Estimate] = []  # of the step that is not yet complete

@@ -8,11 +8,12 @@ import numpy as np
 
 from daq.live.staleness import stale_after
 from daq.pipeline.pipeline import Source
-from daq.shots.detector import Detector, quiet_time
+from daq.shots.detector import Detector
 from daq.shots.edges import Edge
 from daq.shots.gate import Gate
 from daq.shots.rest import Resolution
 from daq.shots.shot import EndedBy, FoundBy
+from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block, Estimate
 
