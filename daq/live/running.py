@@ -53,9 +53,7 @@ class RunningBench:
         self.latest = Latest(bench, self.feed.publish)
         delays, intervals = pipeline.delays, pipeline.intervals
         self.shots = Shots(bench, recorder, delays, intervals, self.feed.publish)
-        self.alarms = Alarms(
-            bench, delays, intervals, sources, saved=recorder.recording.alarms(), emit=self.feed.publish
-        )
+        self.alarms = Alarms(bench, saved=recorder.recording.alarms(), emit=self.feed.publish)
         self.tiles_stale_after = {name: stale_after(intervals[name], delays[name]) for name in bench.tiles}
         self.channels_stale_after = {name: stale_after(each.interval) for each in sources for name in each.channels}
         self._has_work = asyncio.Event()

@@ -63,9 +63,9 @@ class Aligner:
         rows = Block.join([self._held, block]) if self._held else block
         ready = len(rows)
         for source, loan in self._loans.items():
-            covered = self._lent[source].time[-1] + loan.lag if source in self._lent else -np.inf
+            lent_to = self._lent[source].time[-1] if source in self._lent else -np.inf
             given_up = block.time[0] - loan.patience if len(block) else -np.inf
-            ready = min(ready, int(np.searchsorted(rows.time, max(covered, given_up), side="right")))
+            ready = min(ready, int(np.count_nonzero((rows.time - loan.lag <= lent_to) | (rows.time < given_up))))
         self._held = rows[ready:]
         return self._complete(rows[:ready])
 

@@ -133,4 +133,4 @@ def test_results_do_not_depend_on_how_the_streams_are_cut(method, cuts, far_unti
     whole, cut = (Estimate.join(process(text, records, at, method)[1]) for at in ((), cuts))
     np.testing.assert_array_equal(cut.time, whole.time)
     np.testing.assert_array_equal(cut.quality, whole.quality)
-    np.testing.assert_allclose(cut.fields[HEAT_FLUX], whole.fields[HEAT_FLUX], rtol=1e-9, atol=1e-3)
+    np.testing.assert_allclose(cut.fields[HEAT_FLUX], whole.fields[HEAT_FLUX], rtol=1e-7)
