@@ -30,13 +30,13 @@ class Tracker:
         interval = float(f"{interval:.2g}")
         self._screen = make_screen(tile, tiles, interval, delay)
         self._mesh = make_mesh(tile, interval)
-        self._modes = make_modes(tile, self._mesh, interval)
+        self._modes = make_modes(tile, self._mesh, interval, sloped=True)
         self._design = make_design(tile, self._mesh, self._modes, interval, delay, self._screen.slack)
         self._bank = make_bank(tile, self._mesh, self._modes, tiles, interval, delay)
         self._ambient = tile.back.ambient_degC if isinstance(tile.back, HeatLoss) else 0.0
         self._nothing = np.empty(0), np.empty((0, tiles, len(tile.sensors)))
         self._rows = self._prepare(*self._nothing, None)
-        self._given = self._screened = 0  # rows, counted from the first ever
+        self._given = 0  # rows, counted from the first ever
 
     def push(self, time: Floats, temperatures: Floats, ambient: Floats | None) -> Rows:
         return self._advance(join(self._rows, self._prepare(time, temperatures, ambient)), final=False)
@@ -58,32 +58,31 @@ class Tracker:
 
     def _advance(self, rows: Rows, final: bool) -> Rows:
         base = self._given
-        self._screened = base + screen_rows(self._screen, rows, self._screened - base, final)
+        screen_rows(self._screen, rows, base, final)
         due = len(rows.time)
         if due and not final:
             design = self._design
             due = int(np.searchsorted(rows.time, rows.time[-1] - design.delay + design.slack, side="right"))
-            due = min(due, self._screened - base)
-        _run(self._mesh, self._modes, self._design, self._bank, rows, base, self._screened, base + due)
+        _run(self._mesh, self._modes, self._design, self._bank, rows, base, base + due)
         self._given += due
         self._rows = part(rows, slice(due, None))
         return part(rows, slice(due))
 
 
 @kernel
-def _run(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, base: int, screened: int, due: int) -> None:
+def _run(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, base: int, due: int) -> None:
     """Finish each tile's rows up to `due`, each from just the rows that were known within its delay."""
     for index in range(len(bank.tiles)):
         tile = bank.tiles[index]
         while tile["finished"] < due:
             waiting, row = tile["filtered"] - tile["finished"], tile["filtered"] - base
             horizon = rows.time[tile["finished"] - base] + design.delay + design.slack
-            room = tile["filtered"] < screened and waiting < bank.records.shape[1]
+            room = row < len(rows.time) and waiting < bank.records.shape[1]
             if room and (waiting == 0 or rows.known[row, index] <= horizon):
                 filter_row(mesh, modes, design, bank, rows, row, index)
                 tile["filtered"] += 1
             else:
-                finish_rows(modes, bank, rows, base, index)
+                finish_rows(modes, design, bank, rows, base, index)
 
 
 class KalmanEstimator:

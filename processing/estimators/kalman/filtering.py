@@ -3,16 +3,26 @@
 import numpy as np
 
 from processing.estimators.kalman.health import compare, muster
+from processing.estimators.kalman.starting import begin_trial, start
 from processing.estimators.kalman.state import OUTPUTS, Bank, Design
-from processing.estimators.model.conduction import PROFILE, Mesh, conduct, factorize, stored_heat
+from processing.estimators.model.conduction import (
+    CAPACITY,
+    CONDUCTIVITY,
+    PROFILE,
+    Mesh,
+    conduct,
+    factorize,
+    look_up,
+    stored_heat,
+)
 from processing.estimators.model.lanes import WIDTH, every, inner, lane
-from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
-from processing.estimators.model.recursion import SENSORS, SURFACE, add, clear, dot, forward, linearize, observe, spread
+from processing.estimators.model.modes import FLUX, Modes
+from processing.estimators.model.recursion import SENSORS, SURFACE, add, dot, forward, linearize, observe, spread
 from processing.estimators.model.rows import Rows
 from processing.quality import Quality
 
 BACK_WANDER = 0.1  # of the front's, as a variance
-OFFSET_DRIFT = 0.005  # of a sensor's difference from the shallowest, in each `memory`: room for the model's errors
+_LEAD = 2  # the filter that the finite elements follow: quick, but not so noisy as to excite their finest detail
 _GAIN_ROWS = 12  # for which steady gains are kept
 _IMPLAUSIBLE = 25.0  # a misfit this far above the best filter's fails the trial
 _SETTLING, _UNKNOWN = Quality.SETTLING.value, Quality.UNKNOWN.value
@@ -21,7 +31,7 @@ _SETTLING, _UNKNOWN = Quality.SETTLING.value, Quality.UNKNOWN.value
 @inner
 def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row: int, index: int) -> None:
     tile, time, step = bank.tiles[index], rows.time[row], rows.steps[row]
-    cooled = modes.first > BACK
+    cooled = modes.cooled
     ring = tile["filtered"] & (bank.records.shape[1] - 1)
     record = bank.records[index, ring]
 
@@ -38,7 +48,8 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     starting = not tile["running"] and tile["used"] > 0
     record["running"] = tile["running"]
     if starting:
-        _start(mesh, modes, design, bank, rows, row, index)
+        tile["ambient"] = ambient
+        start(mesh, modes, design, bank, rows, row, index)
         rows.restarts[row, index] = True
     if not tile["running"]:
         rows.quality[row, index] |= _UNKNOWN
@@ -46,15 +57,18 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
         return
     if tile["used"] > 0:
         if not starting and blind > max(design.grace, 4 * tile["spacing"]):
-            _begin_trial(design, bank, index)
+            begin_trial(design, bank, index)
         tile["spacing"], tile["last_read"] = min(blind, 8 * step) if tile["started"] else 0.0, time
         tile["started"] = True
 
     work, errors = bank.work[index], bank.errors[index]
-    degC = work[PROFILE, mesh.nodes[design.order[0]]]
     if not starting:
         face = work[PROFILE, 0]
-        if tile["age"] == 0 or abs(face - tile["factored_degC"]) > 0.5 or abs(step - tile["factored_step"]) > 1e-3 * step:
+        if (
+            tile["age"] == 0
+            or abs(face - tile["factored_degC"]) > 0.5
+            or abs(step - tile["factored_step"]) > 1e-3 * step
+        ):
             factorize(mesh, work, step)
             tile["factored_degC"], tile["factored_step"] = face, step
         before = after = tile["back"]
@@ -64,8 +78,11 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     tile["ambient"] = ambient
 
     tile["age"] += 1
-    changed = abs(step - tile["step"]) > 0.05 * step or abs(degC - tile["degC"]) > 10
+    degC = work[PROFILE, mesh.nodes[tile["anchor"]]]
+    pace = look_up(mesh, 0, degC, CONDUCTIVITY) / look_up(mesh, 0, degC, CAPACITY)
+    changed = abs(step - tile["step"]) > 0.05 * step or abs(pace - tile["pace"]) > 0.002 * pace
     if changed or not tile["steady"] or tile["age"] >= _GAIN_ROWS:
+        tile["degC"], tile["pace"] = degC, pace
         _renew_gains(mesh, modes, design, bank, rows, row, index, starting)
     slot, states = tile["slot"], len(errors)
     linear = bank.linear[index, slot]
@@ -75,7 +92,7 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     for sensor in range(len(mesh.nodes)):
         state = bank.sensors[index, sensor]
         if state["used"]:
-            reading = rows.readings[row, index, sensor] - rows.offsets[row, index, sensor]
+            reading = rows.readings[row, index, sensor] - rows.offsets[row, index, sensor] - state["offset"]
             innovation = reading - bank.sensed[index, sensor] - dot(linear[states + SENSORS + sensor], errors)
             add(errors, innovation, bank.gains[index, slot, sensor])
             precision = bank.precisions[index, slot, sensor]
@@ -84,59 +101,16 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
                 for each in range(WIDTH):
                     misfit = lane(innovation * innovation * precision, each) / tile["scale"]
                     bank.misfits[index, each] += misfit - np.log(lane(precision, each))
-    _follow(mesh, modes, bank, index, design.lead)
+    _follow(mesh, modes, bank, index)
     _judge_trial(design, bank, rows, row, index)
-    if len(mesh.nodes) > 1:
-        compare(design, bank, rows, row, index, cooled)
+    doubt = compare(design, bank, rows, row, index, cooled) if len(mesh.nodes) > 1 else 0.0
 
     tile["energy"] = stored_heat(mesh, work[PROFILE]) + tile["lost"]
     bank.filtered[index, ring, 0] = tile["flux"] + errors[FLUX]
     bank.filtered[index, ring, 1] = work[PROFILE, 0] + dot(linear[states + SURFACE], errors)
     bank.filtered[index, ring, 2] = tile["energy"] + errors[modes.energy]
-    record["slot"], record["scale"], record["doubt"] = slot, tile["scale"], tile["doubt"]
-    record["slowest"] = tile["slowest"]
-
-
-@inner
-def _start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row: int, index: int) -> None:
-    """Begin from a uniform tile with an unknown past."""
-    tile, covariance, anchor = bank.tiles[index], bank.covariance[index], bank.tiles[index]["anchor"]
-    degC = rows.readings[row, index, anchor] - rows.offsets[row, index, anchor]
-    tile["scale"] = rows.variances[row, index, anchor]
-    for node in range(len(mesh.widths) + 1):
-        for line in range(bank.work.shape[1]):
-            bank.work[index, line, node] = degC if line == PROFILE else 0.0
-    for sensor in range(len(mesh.nodes)):
-        bank.sensed[index, sensor] = degC
-        state = bank.sensors[index, sensor]
-        state["discrepancy"] = state["discrepancy"] if state["excluded"] else 0.0
-    clear(bank.errors[index])
-    for first in range(len(covariance)):
-        for second in range(len(covariance)):
-            fixed = design.fixed_past[first, second] / tile["scale"]
-            covariance[first, second] = design.past[first, second] * design.wander[anchor] + fixed
-
-    # Heat that came in a gap shows in the tile's temperature, unless an unknown amount of it has left by the back.
-    blind = rows.time[row] - tile["last_read"]
-    if tile["started"] and (design.insulated or blind <= design.patience):
-        for turn in range(2):
-            for state in range(len(covariance)):
-                covariance[state, modes.energy] = dot(modes.heats, covariance[state, modes.first : modes.energy])
-            if turn == 0:
-                for state in range(len(covariance)):
-                    covariance[modes.energy, state] = covariance[state, modes.energy]
-    else:
-        tile["lost"] = tile["energy"] - stored_heat(mesh, bank.work[index, PROFILE])
-    tile["flux"] = tile["back"] = tile["strain"] = tile["doubt"] = 0.0
-    tile["running"], tile["restart"], tile["steady"] = True, False, False
-    _begin_trial(design, bank, index)
-
-
-@inner
-def _begin_trial(design: Design, bank: Bank, index: int) -> None:
-    bank.tiles[index]["trial"] = design.trial_rows
-    for each in range(WIDTH):
-        bank.misfits[index, each] = 0.0
+    record["slot"], record["scale"], record["doubt"] = slot, tile["scale"], doubt
+    record["slowest"], record["anchor"] = tile["slowest"], tile["anchor"]
 
 
 @inner
@@ -151,9 +125,9 @@ def _judge_trial(design: Design, bank: Bank, rows: Rows, row: int, index: int) -
             if misfits[each] < best + _IMPLAUSIBLE:
                 tile["slowest"] = each
         tile["settled_at"] = rows.time[row] + (design.memory if tile["slowest"] < WIDTH - 1 else 0.0)
-    if rows.time[row] <= tile["settled_at"]:
+    if rows.time[row] <= max(tile["settled_at"], tile["moving_until"]):
         rows.quality[row, index] |= _SETTLING
-    else:
+    if rows.time[row] > tile["settled_at"]:
         tile["slowest"] = WIDTH - 1
 
 
@@ -169,18 +143,13 @@ def _renew_gains(
         slot = (slot + 1) & (bank.last_users.shape[1] - 1)
     linear, gains = bank.linear[index, slot], bank.gains[index, slot]
     tile["slot"], tile["age"], tile["step"] = slot, 0, step
-    tile["degC"] = bank.work[index, PROFILE, mesh.nodes[design.order[0]]]
     tile["kelvins"] = linearize(mesh, modes, tile["degC"], step, linear)
     tile["scale"] = rows.variances[row, index, anchor]
 
     if not starting:
         wander = design.wander[anchor] * step
-        spread(modes, linear, covariance, wander, design.bending[anchor] * step, wander * BACK_WANDER)
-    for sensor in range(sensors):
-        offset = modes.offset_states[sensor]
-        if offset >= 0 and bank.sensors[index, sensor]["used"] and sensor != anchor and sensor != tile["back_anchor"]:
-            drift = OFFSET_DRIFT * (bank.sensed[index, sensor] - bank.sensed[index, anchor])
-            covariance[offset, offset] += (drift * drift / tile["scale"] + 1e-3) * step / design.memory
+        spread(modes, linear, covariance, wander, wander * BACK_WANDER)
+        covariance[modes.slope, modes.slope] += design.bending[anchor] * step
     for sensor in range(sensors):
         precision = every(0.0)
         if bank.sensors[index, sensor]["used"]:
@@ -197,20 +166,16 @@ def _renew_gains(
     for each in range(WIDTH):
         if not abs(lane(change, each) - 1) < 0.01:
             tile["steady"] = False
-    if tile["trial"] > 0:
+    if tile["trial"] > 0 or rows.time[row] < tile["moving_until"]:
         tile["steady"] = False
 
 
 @inner
-def _follow(mesh: Mesh, modes: Modes, bank: Bank, index: int, lead: int) -> None:
-    """Move the finite elements to the quickest filter's estimate, so that the errors stay small enough to be linear."""
+def _follow(mesh: Mesh, modes: Modes, bank: Bank, index: int) -> None:
+    """Move the finite elements to the leading filter's estimate, so that the errors stay small enough to be linear."""
     tile, errors, profile = bank.tiles[index], bank.errors[index], bank.work[index, PROFILE]
-    for state in range(len(errors)):
-        if state == SLOPE:
-            continue
-        if state > modes.energy:
-            break
-        error = lane(errors[state], lead)
+    for state in range(modes.energy + 1):
+        error = lane(errors[state], _LEAD) if state != modes.slope else 0.0
         errors[state] -= error
         if state == FLUX:
             tile["flux"] += error
@@ -228,6 +193,6 @@ def _follow(mesh: Mesh, modes: Modes, bank: Bank, index: int, lead: int) -> None
         if slow < 0:
             bank.sensed[index, sensor] = profile[mesh.nodes[sensor]]
         else:
-            error = lane(errors[slow], lead)
+            error = lane(errors[slow], _LEAD)
             errors[slow] -= error
             bank.sensed[index, sensor] += error

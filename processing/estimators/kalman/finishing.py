@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from processing.estimators.kalman.state import Bank, T
+from processing.arrays import Floats
+from processing.estimators.kalman.state import OUTPUTS, Bank, Design
 from processing.estimators.model.lanes import WIDTH, Lanes, inner, lane
 from processing.estimators.model.modes import FLUX, Modes
 from processing.estimators.model.recursion import SENSORS, add, backward, clear, dot, forward
 from processing.estimators.model.rows import BAND_RESULT, ENERGY_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 
 _STEADY_LANE = 2  # gives the surface temperature and the energy, which need little smoothing
-_AGREES, _DIFFERS = T("A", 1.5), T("D", 3.5)  # standard deviations
+_AGREES, _DIFFERS = 1.7**2, 2.6**2  # in variances
+_WORST_QUARREL = 50.0  # so that an edge is soon forgotten
+_LENIENCE = 1 / (1 + 1 / np.arange(WIDTH).clip(1) ** 2) ** 2  # the quickest filters are too noisy to keep on a whim
+_MODEL_ERROR = 0.002  # of the flux, from the grid
 
 
 @inner
-def finish_rows(modes: Modes, bank: Bank, rows: Rows, base: int, index: int) -> None:
+def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int, index: int) -> None:
     """Finish the oldest waiting row from all that is filtered, and the next few with it, which saves passes."""
     tile, records, wrap = bank.tiles[index], bank.records[index], bank.records.shape[1] - 1
     first, sensors = tile["finished"], bank.sensors.shape[1]
@@ -33,26 +37,34 @@ def finish_rows(modes: Modes, bank: Bank, rows: Rows, base: int, index: int) -> 
 
     latest = records[newest & wrap]
     variance = _variance(modes, bank, index, last, newest) * latest["scale"]
+    least = 0.0
+    for each in range(WIDTH - 1, -1, -1):
+        least = bank.variance[each] = max(lane(variance, each), 1.2 * least)
     adjoint = bank.scratch
     clear(adjoint)
     for number in range(newest, first - 1, -1):
         record = records[number & wrap]
         linear, gains = bank.linear[index, record["slot"]], bank.gains[index, record["slot"]]
         if number <= last:
-            filtered, results = bank.filtered[index, number & wrap], rows.results[number - base, index]
-            slowest = min(record["slowest"], latest["slowest"])
-            flux, band = _choose(filtered[0] + dot(gains[sensors], adjoint), variance, slowest)
-            results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
-            results[SURFACE_RESULT] = lane(filtered[1] + dot(gains[sensors + 1], adjoint), _STEADY_LANE)
-            results[ENERGY_RESULT] = lane(filtered[2] + dot(gains[sensors + 2], adjoint), _STEADY_LANE)
-            if len(bank.dump):
-                bank.dump[number, 0] = filtered[0] + dot(gains[sensors], adjoint)
-                bank.dump[number, 1] = variance
+            for output in range(OUTPUTS):
+                bank.filtered[index, number & wrap, output] += dot(gains[sensors + output], adjoint)
+            if number == first:
+                break
         for sensor in range(sensors - 1, -1, -1):
             if lane(bank.precisions[index, record["slot"], sensor], 0) > 0:
                 unexplained = bank.surprises[index, number & wrap, sensor] - dot(gains[sensor], adjoint)
                 add(adjoint, unexplained, linear[len(adjoint) + SENSORS + sensor])
         backward(modes, linear, adjoint)
+    for number in range(first, last + 1):
+        record, smoothed = records[number & wrap], bank.filtered[index, number & wrap]
+        pooling, slowest = design.pooling[record["anchor"]], min(record["slowest"], latest["slowest"])
+        flux, band = _choose(smoothed[0], bank.variance, bank.quarrels[index], pooling, slowest)
+        results = rows.results[number - base, index]
+        results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
+        results[SURFACE_RESULT], results[ENERGY_RESULT] = (
+            lane(smoothed[1], _STEADY_LANE),
+            lane(smoothed[2], _STEADY_LANE),
+        )
     tile["finished"] = last + 1
 
 
@@ -79,16 +91,19 @@ def _variance(modes: Modes, bank: Bank, index: int, number: int, newest: int) ->
 
 
 @inner
-def _choose(fluxes: Lanes, variances: Lanes, slowest: int) -> tuple[float, float]:
-    """Go from the quickest filter to ever smoother ones, for as long as each agrees with what came before."""
-    flux, trust = lane(fluxes, 0), 1.0
-    deviation = band = np.sqrt(abs(lane(variances, 0)))
-    for each in range(1, slowest + 1):
-        difference = lane(fluxes, each) - flux
-        trust *= min(1.0, (_DIFFERS - abs(difference) / deviation) / (_DIFFERS - _AGREES))
-        if not trust > 0:
-            break
+def _choose(fluxes: Lanes, variances: Floats, quarrels: Floats, pooling: Floats, slowest: int) -> tuple[float, float]:
+    """Go from the quickest filter to ever smoother ones, for as long as each agrees with what came before.
+
+    Agreement is judged now and over the recent rows, since a filter that is still catching up crosses the truth.
+    """
+    flux, variance, trust = lane(fluxes, 0), variances[0], 1.0
+    for each in range(1, WIDTH):
+        difference, quicker = lane(fluxes, each) - flux, variances[each - 1]
+        square = difference * difference * (1 / quicker)
+        quarrels[each] += pooling[each - 1] * (min(square, _WORST_QUARREL) - quarrels[each])
+        doubt = (square / 2 + 2 * quarrels[each]) * _LENIENCE[each]
+        trust *= max(0.0, min(1.0, (_DIFFERS - doubt) * (1 / (_DIFFERS - _AGREES)))) if each <= slowest else 0.0
         flux += trust * difference
-        band += trust * (deviation - band)
-        deviation = np.sqrt(abs(lane(variances, each)))
-    return flux, 1.96 * band
+        # A smoother filter may be off by what the quicker one could not have shown.
+        variance += trust * (variances[each] + quicker * (0.3 + 0.1 * quarrels[each]) - variance)
+    return flux, 1.96 * np.sqrt(variance + (_MODEL_ERROR * flux) ** 2)

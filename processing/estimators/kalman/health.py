@@ -1,5 +1,7 @@
 """Which sensors a tile can use, and which of them disagree with the rest."""
 
+from typing import Any
+
 import numpy as np
 
 from processing.estimators.kalman.state import Bank, Design
@@ -9,8 +11,9 @@ from processing.estimators.model.screening import Verdict
 from processing.quality import Quality
 
 # A sensor may differ from the others by this much, plus a share of the range of temperature among them.
-_ALLOWED_K = 2.0
+ALLOWED_K = 2.0
 _ALLOWED_SHARE = 0.1
+_OFFSET_MEMORIES = 4.0  # over which an offset is learnt
 
 _DEGRADED, _SUSPECT, _UNKNOWN = Quality.DEGRADED.value, Quality.SUSPECT.value, Quality.UNKNOWN.value
 _NO_READING = (Quality.MISSING | Quality.UNKNOWN).value
@@ -47,31 +50,38 @@ def muster(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled:
 
 
 @inner
-def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled: bool) -> None:
-    """Flag the sensors that stay too far from the model, and shut one out where the others can tell which."""
+def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled: bool) -> float:
+    """Flag the sensors that stay too far from the model, and shut one out where the others can tell which.
+
+    A small, lasting difference becomes the sensor's offset. Gives the W/m² by which the rest leave the flux in doubt.
+    """
     tile, sensors, step = bank.tiles[index], bank.sensors[index], rows.steps[row]
     share = step / (step + design.grace)
     working, lowest, highest, coldest, hottest = 0, np.inf, -np.inf, np.inf, -np.inf
     for sensor in range(len(sensors)):
         state, sensed = sensors[sensor], bank.sensed[index, sensor]
         if rows.verdicts[row, index, sensor] <= Verdict.SHIFTED.value:
-            miss = rows.readings[row, index, sensor] - rows.offsets[row, index, sensor] - sensed
+            miss = rows.readings[row, index, sensor] - rows.offsets[row, index, sensor] - sensed - state["excused"]
             state["discrepancy"] += share * (miss - state["discrepancy"])
         if state["used"]:
             working += 1
             lowest, highest = min(lowest, state["discrepancy"]), max(highest, state["discrepancy"])
         coldest, hottest = min(coldest, sensed), max(hottest, sensed)
-    allowed = _ALLOWED_K + _ALLOWED_SHARE * (hottest - coldest) + design.misplacement * abs(tile["flux"])
+    allowed = ALLOWED_K + _ALLOWED_SHARE * (hottest - coldest) + design.misplacement * abs(tile["flux"])
     allowed += 3 * np.sqrt(tile["scale"])
 
     if working == 0:
-        return
+        return 0.0
+    anchor, learning = sensors[tile["anchor"]], step / (step + _OFFSET_MEMORIES * design.memory)
+    tile["zeroing_doubt"] *= design.memory / (step + design.memory)
     tile["strain"] = tile["strain"] + step if highest - lowest > allowed else 0.0
     disputed = tile["strain"] > design.grace
-    tile["doubt"] = (highest - lowest) / design.resistances[design.order[-1]] if disputed and hottest > coldest else 0.0
     culprit = _blame(bank, rows, row, index, working > 2 + cooled, lowest, highest) if disputed else -1
     for sensor in range(len(sensors)):
         state = sensors[sensor]
+        if state["used"] and anchor["used"] and sensor != tile["back_anchor"] and not disputed:
+            lasting = _residual(state) - _residual(anchor)
+            state["offset"] += learning * lasting
         if state["excluded"]:
             agrees = lowest - allowed / 4 < state["discrepancy"] < highest + allowed / 4
             usable = rows.verdicts[row, index, sensor] == Verdict.GOOD.value
@@ -80,7 +90,15 @@ def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled
                 state["excluded"], tile["restart"] = False, True
         elif sensor == culprit and (tile["strain"] > design.deliberation or _is_flat(rows, row, index, sensor)):
             state["excluded"], state["agreed"], tile["restart"] = True, 0.0, True
+            for other in range(len(sensors)):
+                sensors[other]["offset"] = sensors[other]["zero"]
         state["suspect"] = state["excluded"] or (disputed and state["used"] and (culprit < 0 or culprit == sensor))
+    return float(tile["zeroing_doubt"] + ((highest - lowest) * design.conductance if disputed else 0.0))
+
+
+@inner
+def _residual(state: Any) -> float:
+    return float(state["discrepancy"] + state["excused"] - state["offset"])
 
 
 @inner

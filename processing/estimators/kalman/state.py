@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
+from processing.estimators.kalman.ladder import ladder
 from processing.estimators.model.conduction import WORK_ROWS, Mesh
 from processing.estimators.model.lanes import WIDTH, LaneArray, as_lanes, lanes
-from processing.estimators.model.modes import Modes, bandwidth, unknown_past, wander_for
+from processing.estimators.model.modes import Modes
 from processing.estimators.model.recursion import linearizations
 from processing.estimators.model.response import default_delay, memory, response_time
+from processing.estimators.model.start import Past, make_past, resistances
 from processing.tile import Insulated, Tile
-import os
-def T(name, default): return float(os.environ.get(name, default))
 
 OUTPUTS = 3  # flux, surface temperature and energy, in this order
 _LONGEST_LOOK = 8  # default delays; data further ahead change nothing
@@ -26,33 +26,25 @@ class Design(NamedTuple):
     patience: float  # s without readings after which the tile's state is forgotten
     deliberation: float  # s for which a sensor must disagree before it is shut out
     memory: float
+    capacity: float  # J/m²/K
     trial_rows: int  # after a start or a gap, in which the filters must show that they fit
     insulated: bool
-    lead: int
     order: NDArray[np.intp]  # the sensors from the face inward
     resistances: Floats  # (sensors,) K per W/m² from the face to each
+    conductance: float  # W/m² per K between the shallowest and the deepest
     useful: Mask  # (sensors,) whether it feels the face within the delay
     misplacement: float  # K per W/m² by which the tolerances of depth let two sensors differ
     wander: LaneArray  # (sensors,) of the flux, per K² of noise, when that sensor is the shallowest that works
-    bending: LaneArray  # (sensors,) the same for its slope
-    past: LaneArray  # (states, states) the covariance at a start, per unit of wander
-    fixed_past: Floats  # (states, states)
+    bending: LaneArray  # (sensors,) the same for the flux's slope
+    pooling: Floats  # (sensors, lanes) the weight of a row in the running comparison of the filters
+    past: Past
 
 
 def make_design(tile: Tile, mesh: Mesh, modes: Modes, interval: float, delay: float, slack: float) -> Design:
     order = np.argsort([sensor.depth for sensor in tile.sensors], kind="stable")
     responses = np.array([response_time(tile, sensor) for sensor in tile.sensors])
-    wander, bending = np.zeros((2, len(order), WIDTH))
-    for sensor in order:
-        highest = bandwidth(tile, interval, sensor, fading=T("FADE", 0.05))
-        lowest = T("LOW", 0.1) / max(responses[sensor], 4 * interval)
-        wander[sensor] = np.geomspace(*wander_for(tile, interval, np.array([highest, lowest]), sensor), WIDTH)
-        grid = np.geomspace(lowest, highest, 40)
-        follows = np.interp(np.log(wander[sensor]), np.log(wander_for(tile, interval, grid, sensor)), grid)
-        bending[sensor] = wander[sensor] * (follows * T("BEND", 0.1)) ** 2
-    past = unknown_past(tile, mesh, modes, interval)
-    conductivities = np.array([tile.layers[layer].material.conductivity_at(20.0) for layer in mesh.layers])
-    resistances = np.concatenate([[0.0], np.cumsum(mesh.widths / conductivities)])
+    wander, frequencies = np.transpose([ladder(tile, sensor, interval) for sensor in tile.sensors], (1, 0, 2))
+    to_nodes = resistances(tile, mesh)
     usual = default_delay(tile, interval)
     return Design(
         delay=delay,
@@ -61,16 +53,20 @@ def make_design(tile: Tile, mesh: Mesh, modes: Modes, interval: float, delay: fl
         patience=max(min(memory(tile), 30 * usual), 10 * interval),
         deliberation=max(float(responses.max()), 2 * usual, 10 * interval),
         memory=max(memory(tile), usual),
+        capacity=float(modes.heats @ modes.heats),
         trial_rows=max(8, round(usual / interval)),
         insulated=isinstance(tile.back, Insulated),
-        order=order,lead=int(T("LEAD",3)),
-        resistances=resistances[mesh.nodes],
+        order=order,
+        resistances=to_nodes[mesh.nodes],
+        conductance=float(1 / max(np.ptp(to_nodes[mesh.nodes]), to_nodes[-1] / 20)),
         useful=responses <= max(50 * delay, 4 * responses.min(), responses[order[0]]),
-        misplacement=float(2 * max(sensor.depth_tolerance for sensor in tile.sensors) / conductivities.min()),
+        misplacement=float(
+            2 * max(sensor.depth_tolerance for sensor in tile.sensors) * (np.diff(to_nodes) / mesh.widths).max()
+        ),
         wander=as_lanes(wander),
-        bending=as_lanes(bending),
-        past=as_lanes(past[0][:, :, None] * np.geomspace(T("BOOST", 100), 1, WIDTH)),
-        fixed_past=past[1],
+        bending=as_lanes(wander * (frequencies * np.geomspace(0.1, 0.5, WIDTH)) ** 2),
+        pooling=np.minimum(0.17 * frequencies * interval, 1.0),
+        past=make_past(tile, mesh, modes, interval),
     )
 
 
@@ -80,13 +76,15 @@ def _record(floats: str, integers: str, flags: str) -> np.dtype[np.void]:
 
 
 _TILE = _record(
-    floats="flux back ambient lost energy scale kelvins step degC factored_step factored_degC "
-    "last_read spacing settled_at strain doubt",
+    floats="flux back ambient lost energy scale kelvins step pace degC factored_step factored_degC "
+    "last_read spacing settled_at strain zeroing_doubt moving_until",
     integers="filtered finished slot age anchor back_anchor trial slowest used",
     flags="started running steady restart",
 )
-_SENSOR = _record(floats="last_used discrepancy agreed", integers="", flags="used suspect excluded")
-_ROW = _record(floats="scale doubt", integers="slot slowest", flags="running")
+_SENSOR = _record(
+    floats="mean zero excused offset last_used discrepancy agreed", integers="", flags="used suspect excluded"
+)
+_ROW = _record(floats="scale doubt", integers="slot slowest anchor", flags="running")
 
 
 class Bank(NamedTuple):
@@ -99,6 +97,7 @@ class Bank(NamedTuple):
     errors: LaneArray  # (states,) each filter's estimate less the finite elements
     covariance: LaneArray
     variances: LaneArray  # of the flux, when the gains were last renewed
+    quarrels: Floats  # (lanes,) the running mean square of its difference from the quicker ones, in their deviations
     misfits: Floats  # (lanes,) -2 log likelihood on trial
     # A ring of the rows not yet finished:
     records: np.ndarray
@@ -110,7 +109,7 @@ class Bank(NamedTuple):
     gains: LaneArray  # (slots, sensors + OUTPUTS, states); for an output, its covariance with the state
     precisions: LaneArray  # (slots, sensors); zero for a sensor not used
     scratch: LaneArray  # (states,), shared by the tiles
-    dump: LaneArray
+    variance: Floats  # (lanes,), shared too
 
 
 def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float, delay: float) -> Bank:
@@ -127,6 +126,7 @@ def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float,
         errors=lanes(tiles, states),
         covariance=lanes(tiles, states, states),
         variances=lanes(tiles),
+        quarrels=np.zeros((tiles, WIDTH)),
         misfits=np.zeros((tiles, WIDTH)),
         records=np.zeros((tiles, ring), _ROW),
         filtered=lanes(tiles, ring, OUTPUTS),
@@ -135,5 +135,6 @@ def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float,
         linear=linearizations(modes, tiles, ring),
         gains=lanes(tiles, ring, sensors + OUTPUTS, states),
         precisions=lanes(tiles, ring, sensors),
-        scratch=lanes(states),dump=lanes(int(T("DUMP",0)),2),
+        scratch=lanes(states),
+        variance=np.zeros(WIDTH),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from processing.arrays import Floats
 from processing.estimators.model.conduction import CAPACITY, CONDUCTIVITY, GAMMA, Mesh, lag_weights, look_up
 from processing.estimators.model.lanes import LaneArray, Lanes, every, inner
-from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
+from processing.estimators.model.modes import BACK, FLUX, Modes
 
 # A linearization is (states + rows below, states): the transition, and then these, counted from its end.
 FRONT_KICK, BACK_KICK, SURFACE, SENSORS = range(4)
@@ -21,7 +21,7 @@ def linearize(mesh: Mesh, modes: Modes, degC: float, step: float, linear: Floats
     kelvins = modes.capacity / look_up(mesh, 0, degC, CAPACITY)
     pace = kelvins * look_up(mesh, 0, degC, CONDUCTIVITY) / modes.conductivity
     front_kick, back_kick = states + FRONT_KICK, states + BACK_KICK
-    cooled, last = modes.first > BACK, len(mesh.widths)
+    cooled, last = modes.cooled, len(mesh.widths)
     for state in range(states):
         linear[state, state] = 1.0
     linear[front_kick, FLUX] = 1.0
@@ -51,17 +51,14 @@ def linearize(mesh: Mesh, modes: Modes, degC: float, step: float, linear: Floats
             for state in range(modes.first, modes.energy):
                 seen, linear[row, state] = linear[row, state], 0.0
                 linear[slow, state] = seen * (old + new * linear[state, state])
-                for driver in range(modes.first):
-                    if driver != SLOPE:
-                        linear[slow, driver] += seen * new * linear[state, driver]
+                for driver in range(1 + cooled):
+                    linear[slow, driver] += seen * new * linear[state, driver]
                 linear[front_kick, slow] += seen * new * linear[front_kick, state]
                 linear[back_kick, slow] += seen * new * linear[back_kick, state]
             linear[row, slow] = 1.0
-        if modes.offset_states[sensor] >= 0:
-            linear[row, modes.offset_states[sensor]] = 1.0
     for state in range(states):
-        if state != SLOPE:
-            linear[state, SLOPE] = step * linear[front_kick, state]
+        if modes.slope >= 0 and state != modes.slope:
+            linear[state, modes.slope] = step * linear[front_kick, state]
     return kelvins
 
 
@@ -73,13 +70,15 @@ def forward(modes: Modes, linear: Floats, state: LaneArray) -> None:
         for column in range(modes.reaches[row]):
             total += linear[row, column] * state[column]
         state[row] = total
-    state[FLUX] += linear[FLUX, SLOPE] * state[SLOPE]
+    if modes.slope >= 0:
+        state[FLUX] += linear[FLUX, modes.slope] * state[modes.slope]
 
 
 @inner
 def backward(modes: Modes, linear: Floats, adjoint: LaneArray) -> None:
     """adjoint ← Fᵀ·adjoint."""
-    adjoint[SLOPE] += linear[FLUX, SLOPE] * adjoint[FLUX]
+    if modes.slope >= 0:
+        adjoint[modes.slope] += linear[FLUX, modes.slope] * adjoint[FLUX]
     for row in range(modes.first, len(adjoint)):
         value = adjoint[row]
         for column in range(modes.reaches[row]):
@@ -115,8 +114,8 @@ def transpose(matrix: LaneArray) -> None:
 
 
 @inner
-def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, slope: Lanes, back: Lanes) -> None:
-    """Carry the covariance over a step in which the two fluxes and the slope change with these variances."""
+def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, back: Lanes) -> None:
+    """Carry the covariance over a step in which the two fluxes change with these variances."""
     states = len(covariance)
     for turn in range(2):
         for row in range(states):
@@ -129,7 +128,6 @@ def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, sl
             value = covariance[row, column] + front_share * linear[states + FRONT_KICK, column]
             value += back_share * linear[states + BACK_KICK, column]
             covariance[row, column] = covariance[column, row] = value
-    covariance[SLOPE, SLOPE] += slope
 
 
 @inner

@@ -19,7 +19,7 @@ class Rows(NamedTuple):
     # Filled in by the screening:
     verdicts: Flags  # (rows, tiles, sensors)
     variances: Floats  # (rows, tiles, sensors) of the noise
-    known: Floats  # (rows, tiles) the latest time on which the verdicts rest
+    known: Floats  # (rows, tiles) the latest time on which the verdicts rest; infinite until there are any
     # Filled in by the filter:
     restarts: Mask  # (rows, tiles)
     quality: Flags  # (rows, tiles)
@@ -33,7 +33,7 @@ def new_rows(time: Floats, steps: Floats, given: Mask, ambient: Floats, readings
         *(time, steps, given, ambient, readings, offsets),
         verdicts=np.zeros(each_sensor, np.uint8),
         variances=np.zeros(each_sensor),
-        known=np.zeros(each_tile),
+        known=np.full(each_tile, np.inf),
         restarts=np.zeros(each_tile, bool),
         quality=np.zeros(each_tile, np.uint8),
         suspects=np.zeros(each_sensor, bool),

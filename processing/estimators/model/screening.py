@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.arrays import Floats
 from processing.estimators.model.lanes import inner, kernel
@@ -35,7 +36,7 @@ _HISTORY = np.dtype(
         ("degC", float, 3),  # the last readings that were used, newest first
         ("time", float, 3),
         *((name, float) for name in ("held", "raw", "variance", "samples", "finest", "shift", "dropped")),
-        *((name, float) for name in ("run", "last_run", "repeats", "changes")),
+        *((name, float) for name in ("slope", "expected", "run", "repeats", "changes")),
     ]
 )
 
@@ -46,6 +47,7 @@ class Screen(NamedTuple):
     longest_step: float  # s beyond which a sensor's past says nothing of its next reading
     stated: Floats  # (sensors,) variance of the noise; zero if not stated
     arrivals: Floats  # (sensors,) s before which no load shows in the sensor
+    judged: NDArray[np.int64]  # (tiles,) rows so far
     histories: np.ndarray  # (tiles, sensors)
 
 
@@ -61,25 +63,38 @@ def make_screen(tile: Tile, tiles: int, interval: float, delay: float) -> Screen
         longest_step=(LONGEST_SPIKE + 3.0) * interval,
         stated=stated,
         arrivals=np.array([sensor.depth**2 / quickest / 6 for sensor in tile.sensors]),
+        judged=np.zeros(tiles, np.int64),
         histories=histories,
     )
 
 
 @kernel
-def screen_rows(screen: Screen, rows: Rows, start: int, final: bool) -> int:
-    """Judge the rows from `start` whose wait is over, and give the first that is not judged."""
-    stop = len(rows.time)
-    while not final and stop > start and rows.time[stop - 1] + screen.wait - screen.slack > rows.time[-1]:
-        stop -= 1
-    for tile in range(screen.histories.shape[0]):
-        for row in range(start, stop):
-            rows.known[row, tile] = rows.time[row]
-            for sensor in range(screen.histories.shape[1]):
+def screen_rows(screen: Screen, rows: Rows, base: int, final: bool) -> None:
+    """Judge each tile's new rows, as far as a surprising one that must wait to see what follows it."""
+    for tile in range(len(screen.judged)):
+        for row in range(screen.judged[tile] - base, len(rows.time)):
+            time, surprising = rows.time[row], False
+            for sensor in range(len(screen.stated)):
                 past = screen.histories[tile, sensor]
-                rows.verdicts[row, tile, sensor] = _judge(screen, rows, past, row, tile, sensor)
-                rows.variances[row, tile, sensor] = _variance(past, screen.stated[sensor])
+                if not 0 < time - past["time"][0] <= screen.longest_step:
+                    past["held"] = 0
+                surprise = _surprise(past, time, rows.readings[row, tile, sensor])
+                surprising = surprising or (past["held"] >= 2 and surprise * surprise > 36 * past["expected"])
+            if surprising and not final and time > rows.time[-1] - screen.wait + screen.slack:
+                break
+            rows.known[row, tile] = time + screen.wait if surprising else time
+            for sensor in range(len(screen.stated)):
+                past = screen.histories[tile, sensor]
+                rows.verdicts[row, tile, sensor] = _judge(screen, rows, past, row, tile, sensor, surprising)
+                rows.variances[row, tile, sensor] = past["expected"] = _variance(past, screen.stated[sensor])
                 rows.offsets[row, tile, sensor] += past["shift"]
-    return stop
+            screen.judged[tile] += 1
+
+
+@inner
+def _surprise(past: Any, time: float, degC: float) -> float:
+    """How far a reading is from the line through the last two."""
+    return float(degC - past["shift"] - past["degC"][0] - past["slope"] * (time - past["time"][0]))
 
 
 @inner
@@ -93,12 +108,10 @@ def _variance(past: Any, stated: float) -> float:
 
 
 @inner
-def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int) -> int:
+def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int, surprising: bool) -> int:
     time, degC = rows.time[row], rows.readings[row, tile, sensor]
     if not -273.15 <= degC < _HOTTEST_DEGC:
         return Verdict.MISSING.value
-    if time - past["time"][0] > screen.longest_step:
-        past["held"] = 0
     # A sensor whose noise spans several of its steps seldom reads the same twice.
     lively = past["variance"] > max(past["finest"], _LEAST_NOISE_K) ** 2 and past["repeats"] < 0.4 * past["changes"]
     if degC == past["raw"]:
@@ -108,7 +121,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
             past["finest"] = min(past["finest"], abs(degC - past["raw"]))
             past["repeats"] = 0.99 * past["repeats"] + (0.0 if lively and past["run"] > 8 else past["run"])
             past["changes"] = 0.99 * past["changes"] + 1
-        past["raw"], past["last_run"], past["run"] = degC, past["run"], 0
+        past["raw"], past["run"] = degC, 0
     if past["run"] > 1 and lively and past["changes"] > 10:
         chance = max(past["finest"] / (3.5 * np.sqrt(past["variance"])), past["repeats"] / past["changes"])
         if chance ** past["run"] > 1e-10 or past["run"] < 5:
@@ -117,14 +130,12 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
         return Verdict.FAULTY.value
 
     if past["held"] >= 2:
-        noise = np.sqrt(_variance(past, screen.stated[sensor]))
-        slope = (past["degC"][0] - past["degC"][1]) / (past["time"][0] - past["time"][1])
-        surprise = degC - past["shift"] - past["degC"][0] - slope * (time - past["time"][0])
+        surprise = _surprise(past, time, degC)
+        variance = _variance(past, screen.stated[sensor]) if surprising else np.inf
         if past["held"] >= 3:
             _learn_noise(past, time, surprise)
-        if abs(surprise) > 6 * noise and past["dropped"] < LONGEST_SPIKE:
-            rows.known[row, tile] = time + screen.wait
-            verdict = _look_ahead(screen, rows, past, row, tile, sensor, slope, noise)
+        if surprise * surprise > 36 * variance and past["dropped"] < LONGEST_SPIKE:
+            verdict = _look_ahead(screen, rows, past, row, tile, sensor, np.sqrt(variance))
             if past["run"] > 0 and lively:
                 verdict = Verdict.SKIPPED.value
             if verdict != Verdict.GOOD.value:
@@ -133,6 +144,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
     for age in (2, 1):
         past["degC"][age], past["time"][age] = past["degC"][age - 1], past["time"][age - 1]
     past["degC"][0], past["time"][0] = degC - past["shift"], time
+    past["slope"] = (past["degC"][0] - past["degC"][1]) / (time - past["time"][1])
     past["held"], past["dropped"] = past["held"] + 1, 0
     if past["shift"] != 0:
         return Verdict.SHIFTED.value
@@ -154,12 +166,10 @@ def _learn_noise(past: Any, time: float, surprise: float) -> None:
 
 
 @inner
-def _look_ahead(
-    screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int, slope: float, noise: float
-) -> int:
+def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int, noise: float) -> int:
     """Tell a spike, which comes back, and a jump, which stays level, from heat, which goes on arriving."""
     time, base = rows.time[row], past["degC"][0] + past["shift"]
-    since = time - past["time"][0]
+    since, slope = time - past["time"][0], past["slope"]
     surprise = previous = rows.readings[row, tile, sensor] - base - slope * since
     fault = Verdict.FAULTY.value if abs(surprise) > max(_NOTABLE_K, 10 * noise) else Verdict.SKIPPED.value
     seen, level = 0, True

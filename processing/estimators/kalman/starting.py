@@ -1,0 +1,105 @@
+"""Starts a tile's filters, at the first reading and again after a long gap or a change of sensors."""
+
+import numpy as np
+
+from processing.estimators.kalman.health import ALLOWED_K
+from processing.estimators.kalman.state import Bank, Design
+from processing.estimators.model.conduction import PROFILE, Mesh, stored_heat
+from processing.estimators.model.lanes import WIDTH, inner
+from processing.estimators.model.modes import Modes
+from processing.estimators.model.recursion import clear, dot
+from processing.estimators.model.rows import Rows
+from processing.estimators.model.screening import Verdict
+from processing.estimators.model.start import start_covariance
+
+_USUAL_OFFSET_K = 1.2  # an offset at rest does not count as disagreement up to this
+
+
+@inner
+def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row: int, index: int) -> None:
+    """Begin from a uniform tile, with as much doubt about its past as its first rows call for."""
+    tile, sensors, covariance = bank.tiles[index], bank.sensors[index], bank.covariance[index]
+    anchor, time = tile["anchor"], rows.time[row]
+    motion, middle, spread, error = _glance(design, bank, rows, row, index)
+    if not modes.cooled and spread > 5 * error:
+        if motion == 0 and not tile["started"] and spread < 4 * ALLOWED_K:
+            _take_as_offsets(bank, index, middle)
+            # They may yet be a flux too small to have moved the sensors, which only time will tell.
+            tile["zeroing_doubt"] = spread * design.conductance
+        else:
+            motion = max(motion, spread * design.conductance / design.capacity)
+
+    degC = rows.readings[row, index, anchor] - rows.offsets[row, index, anchor] - sensors[anchor]["offset"]
+    for line in range(bank.work.shape[1]):
+        for node in range(bank.work.shape[2]):
+            bank.work[index, line, node] = degC if line == PROFILE else 0.0
+    for sensor in range(len(sensors)):
+        bank.sensed[index, sensor] = degC
+        if not sensors[sensor]["excluded"]:
+            sensors[sensor]["discrepancy"] = sensors[sensor]["offset"] - sensors[sensor]["excused"]
+    through = (spread + error) * design.conductance if modes.cooled else 0.0
+    if mesh.back_coefficient > 0:
+        through = mesh.back_coefficient * (degC - tile["ambient"])
+    clear(bank.errors[index])
+    scale = rows.variances[row, index, anchor]
+    start_covariance(design.past, covariance, design.wander[anchor], motion, 10 * through, scale)
+
+    # Heat that came in a gap shows in the tile's temperature, unless an unknown amount of it has left by the back.
+    if tile["started"] and (design.insulated or time - tile["last_read"] <= design.patience):
+        for state in range(len(covariance)):
+            link = dot(modes.heats, covariance[state, modes.first : modes.energy])
+            covariance[state, modes.energy] = covariance[modes.energy, state] = link
+        covariance[modes.energy, modes.energy] = dot(modes.heats, covariance[modes.energy, modes.first : modes.energy])
+    else:
+        tile["lost"] = tile["energy"] - stored_heat(mesh, bank.work[index, PROFILE])
+    tile["flux"] = tile["back"] = tile["strain"] = 0.0
+    tile["running"], tile["restart"], tile["steady"] = True, False, False
+    tile["moving_until"] = time + design.memory if motion > 0 else -np.inf
+    begin_trial(design, bank, index)
+
+
+@inner
+def begin_trial(design: Design, bank: Bank, index: int) -> None:
+    bank.tiles[index]["trial"] = design.trial_rows
+    for each in range(WIDTH):
+        bank.misfits[index, each] = 0.0
+
+
+@inner
+def _glance(design: Design, bank: Bank, rows: Rows, row: int, index: int) -> tuple[float, float, float, float]:
+    """Look over the rows within the delay, and leave each sensor's `mean`.
+
+    Gives the fastest trend in K/s, or zero if noise explains them all; and the means' middle, range and error.
+    """
+    tile, sensors = bank.tiles[index], bank.sensors[index]
+    # The oldest row that waits has the nearest horizon.
+    horizon = rows.time[row - (tile["filtered"] - tile["finished"])] + design.delay + design.slack
+    motion, error, lowest, highest = 0.0, 0.0, np.inf, -np.inf
+    for sensor in range(len(sensors)):
+        state = sensors[sensor]
+        count = times = squares = total = moment = variance = 0.0
+        for later in range(row, min(len(rows.time), row + design.trial_rows)):
+            if later > row and rows.known[later, index] > horizon:
+                break
+            if rows.verdicts[later, index, sensor] <= Verdict.SHIFTED.value and not state["excluded"]:
+                time = rows.time[later] - rows.time[row]
+                degC = rows.readings[later, index, sensor] - rows.offsets[later, index, sensor] - state["offset"]
+                count, times, squares = count + 1, times + time, squares + time * time
+                total, moment, variance = total + degC, moment + time * degC, rows.variances[later, index, sensor]
+        state["mean"] = total / count
+        if count > 0:
+            lowest, highest = min(lowest, state["mean"]), max(highest, state["mean"])
+            error = max(error, np.sqrt(variance / count))
+            trend, leverage = moment - times * total / count, squares - times * times / count
+            if count > 1 and trend * trend > 14 * variance * leverage:
+                motion = max(motion, abs(trend) / leverage)
+    return motion, (lowest + highest) / 2, highest - lowest, error
+
+
+@inner
+def _take_as_offsets(bank: Bank, index: int, middle: float) -> None:
+    for sensor in range(bank.sensors.shape[1]):
+        state = bank.sensors[index, sensor]
+        if state["mean"] == state["mean"]:
+            state["zero"] = state["offset"] = state["mean"] - middle
+            state["excused"] = max(-_USUAL_OFFSET_K, min(state["zero"], _USUAL_OFFSET_K))
