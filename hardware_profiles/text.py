@@ -55,7 +55,7 @@ def _code_page(data: bytes) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(data, cp_isolation=[*readings, "cp1251", "cp1250"]).best()
+    best = from_bytes(data, cp_isolation=[*readings, "cp1251"]).best()
     return best.encoding if best else "cp1252"
 
 

@@ -79,7 +79,10 @@ class Log:
     @cached_property
     def interval(self) -> float:
         """The median step in seconds; NaN for a single row."""
-        return float(f"{np.median(np.diff(self.time), overwrite_input=True):.9g}") if self.rows > 1 else np.nan
+        if self.rows < 2:
+            return np.nan
+        step = float(np.median(np.diff(self.time), overwrite_input=True))
+        return round(step, 13 - int(np.log10(np.abs(self.time[[0, -1]]).max()))) or step  # less the subtraction's error
 
     def as_written(self, time: Floats) -> Floats:
         """The log's own stamps for these times of its rows."""

@@ -15,7 +15,7 @@ import numpy as np
 from daq.logs.formats.binary import Sheets, read_tdms, read_workbook
 from daq.logs.formats.delimited import read_delimited
 from daq.logs.log import Log, Spool
-from daq.logs.options import LogOptions
+from daq.logs.options import SECONDS_IN, LogOptions
 from daq.logs.scans import find_readings
 from daq.logs.table.body import Body
 from daq.logs.table.headings import Heading, fold
@@ -140,7 +140,10 @@ def _channels(table: Table, source: TimeSource) -> list[Column]:
 
 
 def _heading(column: Column) -> Heading:
-    return column.heading if column.heading.written else replace(column.heading, name=f"column {column.index + 1}")
+    heading = column.heading
+    if heading.unit in SECONDS_IN and heading.unit_is_guess:
+        return Heading(heading.written, heading.name, "", (heading.written,))
+    return heading if heading.written else replace(heading, name=f"column {column.index + 1}")
 
 
 def _told_apart(headings: list[Heading]) -> list[Heading]:

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq.logs.log import Rows, Spool
 from daq.logs.table.body import Lot
-from daq.logs.table.headings import Heading, read_heading
+from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.layout import Kind
 from daq.logs.table.table import MOST_COLUMNS, Column, Table
 from daq.logs.table.units import known_unit
@@ -45,7 +46,8 @@ class Readings:
 
     def gather(self, time: Floats) -> tuple[list[Heading], Spool, Rows, Floats]:
         """The channels, their scans, the reading with which each scan starts, and each channel's lag behind it."""
-        codes, values, count = np.concatenate(self._codes), np.concatenate(self._values), len(self._channels)
+        keys, merged = self._merged()
+        codes, values, count = merged[np.concatenate(self._codes)], np.concatenate(self._values), len(keys)
         order = np.arange(len(time))
         if np.count_nonzero(np.diff(codes)) < count or time[-1] < time[0]:  # one channel after another, or newest first
             order = np.argsort(time, kind="stable")
@@ -64,8 +66,23 @@ class Readings:
             table[scans[part] - first, places[part]] = values[part]
             spool.append(table)
         skews = np.bincount(places, time - time[starts][scans], count) / np.bincount(places, minlength=count)
-        keys = list(self._channels)
         return [self._heading(key) for key in keys[leader:] + keys[:leader]], spool, order[starts], skews
+
+    def _merged(self) -> tuple[list[tuple[str, ...]], NDArray[np.int16]]:
+        """Keys that differ only in spelling are one channel. So are those of which only one has a known unit."""
+        groups: dict[tuple[str, ...], dict[str | None, tuple[str, ...]]] = {}
+        identities = [
+            (tuple(map(fold, key[: len(self.names)])), known_unit(key[-1]) if self.unit else None)
+            for key in self._channels
+        ]
+        for key, (names, unit) in zip(self._channels, identities, strict=True):
+            groups.setdefault(names, {}).setdefault(unit, key)
+        for units in groups.values():
+            if len(units) == 2 and None in units:
+                units[None] = next(key for unit, key in units.items() if unit)
+        chosen = [groups[names][unit] for names, unit in identities]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(chosen))}
+        return list(numbers), np.array([numbers[key] for key in chosen], np.int16)
 
     def _heading(self, key: tuple[str, ...]) -> Heading:
         names = [name for name in key[: len(self.names)] if name] or [self.value.heading.name]
@@ -87,6 +104,9 @@ def find_readings(table: Table, channels: list[Column]) -> Readings | None:
         return None
     if names[0].kind is Kind.NUMBER and 2 * len(set(names[0].sample)) > len(names[0].sample) + 1:
         return None
+    changes = sum(a != b for a, b in pairwise(names[0].sample))
+    if names[0].heading.words in ("label", "name", "tag") and 3 * changes < len(names[0].sample):
+        return None  # a note on the phase of the test
     names.sort(key=lambda column: column.kind is not Kind.TEXT)
     unit = next((column for column in table.columns if column.heading.words in ("unit", "units")), None)
     return Readings(values[0], names, unit)

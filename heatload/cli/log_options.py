@@ -1,60 +1,48 @@
 """The options of every command that reads a log."""
 
-import functools
-import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated, Any
 
 import typer
 
 from daq.logs.options import LogOptions
+from heatload.cli.shared_options import shared_options
 from processing.errors import InputError
 
-if TYPE_CHECKING:
-    from typer.models import OptionInfo
 
-_OPTIONS = {
-    "encoding": ("NAME", "Such as utf-16, cp1252 or cp932."),
-    "separator": ("NAME", "tab, semicolon, comma, bar, space, or one character."),
-    "decimal": ("MARK", "point or comma."),
-    "date_order": ("ORDER", "dmy, mdy or ymd."),
-    "time_column": ("NAME", "The column of times, by name or by number from 1."),
-    "time_unit": ("UNIT", "ns, us, ms, s, min, h or d."),
-    "interval": ("TIME", 'The time between rows, such as "100 ms". Any times in the log are ignored.'),
-    "sheet": ("NAME", "The sheet of a workbook, or the group of a TDMS file."),
-    "lines": ("FIRST:LAST", "Read only the data on these lines. Either end may be left out."),
-}
+def _option(metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Where a log does not say")
 
 
-def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reader's options, which reach it as one keyword argument, `options`."""
+def _gather(
+    encoding: Annotated[str | None, _option("NAME", "Such as utf-16, cp1252 or cp932.")] = None,
+    separator: Annotated[str | None, _option("NAME", "tab, semicolon, comma, bar, space, or one character.")] = None,
+    decimal: Annotated[str | None, _option("MARK", "point or comma.")] = None,
+    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd.")] = None,
+    time_column: Annotated[str | None, _option("NAME", "The column of times, by name or by number from 1.")] = None,
+    time_unit: Annotated[str | None, _option("UNIT", "ns, us, ms, s, min, h or d.")] = None,
+    interval: Annotated[str | None, _option("TIME", 'The step, such as "100 ms". Any times are ignored.')] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook, or the group of a TDMS file.")] = None,
+    lines: Annotated[str | None, _option("FIRST:LAST", "Only the data on these lines. An end may be left out.")] = None,
+    exact_times: Annotated[bool, _option(None, "Never take the times for rounded ones.", "--exact-times")] = False,
+) -> LogOptions:
+    return LogOptions(
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        date_order=date_order,
+        time_column=time_column,
+        time_unit=time_unit,
+        interval=seconds("--interval", interval),
+        sheet=sheet,
+        lines=_lines(lines),
+        exact_times=exact_times,
+    )
 
-    @functools.wraps(command)
-    def with_options(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in (*_OPTIONS, "exact_times")}
-        given |= {"interval": seconds("--interval", given["interval"]), "lines": _lines(given["lines"])}
-        command(**arguments, options=LogOptions(**given))
 
-    added: dict[str, tuple[Any, object]] = {
-        name: (Annotated[str | None, _option(text, metavar=metavar)], None)
-        for name, (metavar, text) in _OPTIONS.items()
-    }
-    added["exact_times"] = Annotated[bool, _option("Never take the times for rounded ones.", "--exact-times")], False
-    parameters = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
-    parameters += [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
-        for name, (annotation, default) in added.items()
-    ]
-    vars(with_options)["__signature__"] = inspect.Signature(parameters)
-    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_options
-
-
-def _option(text: str, *names: str, metavar: str | None = None) -> "OptionInfo":
-    option: OptionInfo = typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Where a log does not say")
-    return option
+with_log_options = shared_options("options", _gather)
 
 
 def seconds(option: str, text: str | None) -> float | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 from daq.logs.options import SEPARATORS, LogOptions
-from daq.logs.table.layout import Row, find_layout
+from daq.logs.table.layout import Kind, Row, find_layout, kind_of
 from daq.logs.table.table import Sheet, search_rows
 from hardware_profiles.text import detect_encoding
 from processing.errors import InputError
@@ -123,12 +123,16 @@ def _whole_rows(chunks: Iterator[list[Row]], notices: list[str]) -> Iterator[lis
     rows, recent = next(chunks), []
     for following in chunks:
         yield rows
-        rows, recent = following, (recent + rows[-20:])[-20:]
-    before = [row for row in (recent + rows[-21:-1])[-20:] if row and re.search(r"\d", row[-1] or row[0])]
+        rows, recent = following, (recent + rows[-60:])[-60:]
+    before = [row for row in (recent + rows[-61:-1])[-60:] if _is_mostly_data(row)]
     if rows and rows[-1] and len(before) > 3 and _is_cut_short(rows[-1], before[1:]):
         notices.append("The last line is cut short, and is left out.")
         rows = rows[:-1]
     yield rows
+
+
+def _is_mostly_data(row: Row) -> bool:
+    return Kind.TEXT not in map(kind_of, row[:1]) and sum(kind_of(cell) in (Kind.NUMBER, Kind.STAMP) for cell in row) > 1
 
 
 def _is_cut_short(last: Row, before: list[Row]) -> bool:
@@ -147,7 +151,8 @@ def _is_cut_short(last: Row, before: list[Row]) -> bool:
     if not re.match(r"\s*[-+]?\d", last[-1]) or not above:
         return False
     places = {decimals(cell) for cell in above}
-    lost_decimals = len(places) == 1 and decimals(last[-1]) < places.pop()
+    is_fixed = len(places) == 1 and any(re.search(r"0$|[eE]", cell.strip()) for cell in above)
+    lost_decimals = is_fixed and decimals(last[-1]) < places.pop()
     return lost_decimals or (not decimals(last[-1]) and whole_digits(last[-1]) < min(map(whole_digits, above)))
 
 

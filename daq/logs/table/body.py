@@ -92,7 +92,7 @@ class Body:
 
     def _look_like_data(self, rows: list[Row]) -> Mask:
         """Without a time to go by: a row has a reading, and no label where the table has none."""
-        may_have_label = any(kind_of(cell) is Kind.TEXT for cell in self.table.columns[0].sample)
+        may_have_label = Kind.TEXT in (self.table.layout.kinds[0], kind_of(self.table.columns[0].sample[0]))
         columns = [column.index for column in self.channels]
 
         def is_data(row: Row) -> bool:
@@ -109,12 +109,12 @@ class Body:
         header = [] if self.table.header is None else self.table.above[self.table.header]
         known = [fold(cell) for cell in header if cell.strip()]
         shared = set(names) & set(known)
-        if names != known and len(names) > 1 and (len(shared) > 1 or (known[:1] == names[:1] and self.source.parts)):
-            if all(kind_of(cell) in (Kind.TEXT, Kind.EMPTY) for cell in row):
-                raise InputError(
-                    f"Line {line} starts another table, with other columns. Read the first with --lines :{line - 1}, "
-                    "and save the other as a file of its own."
-                )
+        is_alike = len(shared) > 1 or (known[:1] == names[:1] and len(names) > 1 and bool(self.source.parts))
+        if is_alike and names != known and all(kind_of(cell) in (Kind.TEXT, Kind.EMPTY) for cell in row):
+            raise InputError(
+                f"Line {line} starts another table, with other columns. Read the first with --lines :{line - 1}, "
+                "and save the other as a file of its own."
+            )
         self._skipped.add(1, line, self._joined(row))
 
     def _misfits(self, rows: list[Row]) -> list[int]:

@@ -11,7 +11,7 @@ from daq.logs.table.units import known_unit, tidy
 from processing.errors import InputError
 
 TIME_WORDS = re.compile(
-    r"time(?!r|out)|date(?!n)|datum|elapsed|epoch|unix|\butc\b|zeit|\btemps\b|tiempo|\btempo\b|\btijd|\btid\b|czas"
+    r"time(?!r|out)|(?<!up)(?<!vali)date(?!n)|datum|elapsed|epoch|unix|\butc\b|zeit|\btemps\b|tiempo|\btempo\b|\btijd|\btid\b|czas"
     r"|heure|\bhora\b|fecha|время|時間|時刻|日時|日付|时间|시간|^x (?:value|axis)$"
 )
 _MOST_HEADER_ROWS = 16
@@ -82,7 +82,7 @@ def _split_unit(text: str) -> tuple[str, str, bool]:
         if re.fullmatch(_STATISTIC, suffix) and not (is_time and bare != "T"):
             continue
         if len(suffix) > 1 or is_time or "/" in match[0] or (unit == "V" and suffix == "V"):
-            return bare, unit, len(suffix) == 1 and bare == "T" and "/" not in match[0]
+            return bare, unit, len(suffix) == 1 and bare.lower() == "t" and "/" not in match[0]
         if unit in ("degC", "degF", "K") and not re.search(r"(?i)(?:type|tc|ch|channel|sensor|probe)$", bare):
             return bare, unit, True
     return text, "", False
@@ -94,14 +94,14 @@ def find_headings(above: Sequence[Row], layout: Layout, sample: Sequence[Row]) -
     near = {index: _uncommented(row) for index, row in enumerate(above) if any(cell.strip() for cell in row)}
     near = dict(list(near.items())[-_MOST_HEADER_ROWS:])
     header = max(near, key=lambda index: (_naming_rank(near[index], layout), index), default=None)
-    if header is None or 2 * sum(bool(_cell(near[header], column)) for column in data) < len(data) + (len(data) == 2):
-        header = None
-    elif all(kind_of(cell) is not Kind.TEXT for cell in near[header]):
+    if header is not None and not _may_be_header(near[header], data):
         header = None
     names = [] if header is None else _aligned(near[header], layout, sample)
     below = [row for index, row in near.items() if header is not None and index > header]
     labelled = {words_of(row[0]): row for row in near.values() if row and row is not near.get(header or 0)}
+    over = near.get(header - 1, []) if header else []
     unit_rows = [row for row in below if _is_units(row, data)]
+    unit_rows += [over] * all(known_unit(_cell(over, column)) for column in data[1:] or data) * _is_units(over, data)
     unit_rows += [["", *row[1:]] for label, row in labelled.items() if _UNIT_ROW.fullmatch(label)]
     name_rows = [["", *row[1:]] for label, row in labelled.items() if _NAME_ROW.fullmatch(label)]
     listed = _listed_channels(above[:header])
@@ -112,7 +112,7 @@ def find_headings(above: Sequence[Row], layout: Layout, sample: Sequence[Row]) -
         if column in data and (not name or (column == 0 and _NAME_ROW.fullmatch(words_of(name)))):
             name = next((cell for row in reversed(below) if _is_name(cell := _cell(row, column))), name)
         heading = read_heading(name)
-        others = [cell for row in (*name_rows, *below) if _is_name(cell := _cell(row, column))]
+        others = [cell for row in (*name_rows, *below, over) if _is_name(cell := _cell(row, column))]
         alias, listed_unit = listed.get(fold(heading.aliases[0]), ("", ""))
         heading = replace(heading, aliases=(*heading.aliases, *others, *filter(None, [alias])))
         stated = next(filter(None, (_unit_in(_cell(row, column)) for row in unit_rows)), listed_unit)
@@ -120,6 +120,12 @@ def find_headings(above: Sequence[Row], layout: Layout, sample: Sequence[Row]) -
             heading = replace(heading, unit=stated, unit_is_guess=False)
         headings.append(heading)
     return _without_false_units(headings), header
+
+
+def _may_be_header(row: Row, data: list[int]) -> bool:
+    named = [column for column in data if _cell(row, column)]
+    is_title = named == [0] and len(data) > 1
+    return 2 * len(named) >= len(data) and not is_title and any(kind_of(cell) is Kind.TEXT for cell in row)
 
 
 def _cell(row: Row, column: int) -> str:
@@ -147,7 +153,7 @@ def _naming_rank(row: Row, layout: Layout) -> tuple[float, bool, int]:
 def _is_units(row: Row, data: list[int]) -> bool:
     cells = [cell for column in data if (cell := _cell(row, column)) and kind_of(cell) is Kind.TEXT]
     units = [cell for cell in cells if _BRACKETS.fullmatch(cell) or (known_unit(cell) and cell != "Min")]
-    return bool(units)
+    return bool(units) and not re.search(r"type|sensor|mode|input", words_of(row[0]))  # a row of K may be of types
 
 
 def _unit_in(cell: str) -> str:
@@ -200,7 +206,7 @@ def _listed_channels(rows: Sequence[Row]) -> dict[str, tuple[str, str]]:
             label = next((i for i, word in enumerate(words) if i and _NAME_ROW.fullmatch(word)), None)
             unit = next((i for i, word in enumerate(words) if _UNIT_ROW.fullmatch(word)), None)
         elif words[0] and (label or unit):
-            listed[fold(row[0])] = (_cell(row, label) if label else "", unit and known_unit(_cell(row, unit)) or "")
+            listed[fold(row[0])] = (_cell(row, label) if label else "", known_unit(_cell(row, unit)) or "" if unit else "")
     return listed
 
 

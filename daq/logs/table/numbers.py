@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,13 +22,14 @@ _WITH_MARK = {
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.'’ ]\d{3})+)(?:,\d+)?"),
 }
 _OPEN = re.compile(
-    r"(?i)[-+]?(?:open(?: ?(?:tc|t/c|circuit))?|otc|over(?:load|flow|[ _]?range)?|under(?:flow|[ _]?range)?|ovld|ovfl?w?"
-    r"|o\.?l\.?|burn ?out|short|fault|inf(?:inity)?|∞|1\.#inf\d*|\+{3,})|-0000"
+    r"(?i)[-+]?(?:open(?: ?(?:tc|t/c|circuit))?|otc|over(?:load|flow|[ _]?range)?|under(?:flow|[ _]?range)?"
+    r"|ovld|ovfl?w?|o\.?l\.?|burn ?out|short|fault|inf(?:inity)?|∞|1\.#inf\d*|\+{3,})|-0000"
 )
 _MISSING = re.compile(
     r"(?i)[-+]?nan|#?n/?a|n\.a\.|null|none|nil|off|skip|invalid|err(?:or)?|no ?data|missing|#[\w/]+[!?]"
     r"|-?1\.#(?:qnan|ind)\d*|[-*#?_.–—]+"
 )
+_CLOCK_WITH_COMMA = re.compile(r":\d\d,\d")
 _SENTINELS = (-9999.0, -9999.9, -9999.99, -99999.0, 888888.0, -888888.0)
 _OVERLOAD = 1e30  # SCPI instruments say 9.9E+37
 
@@ -110,7 +111,7 @@ class NumberFormat:
         written = take_apart(cell)
         if written is None:
             return no_reading(cell)
-        if written.label != self.label or (written.unit not in ("", self.unit) and self.unit):
+        if written.label != self.label or written.unit not in ("", self.unit or "degC"):
             return None
         if written.is_ambiguous and self.mark not in written.digits and not self.whole:
             return None
@@ -125,17 +126,32 @@ def mark_sentinels(values: Floats, cells: Sequence[str] = ()) -> None:
             values[place] = np.inf
 
 
-def find_formats(columns: Sequence[Sequence[str]], mark: str | None) -> tuple[list[NumberFormat], str | None]:
-    """Each column's format and, if the decimal mark was a guess, a cell that shows why."""
+def find_formats(
+    columns: Sequence[Sequence[str]], mark: str | None, times: Container[int]
+) -> tuple[list[NumberFormat], str | None]:
+    """Each column's format and, if a decimal mark was a guess, a notice that says so.
+
+    A column that shows its own mark keeps it, and the others follow the majority.
+    """
     written = [[number for cell in column if (number := take_apart(cell))] for column in columns]
     own = [mark or _proven_mark(numbers) for numbers in written]
-    doubtful = [n.digits for numbers, m in zip(written, own, strict=True) if not m for n in numbers if n.is_ambiguous]
-    if proven := [found for found in own if found]:
-        usual = max(".,", key=proven.count)
-    else:
-        usual = "," if doubtful and all("," in digits for digits in doubtful) else "."
-    guess = next((digits for digits in doubtful if (usual not in digits) or (usual == "," and not proven)), None)
-    return [_format(numbers, found or usual) for numbers, found in zip(written, own, strict=True)], guess
+    proven = [found for found in own if found]
+    proven += ["," for column in columns if column and _CLOCK_WITH_COMMA.search(column[0])]
+    usual = max(".,", key=proven.count) if proven else None
+    formats, notice = [], None
+    for index, (numbers, found) in enumerate(zip(written, own, strict=True)):
+        if not found and (doubtful := [number for number in numbers if number.is_ambiguous]):
+            seen = "," if "," in doubtful[0].digits else "."
+            # Amid the other mark, 1,234 may be a hot furnace, but 24,935 is no reading of twenty-four thousand.
+            is_grouped = usual and (index in times or max(abs(number.value(seen)) for number in doubtful) < 5)
+            found = usual if usual and is_grouped else seen
+            if seen != (usual or "."):
+                notice = notice or (
+                    f"{doubtful[0].digits} is read as {abs(doubtful[0].value(found)):g}. "
+                    f"If that is wrong, give --decimal {'point' if found == ',' else 'comma'}."
+                )
+        formats.append(_format(numbers, found or usual or "."))
+    return formats, notice
 
 
 def _proven_mark(numbers: list[Written]) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, zip_longest
 
 from daq.logs.options import LogOptions
-from daq.logs.table.headings import Heading, find_headings, read_heading
+from daq.logs.table.headings import TIME_WORDS, Heading, find_headings, read_heading, words_of
 from daq.logs.table.layout import Kind, Layout, Row, find_layout, kind_of
 from daq.logs.table.numbers import NumberFormat, find_formats
 from daq.logs.table.units import known_unit
@@ -92,18 +92,26 @@ def find_table(sheet: Sheet, options: LogOptions) -> Table:
         above = [_regrouped(row, len(layout.kinds)) for row in above]
     headings, header = find_headings(above, layout, sample)
     cells = transpose(sample, len(headings))
-    formats, doubtful = find_formats(cells, options.decimal_mark)
+    times = [index for index, heading in enumerate(headings) if TIME_WORDS.search(heading.words)]
+    if not times and _ends_in_header(rows, layout):
+        raise InputError("It ends with its header, and has no rows of data. Export the log again.")
+    formats, notice = find_formats(cells, options.decimal_mark, times)
     columns = [
         Column(index, headings[index], _usual_kind(cells[index]), formats[index], cells[index])
         for index in range(len(headings))
     ]
-    marks = {column.format.mark for column in columns if column.kind is Kind.NUMBER}
-    if sheet.separator:
+    marks = {column.format.mark for column in columns if not column.format.whole}
+    if sheet.separator and marks:
         sheet.about["decimal mark"] = " and ".join(sorted("comma" if mark == "," else "point" for mark in marks))
-    if doubtful:
-        value = next(c.format for c in columns if any(doubtful in cell for cell in c.sample)).read([doubtful])[0][0]
-        sheet.notices.append(f"{doubtful} is read as {value:g}. If that is wrong, give --decimal point or comma.")
+    sheet.notices += filter(None, [notice])
     return Table(sheet, layout, header, [_with_own_words(column, columns) for column in columns])
+
+
+def _ends_in_header(rows: list[Row], layout: Layout) -> bool:
+    """Then the numbers that were found are a logger's settings."""
+    last = next(cells for row in reversed(rows) if (cells := [cell for cell in row if cell.strip()]))
+    is_names = len(last) > len(layout.data_columns) and all(kind_of(cell) is Kind.TEXT for cell in last)
+    return is_names and any(TIME_WORDS.search(words_of(cell)) for cell in last)
 
 
 def transpose(rows: Sequence[Row], width: int) -> list[Sequence[str]]:
@@ -142,4 +150,4 @@ def _with_own_words(column: Column, columns: list[Column]) -> Column:
         unit = unit or (len(units) == 1 and not is_flag and units.pop()) or ""
     if unit:
         heading = replace(heading, unit=unit, unit_is_guess=False)
-    return replace(column, heading=heading)
+    return replace(column, heading=heading, format=replace(column.format, unit=heading.unit))

@@ -7,12 +7,12 @@ from functools import lru_cache
 TEMPERATURES = {"degC": (1.0, 0.0), "K": (1.0, -273.15), "degF": (5 / 9, -160 / 9)}  # scale and offset to °C
 
 # A degree sign arrives in many shapes once a file has been through the wrong code page.
-_DEGREE = r"(?:(?:deg(?:rees?)?|grad)[ ._]*|[^\x00-\x7f]{1,3} ?|[o?*'^])?"
+_DEGREE = r"(?:(?:deg(?:rees?)?|grad)[ ._]*|[^\x00-\x7f]{1,3} ?|[?*'^])?"
 _SPELLINGS = [
     (re.compile(pattern), unit)
     for unit, pattern in {
-        "degC": rf"(?i){_DEGREE}(?:c|cel|celsius|celcius|centigrade)|°С",
-        "degF": rf"(?i){_DEGREE}(?:f|fahrenheit)",
+        "degC": rf"(?i){_DEGREE}(?:c|cel|celsius|celcius|centigrade)|°С|(?-i:oC)",
+        "degF": rf"(?i){_DEGREE}(?:f|fahrenheit)|(?-i:oF)",
         "K": rf"(?i){_DEGREE}(?:k|kelvins?)",
         "V": r"(?i)(?:v|volts?)[ _]?(?:dc)?|dcv",
         "mV": r"(?i)(?:mv|millivolts?)[ _]?(?:dc)?",

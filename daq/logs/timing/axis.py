@@ -30,9 +30,10 @@ def elapsed(
         days, is_certain = _days(dates, time, lines, order, notices)
         start = float(days[0] * _DAY + seconds[0]) if is_certain else None
         time += (days - days[0]) * _DAY
-    elif source.wraps_at:
-        turns = np.round(np.diff(time, prepend=0) / source.wraps_at * 0.55)  # steps of over 91% of a turn
-        time -= np.cumsum(turns) * source.wraps_at
+    elif seconds.max() < source.wraps_at:
+        steps = np.diff(time, prepend=0)
+        direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+        time += np.cumsum(direction * steps < -0.9 * source.wraps_at) * direction * source.wraps_at
     time = np.round(time, 9 if source.epoch is None else 6)
     # A spreadsheet keeps milliseconds, which a number of days cannot hold exactly.
     if source.parts[-1].seconds == _DAY and source.resolution < 5e-4 and np.all(np.abs(np.diff(time)) > 0.01):

@@ -12,11 +12,11 @@ from daq.logs.table.layout import Kind
 from daq.logs.table.numbers import take_apart
 from daq.logs.table.table import Column, Table
 from daq.logs.table.units import known_unit
-from daq.logs.timing.stamps import Dates, Shape, read_stamps, shape_of
+from daq.logs.timing.stamps import Dates, Shape, pack, read_stamps, shape_of
 from processing.arrays import Floats
 from processing.errors import InputError, suggest
 
-COUNTER = re.compile(
+_COUNTER = re.compile(
     r"(?:scan|sweep|sample|record|row|point|line|seq(?:uence)?|reading|data)? ?(?:no|nr|num|number|index|idx|count|id)"
     r"|scan|sweep|samples?|record|row|point|line|seq(?:uence)?|n|i|place|unnamed 0|番号"
 )
@@ -39,6 +39,7 @@ class Part:
     column: Column
     seconds: float = 1.0  # for each of its units
     date_place: int = 0  # for a year, month or day in a column of its own
+    packed: float = 0.0  # what multiplies it into the digits yyyymmddhhmmss
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class TimeSource:
                 values[np.abs(values) > 1e20] = np.nan
                 if part.date_place:
                     dates += np.nan_to_num(values).clip(0, 9999).astype(np.int64) * part.date_place
+                if part.packed:
+                    day, clock = np.divmod(values * part.packed, 1e6)
+                    day = np.nan_to_num(day).clip(0, 1e8).astype(np.int64)
+                    dates += pack(day // 10**4, day // 100 % 100, day % 100)
+                    values = clock // 10**4 * 3600 + clock // 100 % 100 * 60 + clock % 100
             seconds += values * part.seconds
         return dates, seconds
 
@@ -82,7 +88,7 @@ def find_time(table: Table, options: LogOptions) -> TimeSource:
     elapsed.sort(
         key=lambda column: (column.heading.unit not in SECONDS_IN, not TIME_WORDS.search(column.heading.words))
     )
-    if split := _in_fields(columns):
+    if split := _in_fields(columns) or _in_digits(columns):
         return split
     # Elapsed time is the finer and never jumps with the clock, but beside a calendar it has to say its unit.
     if elapsed and (not stamps or (elapsed[0].heading.unit in SECONDS_IN and _is_strict(elapsed[0]))):
@@ -100,10 +106,8 @@ def is_time(column: Column) -> bool:
     """Whether its heading says that it holds a time."""
     words, unit = column.heading.words, column.heading.unit
     if unit in SECONDS_IN:
-        return True
-    if unit and known_unit(unit):
-        return False
-    return bool(TIME_WORDS.search(words)) or (words == "t" and _is_strict(column) and _is_regular(column))
+        return not column.heading.unit_is_guess  # T_s may be a surface's temperature
+    return bool(TIME_WORDS.search(words)) and not known_unit(unit)
 
 
 def is_counter(column: Column) -> bool:
@@ -111,9 +115,10 @@ def is_counter(column: Column) -> bool:
     words = column.heading.words
     if column.kind is not Kind.NUMBER or (column.heading.unit and known_unit(column.heading.unit)):
         return False
-    values = _values(column)
-    is_named_so = bool(COUNTER.fullmatch(words)) and bool(np.all(values == np.round(values)))
-    return is_named_so or (words in ("", "x") and len(values) > 1 and bool(np.all(np.diff(values) == 1)))
+    if not len(values := _values(column)):
+        return False
+    is_named_so = bool(_COUNTER.fullmatch(words)) and bool(np.all(values == np.round(values)))
+    return (is_named_so and bool(np.mean(np.diff(values, append=np.inf) > 0) > 0.8)) or (words in ("", "x") and len(values) > 1 and bool(np.all(np.diff(values) == 1)))
 
 
 def _values(column: Column) -> Floats:
@@ -238,6 +243,23 @@ def _in_fields(columns: list[Column]) -> TimeSource | None:
     return TimeSource(_describe(parts), parts, resolution=resolution, is_elapsed=False, wraps_at=0 if dates else 86400)
 
 
+def _in_digits(columns: list[Column]) -> TimeSource | None:
+    """As 20260306235930, or as 20260306 and 235930."""
+
+    def like(pattern: str) -> list[Column]:
+        return [c for c in columns if is_time(c) and all(re.fullmatch(pattern, cell.strip()) for cell in c.sample)]
+
+    date = r"(?:19|20)\d\d[01]\d[0-3]\d"
+    parts = [Part(column, packed=1) for column in like(rf"{date}\d{{6}}(?:\.\d+)?")[:1]]
+    if not parts and like(date) and (clocks := like(r"(?:(?:[0-2]?\d)?[0-5]?\d)?[0-5]?\d(?:\.\d+)?")):
+        if clocks[0].heading.unit not in SECONDS_IN:
+            parts = [Part(like(date)[0], packed=1e6), Part(clocks[0], packed=1)]
+    if not parts:
+        return None
+    resolution = parts[-1].column.format.resolution
+    return TimeSource(f"{_describe(parts)}, yyyymmddhhmmss", parts, resolution=resolution, is_elapsed=False)
+
+
 def _with_serial_date(columns: list[Column], clock: Column) -> TimeSource | None:
     """A spreadsheet's date and time, both shown as numbers of days."""
     dates = [column for column in columns if column.kind is Kind.NUMBER and _is_date(column)]
@@ -299,11 +321,27 @@ def _is_serial(column: Column) -> bool:
 
 
 def _unnamed(table: Table, options: LogOptions) -> TimeSource:
-    numeric = [column for column in table.columns if column.kind is Kind.NUMBER]
-    measured = [column for column in numeric if not is_counter(column)]
-    for column in measured[:1] if len(measured) > 1 else []:
-        if not column.heading.unit and _is_strict(column) and _is_regular(column):
-            return _counted(column, options, guessed=True)
+    numeric = [table.columns[index] for index in table.layout.data_columns]
+    for column in numeric:
+        if column.heading.words == "t" and column.heading.unit in ("", *SECONDS_IN) and len(numeric) > 1:
+            if column.heading.written[0] == "t" or (column is numeric[0] and not _stated_interval(table)):
+                return _counted(column, options)
+    measured = [column for column in numeric if table.header is None or not is_counter(column)]
+    first = measured[0] if len(measured) > 1 and not measured[0].heading.unit and _is_strict(measured[0]) else None
+    if first and table.header is None and not is_counter(first):
+        return _counted(first, options, guessed=True)
+    if stated := _stated_interval(table):
+        return stated
+    if first and (table.header is None or _is_regular(first)):
+        return _counted(first, options, guessed=True)
+    names = ", ".join(str(column) for column in table.columns[:8])
+    raise InputError(
+        f"No column holds the time (there are {names}). Name one with --time-column, or give the time between rows, "
+        'such as --interval "100 ms".'
+    )
+
+
+def _stated_interval(table: Table) -> TimeSource | None:
     settings = _settings(table)
     for name, (value, unit) in settings.items():
         is_step, is_rate = _STEP.fullmatch(name), _RATE.fullmatch(name)
@@ -319,13 +357,7 @@ def _unnamed(table: Table, options: LogOptions) -> TimeSource:
         said = unit or name in ("delta x", "increment", "hresolution")
         notice = None if said else f'From "{name}", the rows are taken as {step:g} s apart. If not, give --interval.'
         return TimeSource(f'a row every {step:g} s, from "{name}"', interval=step, first=first, notice=notice)
-    if table.header is None and len(numeric) > 1 and _is_strict(numeric[0]):
-        return _counted(numeric[0], options, guessed=True)
-    names = ", ".join(str(column) for column in table.columns[:8])
-    raise InputError(
-        f"No column holds the time (there are {names}). Name one with --time-column, or give the time between rows, "
-        'such as --interval "100 ms".'
-    )
+    return None
 
 
 def _settings(table: Table) -> dict[str, tuple[float, str]]:

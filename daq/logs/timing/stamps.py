@@ -41,6 +41,7 @@ _ALONE = _CLOCK % ("(?::|h ?)", "(?::|m ?)") + _HALF_AND_ZONE
 _PATTERNS = [
     *(rf"{_WEEKDAY}{date}(?:[-T _,:/@]*{_AFTER_DATE})?" for date in _DATES),
     rf"(?P<minus>-)?(?:(?P<days>0+)(?: ?d(?:ays?)?,? *|[. ](?=00:00:)))?{_ALONE}",
+    *(rf"{_ALONE}[ ,]+{date}" for date in _DATES[:2]),
     rf"{_WEEKDAY}(?P<month>{_MONTH}) +(?P<c>00?) {_ALONE} (?P<a>0000)",
     rf"(?P<a>0000)(?P<b>00)(?P<c>00)[-T _](?P<h>00):?(?P<m>00):?(?P<s>00){_FRACTION}{_HALF_AND_ZONE}",
 ]
@@ -79,7 +80,7 @@ def shape_of(cell: str) -> Shape | None:
 
 @lru_cache(maxsize=4096)
 def _shape(zeros: str) -> Shape | None:
-    if "0" in zeros and zeros.strip("0.,+-eE ") + "." * (zeros.count(".") > 1) + "-" * (zeros.count("-") > 1):
+    if "0" in zeros:
         for pattern in _PATTERNS:
             if match := re.fullmatch(rf"[ '#\[]*{pattern}[ \]#]*", zeros, re.IGNORECASE):
                 return Shape(match)

@@ -1,0 +1,61 @@
+import asyncio
+import time
+
+import numpy as np
+import pytest
+
+from daq.analysis.records import Selection, open_records
+from daq.logs.options import LogOptions
+from daq.pipeline.pipeline import Pipeline
+from daq.replay import Replay, ReplayClock
+from hardware_profiles.loading import load_bench
+from heatload.logs import analyze
+from processing.blocks import HEAT_FLUX, Estimate
+from processing.errors import InputError
+from processing.estimators.interface import Method
+from tests.support import SHOTS, eventually
+
+BENCH, LOG = SHOTS / "steel-triangle.toml", SHOTS / "steel-triangle.csv"
+
+
+def record():
+    return open_records(LOG, load_bench(BENCH), LogOptions(), Selection())[0]
+
+
+@pytest.mark.parametrize("speed", [200, 1e9])
+async def test_speed_changes_the_pace_and_not_the_flux(speed):
+    clock, shot, estimates, events = ReplayClock(speed), record(), [], []
+    pipeline = Pipeline(shot.bench, shot.sources, Method.THREE_POINT)
+
+    def on_block(block):
+        assert block.time[-1] <= clock.now()
+        estimates.extend(pipeline.push(block).estimates)
+
+    replay = Replay(shot, clock, on_block, events.append)
+    began, began_at = time.perf_counter(), clock.now()
+    await replay.run()
+    assert 60 / speed <= time.perf_counter() - began < 30
+    played = Estimate.join(estimates + pipeline.finish())
+    offline = analyze(BENCH, LOG, method="three-point")["tile"]
+    assert played.time[0] == pytest.approx(began_at, abs=1)
+    np.testing.assert_allclose(played.fields[HEAT_FLUX][:, 0], offline.heat_flux_W_m2, atol=5)
+    assert [event.data["state"] for event in events] == ["running", "stopped"]
+    assert replay.health()[0].samples == 1201
+    assert clock.now() - played.time[-1] < 300
+
+
+async def test_in_real_time_it_can_be_stopped_part_way():
+    blocks = []
+    replay = Replay(record(), ReplayClock(), blocks.append, lambda event: None)
+    playing = asyncio.create_task(replay.run())
+    await eventually(lambda: len(blocks) > 2)
+    assert replay.health()[0].state == "running"
+    playing.cancel()
+    await asyncio.wait([playing])
+    assert replay.health()[0].state == "stopped"
+    assert replay.health()[0].samples == sum(map(len, blocks)) < 1201
+
+
+def test_a_speed_must_be_above_zero():
+    with pytest.raises(InputError, match="--speed"):
+        ReplayClock(0)
