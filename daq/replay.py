@@ -1,6 +1,7 @@
 """Plays a log or a recording as if its instruments were live."""
 
 import asyncio
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -15,8 +16,10 @@ from daq.instruments.health import InstrumentHealth, InstrumentState
 from processing.blocks import Block
 from processing.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _TICK = 0.02  # s of real time between blocks
-_MOST_ROWS = 5000  # in a block, so that a fast replay does not hold up the event loop
+_LEAD = 0.4  # s, plus a row, by which the clock may be ahead of the rows; with more they would look stale
 
 
 class ReplayClock(Clock):
@@ -45,14 +48,19 @@ class ReplayClock(Clock):
 
 
 class Replay:
-    """Stands in for `Acquisition`. `sources` are for the pipeline and the recorder."""
+    """Stands in for `Acquisition`. Unlike an instrument it can wait, and does while its consumer `is_busy`."""
 
     def __init__(
-        self, record: Record, clock: ReplayClock, on_block: Callable[[Block], None], on_event: Callable[[Event], None]
+        self,
+        record: Record,
+        clock: ReplayClock,
+        on_block: Callable[[Block], None],
+        on_event: Callable[[Event], None],
+        is_busy: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._is_busy = is_busy
         self._record, self._clock, self._on_block, self._on_event = record, clock, on_block, on_event
-        self.sources = record.sources
-        self.intervals = {source.name: source.interval for source in self.sources}
+        self.intervals = {source.name: source.interval for source in record.sources}
         self._state = InstrumentState.CONNECTING
         self._samples, self._lost = dict.fromkeys(self.intervals, 0), dict.fromkeys(self.intervals, 0)
         self._latest: dict[str, float] = {}
@@ -80,17 +88,22 @@ class Replay:
         shift = self._clock.now() - self._record.start
         blocks = (replace(block, time=block.time + shift) for block in self._record.blocks() if len(block))
         waiting: list[Block] = []
-        reach = _MOST_ROWS * min(self.intervals.values())
+        reach = _LEAD + min(self.intervals.values())
         self._enter(InstrumentState.RUNNING)
         try:
             upcoming = await asyncio.to_thread(next, blocks, None)
             while upcoming or waiting:
+                if self._is_busy():
+                    await asyncio.sleep(0)
+                    continue
                 played_to = self._clock.advance(self._clock.speed, reach)
                 while upcoming and upcoming.time[0] <= played_to:
                     waiting.append(upcoming)
                     upcoming = await asyncio.to_thread(next, blocks, None)
                 waiting = self._play(waiting, played_to)
-                await asyncio.sleep(_TICK)
+                pause = min(_TICK, reach / self._clock.speed / 2)
+                await asyncio.sleep(pause if pause > 0.001 else 0)
+            log.info("The replay has reached its end. The results stay on view until the service is stopped.")
         finally:
             self._clock.advance(1.0)
             self._enter(InstrumentState.STOPPED)

@@ -1,7 +1,7 @@
 """Logs and recordings, as the raw blocks that a pipeline takes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -65,9 +65,13 @@ def open_records(
 
 def record_of(channels: BenchLog, bench: Bench) -> Record:
     log = channels.log
-    source = Source(log.name, channels.channels, log.interval)
+    source = Source("log", channels.channels, log.interval)
     start, end = float(log.time[0]), float(log.time[-1])
-    return Record(log.name, bench, [source], start, end, channels.blocks, log.as_written, channels.notices)
+
+    def blocks() -> Iterator[Block]:
+        return (replace(block, source=source.name) for block in channels.blocks())
+
+    return Record(log.name, bench, [source], start, end, blocks, log.as_written, channels.notices)
 
 
 def _runs(path: Path, bench: Bench | None, selection: Selection) -> list[Record]:

@@ -48,7 +48,7 @@ class Spells:
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def add(self, channels: Sequence[str], time: Floats, holds: Mask) -> None:
-        for column in np.flatnonzero(holds.any(axis=0)):
+        for column in np.flatnonzero(holds.any(axis=0)).tolist():
             name, times = channels[column], time[holds[:, column]]
             self.counts[name] += len(times)
             self.spans[name] = self.spans.get(name, (float(times[0]),))[0], float(times[-1])

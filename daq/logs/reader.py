@@ -14,7 +14,7 @@ import numpy as np
 
 from daq.logs.formats.binary import Sheets, read_tdms, read_workbook
 from daq.logs.formats.delimited import read_delimited
-from daq.logs.log import Log, Spool
+from daq.logs.log import Log, Rows, Spool
 from daq.logs.options import SECONDS_IN, LogOptions
 from daq.logs.scans import find_readings
 from daq.logs.table.body import Body
@@ -22,8 +22,10 @@ from daq.logs.table.headings import Heading, fold
 from daq.logs.table.layout import Kind
 from daq.logs.table.table import Column, Table, find_table
 from daq.logs.timing.axis import Lines, check_forwards, elapsed
+from daq.logs.timing.finding import find_time
 from daq.logs.timing.rounding import even_out, spread_repeats
-from daq.logs.timing.source import Part, TimeSource, find_time, is_counter, is_time
+from daq.logs.timing.source import Part, TimeSource
+from daq.logs.timing.traits import is_counter, is_time
 from processing.arrays import Floats
 from processing.errors import InputError, suggest
 
@@ -88,7 +90,10 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
     body = Body(table, source, [readings.value] if readings else channels, options)
     spool, lots = Spool(len(channels)), []
     for lot in body:
-        readings.add(lot) if readings else spool.append(lot.values)
+        if readings:
+            readings.add(lot)
+        else:
+            spool.append(lot.values)
         lots.append((lot.lines, lot.dates if lot.dates.any() else lot.dates[:0], lot.seconds))
         report()
     if not lots:
@@ -184,12 +189,12 @@ def _put_in_order(log: Log, lines: Lines, source: TimeSource, options: LogOption
         log.notices.append("The newest row comes first, so the rows are read from the bottom up.")
     check_forwards(time, lines)
 
-    def take(rows: Floats | np.ndarray) -> Floats:
+    def take(rows: Rows) -> Floats:
         return log.spool.take(rows if log.kept is None else log.kept[rows])
 
     repeats = np.flatnonzero(time[1:] == time[:-1]) + 1
     if 0 < len(repeats) <= min(len(time) / 10, 10_000) + 1 and all(
-        np.array_equal(*take(np.array([row - 1, row])), equal_nan=True) for row in repeats
+        np.array_equal(take(row - 1), take(row), equal_nan=True) for row in repeats[:, None]
     ):
         log.notices.append(f"Rows that are written twice count once: {len(repeats):,}, from line {lines[repeats[0]]}.")
         log.kept = np.delete(np.arange(len(time)) if log.kept is None else log.kept, repeats)

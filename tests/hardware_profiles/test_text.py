@@ -7,7 +7,10 @@ from processing.errors import InputError
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        *(("ambient = '21 °C' # 温度", name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            ("ambient = '21 °C' # 温度", name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         ("ambient = '21 °C'", "cp1252"),
         ("depth = '500 µm' # Größe, Pressão, W/m²", "cp1252"),
         ("T1 (℃)", "cp932"),

@@ -120,7 +120,8 @@ def _split_singly(lines: list[str], separator: str) -> list[Row]:
 
 def _whole_rows(chunks: Iterator[list[Row]], notices: list[str]) -> Iterator[list[Row]]:
     """Without a last line that was cut short, as when a log is copied while it is being written."""
-    rows, recent = next(chunks), []
+    rows = next(chunks)
+    recent: list[Row] = []
     for following in chunks:
         yield rows
         rows, recent = following, (recent + rows[-60:])[-60:]
@@ -132,7 +133,9 @@ def _whole_rows(chunks: Iterator[list[Row]], notices: list[str]) -> Iterator[lis
 
 
 def _is_mostly_data(row: Row) -> bool:
-    return Kind.TEXT not in map(kind_of, row[:1]) and sum(kind_of(cell) in (Kind.NUMBER, Kind.STAMP) for cell in row) > 1
+    return (
+        Kind.TEXT not in map(kind_of, row[:1]) and sum(kind_of(cell) in (Kind.NUMBER, Kind.STAMP) for cell in row) > 1
+    )
 
 
 def _is_cut_short(last: Row, before: list[Row]) -> bool:

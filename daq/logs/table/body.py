@@ -72,8 +72,8 @@ class Body:
         dates, seconds = self.source.read(cells)
         is_data = np.isfinite(seconds) if self.source.parts else self._look_like_data(rows)
         if not is_data.all():
-            for place in np.flatnonzero(~is_data):
-                self._skip(rows[place], first_line + int(place))
+            for place in np.flatnonzero(~is_data).tolist():
+                self._skip(rows[place], first_line + place)
             rows = [rows[place] for place in np.flatnonzero(is_data)]
             if not rows:
                 return None

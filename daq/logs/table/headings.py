@@ -70,8 +70,8 @@ def _split_unit(text: str) -> tuple[str, str, bool]:
     for match in reversed(list(_BRACKETS.finditer(text))):
         if unit := known_unit(match[1]):
             return f"{text[: match.start()].rstrip()} {text[match.end() :].lstrip()}".strip(), unit, False
-    if match := re.search(r"(?:, *| )(° ?[CFK])\b", text):
-        return (text[: match.start()] + text[match.end() :]).strip(), known_unit(match[1]) or "", False
+    if degrees := re.search(r"(?:, *| )(° ?[CFK])\b", text):
+        return (text[: degrees.start()] + text[degrees.end() :]).strip(), known_unit(degrees[1]) or "", False
     if (len(text) > 1 or text == "s") and (unit := known_unit(text)):
         return text, unit, False
     for match in _SUFFIX.finditer(text):
@@ -206,7 +206,10 @@ def _listed_channels(rows: Sequence[Row]) -> dict[str, tuple[str, str]]:
             label = next((i for i, word in enumerate(words) if i and _NAME_ROW.fullmatch(word)), None)
             unit = next((i for i, word in enumerate(words) if _UNIT_ROW.fullmatch(word)), None)
         elif words[0] and (label or unit):
-            listed[fold(row[0])] = (_cell(row, label) if label else "", known_unit(_cell(row, unit)) or "" if unit else "")
+            listed[fold(row[0])] = (
+                _cell(row, label) if label else "",
+                known_unit(_cell(row, unit)) or "" if unit else "",
+            )
     return listed
 
 

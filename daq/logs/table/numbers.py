@@ -5,6 +5,7 @@ import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -121,7 +122,7 @@ class NumberFormat:
 def mark_sentinels(values: Floats, cells: Sequence[str] = ()) -> None:
     """Replace the numbers by which instruments say that a sensor is open."""
     values[(np.abs(values) >= _OVERLOAD) | np.isin(values, _SENTINELS)] = np.inf
-    for place in np.flatnonzero((values == 0) & np.signbit(values)):
+    for place in np.flatnonzero((values == 0) & np.signbit(values)).tolist():
         if cells and cells[place].strip() == "-0000":
             values[place] = np.inf
 
@@ -169,6 +170,6 @@ def _format(numbers: list[Written], mark: str) -> NumberFormat:
     if not numbers:
         return NumberFormat(mark)
     places = max(len(number.digits.partition(mark)[2]) - number.power for number in numbers)
-    typical = numbers[len(numbers) // 2]
+    label, unit = mode((number.label, number.unit) for number in numbers)
     whole = not any(mark in number.digits for number in numbers)
-    return NumberFormat(mark, whole, typical.label, typical.unit, 10.0 ** -min(max(places, 0), 30))
+    return NumberFormat(mark, whole, label, unit, 10.0 ** -min(max(places, 0), 30))

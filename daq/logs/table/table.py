@@ -123,7 +123,7 @@ def transpose(rows: Sequence[Row], width: int) -> list[Sequence[str]]:
 
 
 def _usual_kind(cells: Sequence[str]) -> Kind:
-    kinds = [kind for cell in cells[:: len(cells) // 200 + 1] if (kind := kind_of(cell)) is not Kind.EMPTY]
+    kinds: list[Kind] = [kind for cell in cells[:: len(cells) // 200 + 1] if (kind := kind_of(cell)) is not Kind.EMPTY]
     return max([Kind.NUMBER, Kind.STAMP, Kind.TEXT], key=kinds.count) if kinds else Kind.EMPTY
 
 

@@ -119,7 +119,7 @@ def _read(shape: Shape, characters: NDArray[np.uint32]) -> tuple[Dates, Floats]:
         if not shape[name]:
             return np.zeros(len(characters), np.int64)
         digits = characters[:, slice(*shape.match.span(name))][:, :12].astype(np.int64) - ord("0")
-        return digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1)
+        return np.asarray(digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1))
 
     first, second = field("a"), field("b")
     if shape["month"]:

@@ -55,7 +55,11 @@ def test_every_logger_file_gives_the_clean_files_result(method):
     ("options", "header", "said"),
     [
         (["--method", "two-point", "--delay", "5 ms"], "time_s,heat_flux_W_m2,energy_J_m2,", "two-point, delay 5 ms"),
-        (["--delay", "18 ms"], "time_s,heat_flux_W_m2,uncertainty_W_m2,surface_temperature_degC,", "kalman, delay 18 ms"),
+        (
+            ["--delay", "18 ms"],
+            "time_s,heat_flux_W_m2,uncertainty_W_m2,surface_temperature_degC,",
+            "kalman, delay 18 ms",
+        ),
         ([], "time_s,heat_flux_W_m2,uncertainty_W_m2,surface_temperature_degC,", "smooth, the whole record"),
     ],
 )
@@ -78,12 +82,20 @@ def test_rounded_stamps_change_neither_the_flux_nor_the_times_written(tmp_path):
     assert columns(results[1])["time_s"][:4] == ["0.0", "0.2", "0.5", "0.8"]
 
 
-def test_a_broken_sensor_is_named_and_leaves_empty_cells():
+def test_a_broken_sensor_is_named():
     bench, log = (SHOTS / f"copper-broken-sensor.{ending}" for ending in ("toml", "csv"))
-    result = heatload("analyze", bench, log, *QUICK)
+    result = heatload("analyze", bench, log, "--method", "two-point")
     assert "T1 has no reading in" in result.stderr
-    assert columns(result.stdout)["heat_flux_W_m2"][-1] == ""
-    assert "unknown" in columns(result.stdout)["quality"][-1]
+    assert "degraded" in columns(result.stdout)["quality"][-1]
+
+
+def test_a_row_without_readings_has_empty_cells(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        (LOGGERS / "clean.csv").read_text().replace("25.166,24.983,25.005", "NAN,NAN,NAN")
+    )
+    result = heatload("analyze", BENCH, tmp_path / "log.csv", *QUICK)
+    assert result.stdout.splitlines()[3].startswith("2.0,,,missing")
+    assert "rows have no value" in result.stderr
 
 
 def test_a_sensor_that_disagrees_with_the_model_is_named(tmp_path):
@@ -108,7 +120,9 @@ def test_thermocouple_volts_give_the_same_flux(tmp_path):
 
 def test_nists_copper_disc(tmp_path):
     tile = 'thickness = "3.175 mm"\nmaterial = "copper"\nback = "insulated"'
-    (tmp_path / "disc.toml").write_text(f'[tiles.disc]\n{tile}\nsensors = [{{ channel = "Temperature", depth = "3.175 mm" }}]')
+    (tmp_path / "disc.toml").write_text(
+        f'[tiles.disc]\n{tile}\nsensors = [{{ channel = "Temperature", depth = "3.175 mm" }}]'
+    )
     log = outside("measured-flux/nist-copper.csv")
     flux = numbers(heatload("analyze", tmp_path / "disc.toml", log, "--method", "least-squares").stdout)
     assert flux[2:11].mean() == pytest.approx(40.9e3, rel=0.03)
@@ -239,7 +253,9 @@ def test_the_python_api_takes_files_and_arrays(caplog):
     from_file = logs.analyze(BENCH, LOGGERS / "clean.csv", method="three-point")["tile"]
     assert "taken as °C" in caplog.text
     readings = logs.read_log(LOGGERS / "benchlink.csv")
-    kelvin = logs.Readings(readings.time_s, {n: v + 273.15 for n, v in readings.channels.items()}, dict.fromkeys(readings.units, "K"))
+    kelvin = logs.Readings(
+        readings.time_s, {n: v + 273.15 for n, v in readings.channels.items()}, dict.fromkeys(readings.units, "K")
+    )
     for result in (from_file, logs.analyze(BENCH, kelvin, method="three-point")["tile"]):
         np.testing.assert_allclose(result.heat_flux_W_m2, command, rtol=1e-6)
         assert (result.method, result.uncertainty_W_m2) == ("three-point", None)

@@ -43,17 +43,25 @@ def test_a_doubtful_match_is_refused(read, header, names, message):
 
 def test_units_come_from_the_log_then_the_bench_then_a_notice(read):
     log = read(log_of("A1 (K),A2,A3,A4 (mV),A5_F", 300.15, 212, 20, 4.096, 50))
-    channels = 'A1.unit = "degF"\nA2.unit = "degF"\nA4.sensor = "thermocouple K"\nA4.cold_junction = "0 degC"\nA5_F.unit = "degC"'
+    channels = 'A1.unit = "degF"\nA2.unit = "degF"\nA4.sensor = "thermocouple K"\n'
+    channels += 'A4.cold_junction = "0 degC"\nA5_F.unit = "degC"'
     found = bench_channels(log, bench("A1", "A2", "A3", "A4", "A5_F", channels=channels))
     assert found.units == ("degC", "degC", "degC", "V", "degC")
     assert found.read().values[0] == pytest.approx([27, 100, 20, 0.004096, 50])
-    assert ["as the log says" in found.notices[0], "No unit is given for A3: taken as °C" in found.notices[1]] == [True] * 2
+    assert ["as the log says" in found.notices[0], "No unit is given for A3: taken as °C" in found.notices[1]] == [
+        True
+    ] * 2
 
 
 def test_an_impossible_temperature_is_an_open_sensor(read):
-    assert bench_channels(read(log_of("T1,T2", -999, 20)), bench("T1", "T2")).read().quality[0].tolist() == [Quality.OPEN, 0]
+    assert bench_channels(read(log_of("T1,T2", -999, 20)), bench("T1", "T2")).read().quality[0].tolist() == [
+        Quality.OPEN,
+        0,
+    ]
 
 
 def test_extras_are_the_benchs_other_channels_that_the_log_has(read):
-    found = bench_channels(read(log_of("T1,gate", 20, 5)), bench("T1", channels='gate.unit = "V"\nflow.unit = "L/min"'), extras=True)
+    found = bench_channels(
+        read(log_of("T1,gate", 20, 5)), bench("T1", channels='gate.unit = "V"\nflow.unit = "L/min"'), extras=True
+    )
     assert (found.channels, found.units) == (("T1", "gate"), ("degC", "V"))

@@ -31,7 +31,8 @@ LAYOUTS = {
     "graphtec": 'Vendor,"GRAPHTEC Corporation"\nModel,GL840\nSampling interval,1s\nTotal data points,61\n'
     "Start time,2026-03-06,23:59:30\nAMP settings\nCH,Signal name,Amp,Input,Range,Temp range,Filter,Span\n"
     + "".join(f'CH{n},"T{n}",M,TEMP,TC_K,2000,Off,+2000.0,-200.0,degC\n' for n in range(1, 100))
-    + 'Data\nNumber,Date&Time,ms,CH1,CH2,CH3,CH4,Alarm1-10,AlarmOut\nNO.,Time,ms,degC,degC,degC,degC,"A1234567890",A1234\n'
+    + "Data\nNumber,Date&Time,ms,CH1,CH2,CH3,CH4,Alarm1-10,AlarmOut\n"
+    'NO.,Time,ms,degC,degC,degC,degC,"A1234567890",A1234\n'
     + lines(lambda s, at, a, b, c: f"{s + 1},{at:%Y/%m/%d %X},250,+ {a},+ {b},+ {c},BURNOUT,LLLLLLLLLL,LLLL"),
     "hioki": '"File name","WAVE0001.CSV","V 1.00"\n"Trigger Time","\'26-03-06 23:59:30"\n'
     '"Ch","Mode","Range","Comment","Scaling"\n'
@@ -67,7 +68,8 @@ LAYOUTS = {
     "arduino monitor": "23:59:28.100 -> MAX31856 test\n23:59:29.100 -> T1,T2,T3\n"
     + lines(lambda s, at, a, b, c: f"{at:%X}.120 -> {a},{b},{c}"),
     "arduino plotter": lines(lambda s, at, a, b, c: f"{at:%X}.120 -> T1:{a} T2:{b} T3:{c}"),
-    "arduino labels": "Booting...\n" + lines(lambda s, at, a, b, c: f"millis = {s * 1000}, T1 = {a} C, T2 = {b} C, T3 = {c} C"),
+    "arduino labels": "Booting...\n"
+    + lines(lambda s, at, a, b, c: f"millis = {s * 1000}, T1 = {a} C, T2 = {b} C, T3 = {c} C"),
     "arduino millis": "ready\n" + stamped("millis", lambda s, at: s * 1000),
     "pandas index": stamped(",time_s", lambda s, at: f"{s},{float(s)}"),
     "pandas twice": stamped(",Unnamed: 0,time", lambda s, at: f"{s},{s},{at}+00:00"),
@@ -79,7 +81,8 @@ LAYOUTS = {
     + lines(lambda s, at, a, b, c: f"{s:10.1f}  ok {a:10.3f}{b:10.3f}{c:10.3f}"),
     "aligned, dated": "Timestamp T1 T2 T3\n" + lines(lambda s, at, a, b, c: f"{at:%F %I:%M:%S %p} {a} {b} {c}"),
     "aligned, decimal comma": comma(PLAIN).replace(";", "  "),
-    "markdown": "| time_s | T1 | T2 | T3 |\n|---|---|---|---|\n" + lines(lambda s, at, a, b, c: f"| {s} | {a} | {b} | {c} |"),
+    "markdown": "| time_s | T1 | T2 | T3 |\n|---|---|---|---|\n"
+    + lines(lambda s, at, a, b, c: f"| {s} | {a} | {b} | {c} |"),
     "comments": "# by hand, 2026-03-06\n" + HEADER + ROWS[0] + "# beam on, 3 MW, shot 12\n" + "".join(ROWS[1:]),
     "footer": PLAIN + "\nMean,70.1,60.2,50.3\nMax,134.9,108.1,85.6\nEnd of file",
     "repeated headers": HEADER + "".join(ROWS[:2]) + HEADER + "".join(ROWS[2:40]) + "\n" + HEADER + "".join(ROWS[40:]),
@@ -94,9 +97,11 @@ LAYOUTS = {
     "depths under the names": HEADER + "depth,1,3,6\n" + "".join(ROWS),
     "numbers over the names": "0,1,2,3\n" + PLAIN,
     "side notes": HEADER + ROWS[0].replace("\n", ",,peak,134.9\n") + "".join(ROWS[1:]),
-    "units over the names": "s,°F,°F,°F\nTime,T1,T2,T3\n" + lines(lambda s, at, *t: f"{s}" + "".join(f",{x * 1.8 + 32:.4f}" for x in t)),
+    "units over the names": "s,°F,°F,°F\nTime,T1,T2,T3\n"
+    + lines(lambda s, at, *t: f"{s}" + "".join(f",{x * 1.8 + 32:.4f}" for x in t)),
     "sensors over the names": ",T1,T2,T3\nTime,Temp,Temp,Temp\n" + "".join(ROWS),
-    "mixed decimal marks": "t_s;T1;T2;T3\n" + lines(lambda s, at, *t: f"{s}.0" + comma("".join(f",{x:.3f}" for x in t))),
+    "mixed decimal marks": "t_s;T1;T2;T3\n"
+    + lines(lambda s, at, *t: f"{s}.0" + comma("".join(f",{x:.3f}" for x in t))),
     "unit spelt once otherwise": (LOGGERS / "keithley-buffer.csv").read_text().replace("Celsius", "celsius.", 1),
     "no last line end": PLAIN.rstrip(),
     "units after a slash": "t / s,T1 / K,T2 / K,T3 / K\n"
@@ -107,22 +112,30 @@ LAYOUTS = {
     + ",".join(f'"T{n} {kind}. ({unit})"' for n in (1, 2, 3) for unit in "VC" for kind in ("Min", "Ave", "Max"))
     + "\n"
     + lines(lambda s, at, *t: f"00:{s // 60:02}:{s % 60:02}" + "".join(f",0.1,0.2,0.3,1,{x},200" for x in t)),
-    "a time for each channel": "Scan,101 (Time stamp),101 <T1> (C),102 (Time stamp),102 <T2> (C),103 (Time stamp),103 <T3> (C)\n"
+    "a time for each channel": "Scan"
+    + "".join(f",10{n} (Time stamp),10{n} <T{n}> (C)" for n in (1, 2, 3))
+    + "\n"
     + lines(lambda s, at, *t: f"{s + 1}" + "".join(f",{at:%m/%d/%Y %X}:378,{x}" for x in t)),
     "one reading a row": "timestamp,sensor,value\n"
     + lines(lambda s, at, a, b, c: f"{at},T1,{a}\n{at},T2,{b}\n{at},T3,{c}"),
     "one channel after another": "time,variable,value\n"
     + "".join(f"{row[0]},T{n},{row[n]}\n" for n in (1, 2, 3) for row in CLEAN),
     "rate above": "Sample rate: 1 Hz\n" + stamped("Sample", lambda s, at: s + 1),
-    "thousands": "time (ms);T1;T2;T3\n" + lines(lambda s, at, a, b, c: f"{s * 1000:,};".replace(",", ".") + comma(f"{a}0,{b}0,{c}0")),
-    "japanese": ("時刻,T1（℃）,T2（℃）,T3（℃）\n" + lines(lambda s, at, a, b, c: f"{at:%Y年%m月%d日 %X},{a},{b},{c}")).encode("cp932"),
+    "thousands": "time (ms);T1;T2;T3\n"
+    + lines(lambda s, at, a, b, c: f"{s * 1000:,};".replace(",", ".") + comma(f"{a}0,{b}0,{c}0")),
+    "japanese": (
+        "時刻,T1（℃）,T2（℃）,T3（℃）\n" + lines(lambda s, at, a, b, c: f"{at:%Y年%m月%d日 %X},{a},{b},{c}")
+    ).encode("cp932"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "gzip": gzip.compress(PLAIN.encode()),
-}  # fmt: skip
+}
 
 TIMES = {
     "iso": ("timestamp", lambda s, at: at.isoformat() + ".5Z"),
-    "across summer time": ("time", lambda s, at: at.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=1 + s // 20)))),
+    "across summer time": (
+        "time",
+        lambda s, at: at.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=1 + s // 20))),
+    ),
     "zone name": ("time", lambda s, at: f"{at} CEST"),
     "month name": ("time", lambda s, at: f"{at:%d-%b-%y %X}"),
     "month first, by name": ("time", lambda s, at: f'"{at:%B %d, %Y %I:%M:%S %p}"'),
@@ -151,7 +164,7 @@ TIMES = {
     "german": ("Zeit in s", lambda s, at: s),
     "unknown language": ("Aika", lambda s, at: s),
     "elapsed beside a coarse clock": ("Clock,Elapsed (s)", lambda s, at: f"{at:%F %H:%M},{s}"),
-}  # fmt: skip
+}
 
 
 def assert_is_the_shot(log):

@@ -24,7 +24,21 @@ def with_cell(cell, row=30):
 @pytest.mark.parametrize(
     ("cell", "quality"),
     [
-        *((cell, Quality.OPEN) for cell in "9.9E+37 -9.9E+37 -9999 +888888 -0000 OPEN +OVER BURNOUT +++++++ inf".split()),
+        *(
+            (cell, Quality.OPEN)
+            for cell in [
+                "9.9E+37",
+                "-9.9E+37",
+                "-9999",
+                "+888888",
+                "-0000",
+                "OPEN",
+                "+OVER",
+                "BURNOUT",
+                "+++++++",
+                "inf",
+            ]
+        ),
         *((cell, Quality.OPEN) for cell in ("-999", "7999", "32767")),
         *((cell, Quality.MISSING) for cell in ("", "NAN", "#N/A", "#DIV/0!", "---", "about 20", "20.25 °F", "2.0.5")),
     ],
@@ -89,7 +103,9 @@ def test_letters_and_flags_are_not_units(read):
 
 @pytest.mark.parametrize("name", ["T", "t", "T_s", "Sample"])
 def test_a_steadily_rising_temperature_is_not_a_time(read, name):
-    log = read(f"Time,{name},label\n" + "".join(f"{row},{20 + row / 2},{'on' if row > 4 else 'off'}\n" for row in range(20)))
+    log = read(
+        f"Time,{name},label\n" + "".join(f"{row},{20 + row / 2},{'on' if row > 4 else 'off'}\n" for row in range(20))
+    )
     assert (log.channels, log.units, log.interval) == ((name,), ("",), 1)
 
 

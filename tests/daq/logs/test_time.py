@@ -76,7 +76,9 @@ def test_rows_stamped_in_bursts_are_spread(read):
 
 def test_time_running_backwards_names_the_line_and_the_ways_out(read):
     text = table([0, 1, 2, 3, 0, 1, 2])
-    with pytest.raises(InputError, match=r"backwards by 3 s at line 6.*restarted.*--lines :5 or --lines 6:.*--interval"):
+    with pytest.raises(
+        InputError, match=r"backwards by 3 s at line 6.*restarted.*--lines :5 or --lines 6:.*--interval"
+    ):
         read(text)
     assert read(text, lines=(None, 5)).read().values[:, 0].tolist() == [0, 1, 2, 3]
     assert read(text, lines=(6, None)).read().values[:, 0].tolist() == [4, 5, 6]
@@ -123,7 +125,9 @@ def test_row_numbers_are_not_seconds(read, first):
 def test_a_scanners_readings_are_moved_to_the_time_of_their_scan(read):
     # The buffer starts in the middle of a scan, and every channel reads 10 K/s times its own stamp.
     readings = [(scan + 0.1 * place, 101 + place) for scan in range(20) for place in range(3)][1:]
-    log = read("Reading,Unit,Relative Time,Channel\n" + "".join(f"{10 * t:.1f},Celsius,{t:.4f},{c}\n" for t, c in readings))
+    log = read(
+        "Reading,Unit,Relative Time,Channel\n" + "".join(f"{10 * t:.1f},Celsius,{t:.4f},{c}\n" for t, c in readings)
+    )
     block = log.read()
     assert (block.channels, log.rows) == (("101", "102", "103"), 20)
     np.testing.assert_allclose(block.values[2:], 10 * block.time[2:, None] * np.ones(3), atol=0.06)

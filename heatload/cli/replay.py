@@ -1,0 +1,57 @@
+"""`heatload replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.logs.options import LogOptions
+from heatload.cli.log_options import tell, with_log_options
+from heatload.cli.progress import progress_bar
+from heatload.cli.service_options import with_service_options
+from heatload.service.options import ServiceOptions
+from processing.errors import InputError
+
+
+@with_log_options
+@with_service_options
+def replay(
+    bench: Annotated[Path, typer.Argument(help="The bench file; or a recording alone, to use its own.")],
+    log: Annotated[Path | None, typer.Argument(help="A log or a recording.")] = None,
+    speed: Annotated[float, typer.Option(help="How many times faster than it happened.")] = 1.0,
+    shot: Annotated[str | None, typer.Option(help="Only this shot of a recording, by id or number.")] = None,
+    run: Annotated[int | None, typer.Option(help="Which run of a recording.", show_default="the last")] = None,
+    publish: Annotated[bool, typer.Option("--publish", help="Also publish on the bench's MQTT topics.")] = False,
+    *,
+    service: ServiceOptions,
+    options: LogOptions,
+) -> None:
+    """Play a log or a recording through the live service, as if it were happening now."""
+    from daq.analysis.records import Selection, open_records
+    from daq.recording.store import file_of
+    from daq.replay import ReplayClock
+    from hardware_profiles.loading import load_bench
+    from heatload.service.replay import Replayed
+    from heatload.service.serve import serve
+    from processing.estimators.interface import Method
+
+    path, clock = log or bench, ReplayClock(speed)
+    if service.data and file_of(service.data).resolve() == file_of(path).resolve():
+        raise InputError(f"--data {service.data} is the recording that is to be played. Record the replay elsewhere.")
+    with progress_bar("Reading") as report:
+        given = load_bench(bench) if log else None
+        *earlier, record = open_records(path, given, options, Selection(run, shot), report, extras=True)
+    tell(
+        [f"Playing the last of {len(earlier) + 1} runs. --run or --shot chooses another."]
+        if earlier
+        else record.notices
+    )
+    tiles = dict(record.bench.tiles)
+    for name, tile in tiles.items():
+        if tile.method is Method.SMOOTH:
+            tiles[name] = tile.model_copy(update={"method": Method.KALMAN})
+            tell([f'{name}: "smooth" needs the whole record, so the replay uses "kalman".'])
+    if record.bench.mqtt and not publish:
+        tell(["Nothing goes to MQTT, where a replay would pass for the live bench. Give --publish to send it."])
+    played = record.bench.model_copy(update={"tiles": tiles, "mqtt": record.bench.mqtt if publish else None})
+    serve(played, Replayed(record, clock), service)

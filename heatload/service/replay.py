@@ -1,0 +1,30 @@
+"""A log or a recording as a service's inputs."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from daq.analysis.records import Record
+from daq.live.running import RunningBench
+from daq.replay import Replay, ReplayClock
+from heatload.service.inputs import Connected
+from processing.errors import InputError
+
+
+class Replayed:
+    def __init__(self, record: Record, clock: ReplayClock) -> None:
+        self._record = record
+        self.clock = clock
+        # A folder of its own, because a fast replay's times run on into those of the next.
+        self.folder_suffix = time.strftime("-replay-%Y%m%d-%H%M%S")
+        self.origin, self.sources = f"replay of {record.name}", record.sources
+
+    @asynccontextmanager
+    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+        replay = Replay(self._record, self.clock, running.take, running.feed.publish, lambda: bool(running.backlog))
+        yield Connected(replay, _no_current)
+
+
+async def _no_current(instrument: str, amperes: float) -> None:
+    if amperes:
+        raise InputError(f'This is a replay, so "{instrument}" cannot be driven. Measure with `heatload run`.')
