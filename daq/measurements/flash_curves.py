@@ -6,6 +6,7 @@ from pathlib import Path
 from daq.logs.log import Log
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
+from daq.logs.table.headings import fold
 from daq.logs.table.units import TEMPERATURES
 from processing.arrays import Floats
 from processing.errors import InputError, suggest
@@ -44,9 +45,7 @@ class FlashCurve:
 def read_flash_curve(path: str | Path, channel: str | None = None, options: LogOptions | None = None) -> FlashCurve:
     """The named column, or else the first after the time."""
     log = open_log(path, options)
-    if channel is not None and channel not in log.channels:
-        raise InputError(f'{path}: there is no column "{channel}". {suggest(channel, log.channels)}')
-    column = 0 if channel is None else log.channels.index(channel)
+    column = 0 if channel is None else _column(log, channel)
     signal, unit, notices = log.read().values[:, column], log.units[column], log.notices
     temperature = _kvant_temperature(log)
     if temperature is not None and column == 0:
@@ -57,6 +56,16 @@ def read_flash_curve(path: str | Path, channel: str | None = None, options: LogO
         scale, offset = TEMPERATURES[unit]
         signal, unit = signal * scale + offset, "degC"
     return FlashCurve(str(path), log.time, signal, unit, temperature, tuple(notices))
+
+
+def _column(log: Log, name: str) -> int:
+    """By its heading, with or without the unit."""
+    if name in log.channels:
+        return log.channels.index(name)
+    found = [column for column, heading in enumerate(log.headings) if fold(name) in map(fold, heading.aliases)]
+    if len(found) != 1:
+        raise InputError(f'{log.name}: "{name}" is not the name of one column. {suggest(name, log.channels)}')
+    return found[0]
 
 
 def _kvant_temperature(log: Log) -> float | None:

@@ -14,6 +14,7 @@ from processing.properties.flash.regression import Regression, Term, correlation
 from processing.properties.flash.shot import FlashFit, FlashResult, Pulse, Sample
 
 _SIGNIFICANT = 3.0  # standard errors
+_SUGGESTIVE = 2.0
 _NEGLIGIBLE = 1e-3  # of the rise
 _NOTABLE_MISFIT = 0.01  # of the rise
 _NOTABLE_SIDE_LOSS = 0.15
@@ -127,26 +128,33 @@ def _screened(fit: Regression) -> Regression:
 
 def _choose_terms(fit: Regression, drift: bool | None) -> tuple[Regression, list[str]]:
     """Each extra term costs precision, so it stays only if the curve shows it."""
-    if Term.STRAY_LIGHT in fit.extras and not (_shows(fit, Term.STRAY_LIGHT) and _is_explained(fit)):
-        fit = replace(fit, extras=fit.extras - {Term.STRAY_LIGHT}).solved()
+    if Term.STRAY_LIGHT in fit.extras:
+        dark, evidence = _leave_out(fit, Term.STRAY_LIGHT)
+        fit = fit if evidence > _SIGNIFICANT and _is_explained(fit) else dark
     if drift is not None:
         return fit, []
+    level, evidence = _leave_out(fit, Term.DRIFT)
     has_baseline = fit.start - fit.time[0] > 0.03 * fit.time[-1]
-    if _shows(fit, Term.DRIFT) and (has_baseline or _is_explained(fit)):
+    if evidence > _SIGNIFICANT and (has_baseline or _is_explained(fit)):
         return fit, []
-    level = replace(fit, extras=fit.extras - {Term.DRIFT}).solved()
     change = fit.rate / level.rate - 1
-    if _shows(fit, Term.DRIFT) and abs(change) > 0.01:
+    if not has_baseline or (evidence > _SUGGESTIVE and abs(change) > 0.01):
         return level, [
-            f"A drifting baseline would fit better, and change the diffusivity by {change:+.0%}. "
-            "None was fitted, because too little was recorded before the pulse to confirm it."
+            "The baseline is taken as level, but too little was recorded before the pulse to be sure. "
+            f"Fitting a drift would change the diffusivity by {change:+.1%} ± {fit.error(Term.RATE):.1%}."
         ]
     return level, []
 
 
-def _shows(fit: Regression, term: Term) -> bool:
-    reach = fit.time[-1] if term is Term.DRIFT else 1.0
-    return abs(fit.linear[term]) > max(_SIGNIFICANT * fit.error(term), _NEGLIGIBLE * abs(fit.rise) / reach)
+def _leave_out(fit: Regression, term: Term) -> tuple[Regression, float]:
+    """The fit without a term, and by how many standard errors it is worse.
+
+    The two fits are compared, because a drift can pass for a loss, and its own standard error then says little.
+    """
+    simpler = replace(fit, extras=fit.extras - {term}).solved()
+    residual, worse = fit.residual[fit.used], simpler.residual[fit.used]
+    variance = max(fit.scatter, _NEGLIGIBLE * abs(fit.rise), 1e-12) ** 2 * correlation_length(residual)
+    return simpler, math.sqrt(max(worse @ worse - residual @ residual, 0) / variance)
 
 
 def _is_explained(fit: Regression) -> bool:

@@ -88,9 +88,10 @@ class Regression:
             rate = math.exp(np.clip(math.log(self.rate) + point[0] - 1, slowest, fastest))
             start = self.start + (point[2] - 1) * time_scale if Term.START in self.extras else self.start
             start = float(np.clip(start, -self.time[-1], self.time[-1]))
-            return replace(self, rate=rate, loss=min(float(point[1] - 1) ** 2, _MOST_LOSS), start=start)
+            loss = min(self._loss_scale * float(point[1] - 1) ** 2, _MOST_LOSS)
+            return replace(self, rate=rate, loss=loss, start=start)
 
-        origin = [1.0, 1 + math.sqrt(max(self.loss, 1e-3)), 1.0][: 2 + (Term.START in self.extras)]
+        origin = [1.0, 1 + math.sqrt(max(self.loss / self._loss_scale, 1e-3)), 1.0][: 2 + (Term.START in self.extras)]
         found = least_squares(
             lambda point: moved(point).residual[self.used],
             origin,
@@ -139,6 +140,11 @@ class Regression:
         terms, matrix = self._covariance
         return float(matrix[terms.index(first), terms.index(second)])
 
+    @property
+    def _loss_scale(self) -> float:
+        """A loss that shows plainly within the record."""
+        return 1 / max(self.rate * float(self.time[-1]), 1.0)
+
     @cached_property
     def _columns(self) -> dict[Term, Floats]:
         return {Term.AMPLITUDE: self.shape} | self._background(self.time)
@@ -156,7 +162,7 @@ class Regression:
         step = 1e-5
         nudged = {
             Term.RATE: (replace(self, rate=self.rate * math.exp(step)), step),
-            Term.LOSS: (replace(self, loss=self.loss + step), step),
+            Term.LOSS: (replace(self, loss=self.loss + step * self._loss_scale), step * self._loss_scale),
         }
         if Term.START in self.extras:
             nudged[Term.START] = (replace(self, start=self.start + step / self.rate), step / self.rate)

@@ -64,7 +64,7 @@ def refuse_saturation(fit: Regression) -> None:
     if min(len(low), len(high)) >= FEWEST_POINTS and noise(low) > max(8 * noise(high), 2 * code, 2e-3 * abs(fit.rise)):
         raise InputError(_SATURATED.format("the signal's noise vanishes near its top"))
     ceiling = fit.used & (sign * fit.signal == np.max(sign * fit.signal[fit.used]))
-    if ceiling.sum() >= 4 and (fit.used & ~ceiling).sum() >= FEWEST_POINTS:
+    if ceiling.sum() >= 4 and (fit.used & ~ceiling).sum() > FEWEST_POINTS / 2:
         # Noise spreads a true peak over many codes. Without noise, the rest of the curve must foretell a higher one.
         counts = np.unique(sign * fit.signal[fit.used], return_counts=True)[1]
         piled_up = noise(residual) > max(code, 1e-3 * abs(fit.rise)) and counts[-1] > 4 * counts[-4:-1].max() + 2

@@ -115,14 +115,13 @@ def wire_state(rig: Rig, power: float, mean_rise: float, solver: Solver = nonlin
     return _wire(rig, power, mean_rise, root(excess, 0.0, highest), solver)
 
 
-def power_to_hold(rig: Rig, junction_rise: float, heat: float, near: State, power: float) -> tuple[float, float]:
-    """The power that keeps the junction at this rise while it gives up this heat, and the wire's mean rise then.
+def current_to_hold(rig: Rig, power: float, mean_rise: float, junction_rise: float, heat: float) -> float:
+    """By what factor a wire's current must change, for its junction to give up this heat at this rise.
 
-    `near` is the wire's state at `power`. Heat and rise are so nearly linear in power that one secant will do.
+    The heat is so nearly linear in the square of the current that one secant will do.
     """
-    now, more = (_wire(rig, power * factor, near.mean_rise, junction_rise, nonlinear) for factor in (1.0, 1.01))
-    steps = (heat - now.heat) / (more.heat - now.heat)
-    return power * (1 + 0.01 * steps), now.mean_rise + steps * (more.mean_rise - now.mean_rise)
+    now, more = (_wire(rig, power * factor, mean_rise, junction_rise, nonlinear).heat for factor in (1.0, 1.01))
+    return math.sqrt(max(1 + 0.01 * (heat - now) / (more - now), 0.1))
 
 
 def fibre_heat(rig: Rig, emissivity: float, junction_rise: float, solver: Solver = nonlinear) -> float:

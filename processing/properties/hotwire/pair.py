@@ -55,12 +55,10 @@ def trim(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
     if junction <= 0:
         raise InputError("The wires hardly warm. Check the vacuum, and the wires' radius, length and conductivity.")
     heat = fmean(state.heat for state in states)
-    factors = []
-    for rig, reading, state in zip(rigs, readings, states, strict=True):
-        power, rise = model.power_to_hold(rig, junction, heat, state, reading.power)
-        assert rig.wire.resistance and rig.wire.coefficient
-        resistance = reading.resistance + rig.wire.resistance * rig.wire.coefficient * (rise - state.mean_rise)
-        factors.append(math.sqrt(max(power, reading.power / 10) / resistance) / reading.current)
+    factors = [
+        model.current_to_hold(rig, reading.power, _rise(rig, reading), junction, heat)
+        for rig, reading in zip(rigs, readings, strict=True)
+    ]
     return [factor / max(factors) for factor in factors]
 
 
