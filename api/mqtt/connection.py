@@ -79,6 +79,10 @@ class Connection(aiomqtt.Client):
         self._replace("_send_pingreq", lambda: self._pings.append(self._loop.create_future()))
         self._replace("_handle_pingresp", lambda: self._answer(self._pings.popleft() if self._pings else None))
 
+    @property
+    def is_lost(self) -> bool:
+        return self._lost.done()
+
     async def open(self, topics: Sequence[str]) -> None:
         """Connect, and subscribe at QoS 1."""
         try:

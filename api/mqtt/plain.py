@@ -11,8 +11,8 @@ from daq.events import Event, EventKind
 
 ROOT = "heatload"
 HISTORY = "history"
+STATE_TOPICS = {EventKind.ALARM: "alarms", EventKind.INSTRUMENT: "instruments"}
 
-_STATES = {EventKind.ALARM: "alarms", EventKind.INSTRUMENT: "instruments"}
 _level = lru_cache(maxsize=2**14)(topic_level)
 
 
@@ -83,8 +83,8 @@ class Plain:
         payload = to_json({"time": event.time, "name": event.name, **event.data, "historical": historical})
         if event.kind is EventKind.SHOT:
             return Message(f"{self._root}/shots", payload, 1)
-        if event.kind in _STATES:
-            topic = f"{self._branch(historical)}/{_STATES[event.kind]}/{_level(event.name)}"
+        if event.kind in STATE_TOPICS:
+            topic = f"{self._branch(historical)}/{STATE_TOPICS[event.kind]}/{_level(event.name)}"
             return Message(topic, payload, 1, retain=not historical)
         return Message(f"{self._branch(historical)}/events/{event.kind}", payload, 1)
 

@@ -45,6 +45,8 @@ _CHANNEL: _Layout = {
 }
 _SHOT: _Layout = {
     "id": ("Id", DataType.STRING, ""),
+    "number": ("Number", DataType.STRING, ""),
+    "quality": ("Quality", DataType.STRING, ""),
     "start": ("Start", DataType.DATETIME, ""),
     "end": ("End", DataType.DATETIME, ""),
     "peak_W_m2": ("Peak", DataType.DOUBLE, _FLUX),

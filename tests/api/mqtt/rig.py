@@ -61,7 +61,7 @@ def readings(time, values, units=("degC", "degC")):
 
 
 def shot(time, number=1):
-    data = {"id": number, "tile": "chip", "start": time - 2, "end": time, "peak_W_m2": 3e6, "energy_J_m2": 6e6}
+    data = {"id": str(number), "tile": "chip", "start": time - 2, "end": time, "peak_W_m2": 3e6, "energy_J_m2": 6e6}
     return Event(EventKind.SHOT, time, "chip", data)
 
 

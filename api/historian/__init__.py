@@ -1,0 +1,1 @@
+"""Writes what every bench on a broker publishes to PostgreSQL."""
