@@ -34,6 +34,14 @@ export function parts(value, unit, digits = 3) {
   return [significant(value / scale.factor, digits), scale.unit];
 }
 
+/** As `parts`, with no digit finer than the uncertainty's second, so that noise does not pass for detail. */
+export function measured(value, uncertainty, unit) {
+  if (value == null || !(uncertainty > 0)) return parts(value, unit);
+  const scale = scaleFor(Math.max(Math.abs(value), uncertainty), unit);
+  const decimals = (size, digits) => digits - 1 - Math.floor(Math.log10(Number(Math.abs(size / scale.factor).toPrecision(digits))));
+  return [fixed(value / scale.factor, Math.max(0, Math.min(decimals(value, 3), decimals(uncertainty, 2)))), scale.unit];
+}
+
 export const quantity = (value, unit, digits) => parts(value, unit, digits).join(" ").trim();
 
 /** A value in a unit as the API spells it. */

@@ -11,6 +11,7 @@ import { alarmsView } from "./views/alarms.js";
 import { healthView } from "./views/health.js";
 import { liveView } from "./views/live/view.js";
 import { measurementsView } from "./views/measurements.js";
+import { beamView } from "./views/shots/beam.js";
 import { compareView } from "./views/shots/compare.js";
 import { shotsView } from "./views/shots/list.js";
 import { shotView } from "./views/shots/report.js";
@@ -22,6 +23,7 @@ const VIEWS = new Map([
   ["tiles", tilesView],
   ["shots", shotsView],
   ["shot", shotView],
+  ["beam", beamView],
   ["compare", compareView],
   ["measurements", measurementsView],
   ["alarms", alarmsView],

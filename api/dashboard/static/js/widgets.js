@@ -1,7 +1,7 @@
 // The small pieces that every view is made of.
 
 import { h } from "./dom.js";
-import { parts, qualityInWords } from "./format.js";
+import { NO_VALUE, parts, qualityInWords } from "./format.js";
 import { download } from "./service/api.js";
 import { session } from "./service/session.js";
 import { attempt } from "./shell/toast.js";
@@ -60,7 +60,7 @@ export function readout(label, value, unit, { note = "", stale = false } = {}) {
   const [number, symbol] = typeof value === "string" ? [value, unit] : parts(value, unit);
   return h(
     "div.readout",
-    { class: stale && value != null && "stale", role: "group", "aria-label": label },
+    { class: stale && number !== NO_VALUE && "stale", role: "group", "aria-label": label },
     h("div.label", label),
     h("div.value", h("span.number", number), " ", h("span.unit", symbol)),
     h("div.note", note),

@@ -91,14 +91,15 @@ export function paintMarks(plot, marks, colours, labelled) {
     ctx.textBaseline = "top";
     for (const { from, to, label } of marks) {
       const [left, right] = [from, to].map((time) => plot.valToPos(time, "x", true));
-      if (right < box.left) continue;
+      if (right < box.left || left > box.left + box.width) continue;
       ctx.fillStyle = colours["plot-mark"];
       ctx.fillRect(left, box.top, Math.max(right - left, ratio()), box.height);
-      const x = Math.max(left, box.left) + 5 * ratio();
+      const { width } = ctx.measureText(label);
+      const x = Math.min(Math.max(left, box.left) + 5 * ratio(), box.left + box.width - width - 3 * ratio());
       if (!labelled || x < free) continue;
       ctx.fillStyle = colours.muted;
       ctx.fillText(label, x, box.top + 5 * ratio());
-      free = x + ctx.measureText(label).width + 8 * ratio();
+      free = x + width + 8 * ratio();
     }
   });
 }

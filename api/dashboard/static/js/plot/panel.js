@@ -138,7 +138,7 @@ export class Panel {
       facets: [{ scale: "x" }, { scale: "y" }],
       auto: false,
       stroke: this.#colours[colour],
-      width: 1,
+      width: dash ? 1 : 1.4,
       dash: dash && [5 * devicePixelRatio, 3 * devicePixelRatio],
       pxAlign: 0,
       paths: uPlot.paths.linear(),

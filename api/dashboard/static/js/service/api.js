@@ -38,7 +38,7 @@ export function download(route, query) {
   return request(url(route, query), {}, async (reply) => {
     const link = document.createElement("a");
     link.href = URL.createObjectURL(await reply.blob());
-    link.download = /filename="?([^";]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "heatload";
+    link.download = decodeURIComponent(/filename\*=UTF-8''([^;]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "heatload");
     link.click();
     setTimeout(URL.revokeObjectURL, PATIENCE_MS, link.href);
   });

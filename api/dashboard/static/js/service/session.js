@@ -21,6 +21,7 @@ class Session extends EventTarget {
   alarms = [];
   measurements = [];
   open = false;
+  problem = null; // why the last attempt to connect failed, if the service said
 
   get connected() {
     return this.open && clock.now() - this.health.time < SILENT_S;
@@ -49,7 +50,10 @@ export function flagsInWords(flags) {
 /** Runs for the life of the page. `unlock` gets a token from the operator. */
 export async function stayConnected(unlock) {
   for (;;) {
-    await connect(unlock).catch(tolerate);
+    await connect(unlock).catch((error) => {
+      tolerate(error);
+      session.problem = error.cause ? null : error.message;
+    });
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
 }
@@ -124,7 +128,8 @@ function listen(onFirstHealth) {
       clearTimeout(watchdog);
       watchdog = setTimeout(end, ABANDONED_S * 1e3);
     };
-    function end() {
+    function end(closing) {
+      session.problem = closing?.reason || null;
       clearTimeout(watchdog);
       close();
       resolve();

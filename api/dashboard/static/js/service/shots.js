@@ -8,6 +8,8 @@ export const SHOT_EVENTS = ["shot_started", "shot", "shot_updated"];
 
 export const isRunning = (shot) => shot.ended_by === null;
 
+export const byPeak = (a, b) => Math.abs(b.peak_W_m2) - Math.abs(a.peak_W_m2);
+
 /** By the facility's number if it has one, and otherwise by its time. */
 export const shotName = (shot) => `Shot ${shot.number ?? timeOfDay(shot.start)}`;
 

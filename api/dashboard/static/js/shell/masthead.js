@@ -10,7 +10,7 @@ import { icon, iconButton, status } from "../widgets.js";
 import { link } from "./address.js";
 import { askForToken } from "./token-dialog.js";
 
-const SECTION_OF = { shot: "shots", compare: "shots" };
+const SECTION_OF = { shot: "shots", beam: "shots", compare: "shots" };
 
 export function drawMasthead(view) {
   const { bench, access, connected, health } = session;
@@ -31,11 +31,11 @@ export function drawMasthead(view) {
   );
   patch(
     document.getElementById("connection"),
-    lost && [
+    (lost || (!bench && session.problem)) && [
       icon("trouble"),
-      h("b", `Connection lost at ${timeOfDay(health.time)}.`),
-      "Nothing on this page is current. Reconnecting…",
-      h("span.since", { "aria-hidden": "true" }, age(now() - health.time)), // hidden, or it would be read out each second
+      h("b", lost ? `Connection lost at ${timeOfDay(health.time)}.` : "Cannot connect."),
+      h("span", lost && "Nothing on this page is current. ", session.problem, " Trying again…"),
+      lost && h("span.since", { "aria-hidden": "true" }, age(now() - health.time)), // hidden, or it would be read out each second
     ],
   );
 }

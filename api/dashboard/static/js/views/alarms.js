@@ -1,7 +1,7 @@
 // Every alarm, and what has happened lately.
 
 import { every, h, patch } from "../dom.js";
-import { capitalised, dateTime } from "../format.js";
+import { dateTime } from "../format.js";
 import { acknowledge, byUrgency, describe, urgency } from "../service/alarms.js";
 import { get } from "../service/api.js";
 import { keepFresh } from "../service/session.js";
@@ -38,7 +38,7 @@ function row(alarm) {
     { "data-key": alarm.name },
     h("td.current", status(level, words)),
     h("td", h("b", alarm.name)),
-    h("td.prose", capitalised(alarm.condition)),
+    h("td.prose", alarm.condition),
     h("td.prose", urgency(alarm) > 0 && alarm.message),
     h("td", dateTime(alarm.raised)),
     h("td.number", !alarm.acknowledged && command("Acknowledge", () => acknowledge(alarm))),

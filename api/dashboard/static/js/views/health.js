@@ -1,7 +1,7 @@
 // Instruments, channels, the broker and the disk.
 
 import { every, h, patch } from "../dom.js";
-import { age, count, dateTime, quantity, reading, significant } from "../format.js";
+import { age, capitalised, count, dateTime, quantity, reading, significant } from "../format.js";
 import { get } from "../service/api.js";
 import { now } from "../service/clock.js";
 import { keepFresh, session } from "../service/session.js";
@@ -25,7 +25,7 @@ const whole = (number) => number.toLocaleString("en");
 
 export function healthProblems({ instruments, recording, mqtt, overloaded }) {
   const ailing = instruments.filter(({ state }) => state !== "running" && state !== "connecting");
-  return ailing.length + [!recording.ok || lowOnDisk(recording), mqtt && !mqtt.connected, overloaded].filter(Boolean).length;
+  return ailing.length + [!recording.ok || lowOnDisk(recording), mqtt && mqtt.state !== "connected", overloaded].filter(Boolean).length;
 }
 
 export function healthView(root, params, signal) {
@@ -88,9 +88,10 @@ function brokerCard(mqtt) {
   return card(
     "MQTT broker",
     facts([
-      ["State", mqtt.connected ? stateOf("ok", "Connected") : stateOf("caution", "Away, retrying")],
+      ["State", stateOf(mqtt.state === "connected" ? "ok" : "caution", capitalised(mqtt.state))],
       ["Address", mqtt.url],
       ["Backlog", count(mqtt.backlog, "message")],
+      ["Dropped", mqtt.dropped > 0 && status("caution", count(mqtt.dropped, "message"))],
       ["Last error", mqtt.last_error],
     ]),
   );
@@ -101,6 +102,7 @@ function serviceCard(health) {
     "Service",
     facts([
       ["State", health.overloaded ? stateOf("trouble", "Overloaded") : stateOf("ok", "Keeping up")],
+      ["Not estimated", health.skipped > 0 && status("caution", count(health.skipped, "row"))],
       ["Started", dateTime(health.started)],
       ["Open streams", whole(health.clients)],
       ["Version", health.version],

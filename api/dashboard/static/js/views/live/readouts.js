@@ -1,6 +1,6 @@
 // The live view's large figures. They stay live while the plot is held.
 
-import { age, duration, quantity, timeOfDay } from "../../format.js";
+import { age, duration, measured, quantity, timeOfDay } from "../../format.js";
 import { FLUX, SURFACE } from "../../plot/lines.js";
 import { extreme, larger } from "../../plot/series.js";
 import { get, path } from "../../service/api.js";
@@ -8,6 +8,7 @@ import { now } from "../../service/clock.js";
 import { flagsInWords, keepFresh, session } from "../../service/session.js";
 import { isRunning, shotName } from "../../service/shots.js";
 import { qualityStatus, readout, status } from "../../widgets.js";
+import { shotState } from "../shots/figures.js";
 
 const ENERGY = "energy_J_m2";
 
@@ -46,15 +47,17 @@ export class Readouts {
   draw(inView) {
     const latest = this.#latest ?? {};
     const stale = !(now() - latest.time <= this.#tile.stale_after_s + 0.2) || !session.connected;
-    const trouble = !latest.time
-      ? status("caution", "No data yet")
-      : stale ? status("caution", `Stale, ${age(now() - latest.time)} old`) : latest.quality !== "good" && qualityStatus(latest.quality);
+    const trouble = () => {
+      if (!latest.time) return status("idle", "No data yet");
+      if (stale) return status("caution", `Stale, ${age(now() - latest.time)} old`);
+      return latest.quality !== "good" && qualityStatus(latest.quality);
+    };
     const band = latest.uncertainty_W_m2 == null ? `By ${this.#tile.method}` : `± ${quantity(latest.uncertainty_W_m2, "W/m²", 2)} at 95%`;
-    const modelled = !latest.time || SURFACE in latest;
+    const modelled = this.#tile.method === "kalman";
     return [
-      readout("Heat flux", latest[FLUX], "W/m²", { stale, note: trouble || band }),
+      readout("Heat flux", ...measured(latest[FLUX], latest.uncertainty_W_m2, "W/m²"), { stale, note: trouble() || band }),
       this.#shotFigures(latest, stale, inView),
-      readout("Surface temperature", latest[SURFACE], "°C", { stale, note: modelled ? trouble || "From the model" : `Not given by ${this.#tile.method}` }),
+      readout("Surface temperature", latest[SURFACE], "°C", { stale, note: modelled ? trouble() || "From the model" : `Not given by ${this.#tile.method}` }),
     ];
   }
 
@@ -67,9 +70,10 @@ export class Readouts {
       ];
     }
     if (!isRunning(shot)) {
-      const note = shot.quality === "good" ? `${shotName(shot)}, ${age(now() - shot.end)} ago` : qualityStatus(shot.quality);
-      const lasting = shot.quality === "good" ? `In ${duration(shot.end - shot.start)}` : note.cloneNode(true);
-      return [readout("Last shot’s peak", shot.peak_W_m2, "W/m²", { note }), readout("Last shot’s energy", shot.energy_J_m2, "J/m²", { note: lasting })];
+      return [
+        readout("Last shot’s peak", shot.peak_W_m2, "W/m²", { note: `${shotName(shot)}, ${age(now() - shot.end)} ago` }),
+        readout("Last shot’s energy", shot.energy_J_m2, "J/m²", { note: [`In ${duration(shot.end - shot.start)}\u2002`, shotState(shot)] }),
+      ];
     }
     const { peak, energyAtStart } = this.#tally;
     const energy = energyAtStart === null || latest[ENERGY] == null ? null : latest[ENERGY] - energyAtStart;

@@ -7,7 +7,7 @@ import { session } from "../../service/session.js";
 import { isRunning, shotName } from "../../service/shots.js";
 import { link } from "../../shell/address.js";
 import { card, command, table } from "../../widgets.js";
-import { beamReadouts } from "../tiles/figures.js";
+import { loadReadouts } from "../tiles/figures.js";
 import { Load } from "../tiles/load.js";
 import { LoadMap } from "../tiles/map.js";
 
@@ -16,10 +16,11 @@ export function beamCard(tile, linkTo, signal) {
   const map = new LoadMap({ linkTo, current: tile.name, mostHeight: () => 210 });
   const figures = h("div.figures");
   every(load.interval * 1e3, signal, () => {
+    if (!load.ready) return;
     const { tiles, scale } = load;
     const summary = Load.summary(tiles, scale);
     map.draw(tiles, scale, summary.beam);
-    patch(figures, beamReadouts(summary));
+    patch(figures, loadReadouts(summary));
   });
   return card("All tiles", map.node, figures);
 }

@@ -51,7 +51,7 @@ export class TimeWindow {
     this.#subscribe({
       channel: this.#tile.sensors.map((sensor) => sensor.channel),
       truth: session.bench.simulated,
-      max_rate: POINTS / span,
+      max_rate: Math.max(1, POINTS / span),
     });
   }
 

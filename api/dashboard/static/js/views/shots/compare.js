@@ -1,13 +1,14 @@
 // Several shots over one another, each from its own start.
 
 import { h } from "../../dom.js";
+import { count } from "../../format.js";
 import { COLOURS, colourOf, netLine, surfaceLine } from "../../plot/lines.js";
 import { get, path, tolerate } from "../../service/api.js";
 import { shotName } from "../../service/shots.js";
 import { link, rangeIn, rangeQuery, remember } from "../../shell/address.js";
-import { empty, icon } from "../../widgets.js";
+import { empty } from "../../widgets.js";
 import { ShotPlots, fluxSource } from "./plots.js";
-import { shotsTable } from "./table.js";
+import { shotsTable, shotsTitle } from "./table.js";
 
 export async function compareView(root, params, signal) {
   const ids = [...new Set(params.getAll("id"))].slice(0, COLOURS);
@@ -32,7 +33,7 @@ export async function compareView(root, params, signal) {
   );
   const swatch = (_, index) => [h("span.swatch", { style: `color: var(--${colourOf(index)})` }), ` ${index + 1}`];
   root.append(
-    h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), `${shots.length} shots, each from its start`),
+    shotsTitle(`${count(shots.length, "shot")}, each from its start`),
     plots.card(),
     h("section.card", shotsTable(shots, "Line", swatch)),
   );

@@ -1,7 +1,7 @@
 // A shot's figures in words.
 
 import { h } from "../../dom.js";
-import { NO_VALUE, dateTime, duration, fixed, quantity, zone } from "../../format.js";
+import { NO_VALUE, duration, fixed, quantity, timeOfDay } from "../../format.js";
 import { isRunning } from "../../service/shots.js";
 import { card, facts, qualityStatus, readout, status } from "../../widgets.js";
 
@@ -35,11 +35,12 @@ export function crossCheckInBrief({ cross_check: check }) {
 }
 
 export function shotReadouts(shot) {
+  const [length, lengthUnit] = lengthOf(shot).split(" ");
   const uncertainty = shot.energy_uncertainty_J_m2;
   return [
     readout("Peak heat flux", shot.peak_W_m2, "W/m²", { note: shot.peak_time != null && `At ${duration(shot.peak_time - shot.start)}` }),
     readout("Energy", shot.energy_J_m2, "J/m²", { note: uncertainty != null && `± ${quantity(uncertainty, "J/m²", 2)} at 95%` }),
-    readout("Length", ...lengthOf(shot).split(" ").concat("").slice(0, 2), { note: shotState(shot) }),
+    readout("Length", length, lengthUnit, { note: shotState(shot) }),
     readout("Peak surface temperature", shot.peak_surface_temperature_degC, "°C"),
   ];
 }
@@ -48,7 +49,7 @@ export function figuresCard(shot) {
   return card(
     "Figures",
     facts([
-      ["Start", `${dateTime(shot.start, 3)} ${zone(shot.start)}`],
+      ["Start", timeOfDay(shot.start, 3)],
       ["Found by", FOUND_BY[shot.found_by]],
       ["Ended by", ENDED_BY[shot.ended_by]],
       ["Mean heat flux", given(shot.mean_W_m2, "W/m²")],

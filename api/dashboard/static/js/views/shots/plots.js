@@ -47,7 +47,7 @@ export class ShotPlots {
 
   #range() {
     const length = Math.max(0.05, ...this.#options.sources.map(({ shot }) => (shot.end ?? now()) - shot.start));
-    return this.zoom ?? [-0.15 * length, 1.3 * length];
+    return this.zoom ?? [-0.15 * length, 1.2 * length];
   }
 
   #show(zoom) {

@@ -9,10 +9,11 @@ import { now } from "../../service/clock.js";
 import { keepFresh, session } from "../../service/session.js";
 import { SHOT_EVENTS, isRunning, shotName } from "../../service/shots.js";
 import { link, rangeIn, rangeQuery, remember } from "../../shell/address.js";
-import { downloadButton, empty, icon, select, status } from "../../widgets.js";
+import { downloadButton, empty, select, status } from "../../widgets.js";
 import { crossCheckCard, figuresCard, shotReadouts } from "./figures.js";
 import { NoteForm } from "./note.js";
 import { ShotPlots, channelSource, fluxSource } from "./plots.js";
+import { shotsTitle } from "./table.js";
 
 const FORMATS = [["csv", "CSV"], ["parquet", "Parquet"], ["hdf5", "HDF5"]];
 const METHOD_POINTS = 20000; // computing is slow, so it is done once, with enough detail to zoom into
@@ -80,8 +81,8 @@ function build(root, shot, params, signal) {
     chosen.forEach(compute);
     patch(
       title,
-      h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), `${shotName(shot)} on ${shot.tile}`),
-      h("p.muted", `${session.bench.name} · ${dateTime(shot.start)} ${zone(shot.start)}`, session.tiles.length > 1 && h("span.screen", " · ", h("a", { href: link("shots", { beam: shot.beam }) }, "This shot on every tile"))),
+      shotsTitle(`${shotName(shot)} on ${shot.tile}`),
+      h("p.muted", `${session.bench.name} · ${dateTime(shot.start)} ${zone(shot.start)}`, session.tiles.length > 1 && h("span.screen", " · ", h("a", { href: link("beam", { id: shot.beam }) }, "This shot on every tile"))),
     );
     patch(readouts, shotReadouts(shot));
     patch(cards, figuresCard(shot), crossCheckCard(shot));

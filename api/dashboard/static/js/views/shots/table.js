@@ -3,8 +3,11 @@
 import { h } from "../../dom.js";
 import { dateTime, quantity } from "../../format.js";
 import { link } from "../../shell/address.js";
-import { table } from "../../widgets.js";
+import { icon, table } from "../../widgets.js";
 import { crossCheckInBrief, lengthOf, shotState } from "./figures.js";
+
+/** A heading with the way back to the table. */
+export const shotsTitle = (text) => h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), text);
 
 /** `lead(shot, index)` fills the first column. A column that no shot has a value for is left out. */
 export function shotsTable(shots, leadTitle, lead) {

@@ -4,20 +4,26 @@ import { NO_VALUE, count, fixed } from "../../format.js";
 import { session } from "../../service/session.js";
 import { readout, status } from "../../widgets.js";
 
-export function beamReadouts({ power, summed, placed, beam }) {
-  const { tiles } = session;
-  const positions = tiles.map((tile) => tile.position_m).filter(Boolean);
-  const sized = tiles.filter((tile) => tile.area_m2).length;
-  const axes = [0, 1].filter((axis) => positions.some((position) => position[axis] !== positions[0][axis]));
-  const names = (prefix) => axes.map((axis) => prefix + "xy"[axis]).join(", ");
-  const inMillimetres = (metres) => (metres ? [axes.map((axis) => fixed(metres[axis] * 1e3, 1)).join(", "), "mm"] : [NO_VALUE, ""]);
-  const lacking = (used, all) => used < all && status("caution", used ? `Without ${count(all - used, "tile")}` : "No current data");
-  const beamNote = (words) => lacking(placed, positions.length) || (beam ? words : "No beam");
+const lacking = (used, all) => used < all && status("caution", used ? `Without ${count(all - used, "tile")}` : "No current data");
+
+export function loadReadouts({ power, summed, placed, beam }) {
+  const sized = session.tiles.filter((tile) => tile.area_m2).length;
+  const note = lacking(placed, session.tiles.filter((tile) => tile.position_m).length) || (!beam && "No beam");
   return [
     sized > 0 && readout("Total power", power, "W", { note: lacking(summed, sized) || `On ${count(sized, "tile")}` }),
-    axes.length > 0 && [
-      readout("Beam centre", ...inMillimetres(beam?.centre), { note: beamNote(names("")) }),
-      readout("Beam width", ...inMillimetres(beam?.width), { note: beamNote(`RMS in ${names("")}`) }),
-    ],
+    beamReadouts(beam, note),
+  ];
+}
+
+/** Along the axes on which the tiles are spread. A note takes the place of the axes' names. */
+export function beamReadouts(beam, note) {
+  const positions = session.tiles.map((tile) => tile.position_m).filter(Boolean);
+  const axes = [0, 1].filter((axis) => positions.some((position) => position[axis] !== positions[0][axis]));
+  if (!axes.length) return null;
+  const names = axes.map((axis) => "xy"[axis]).join(", ");
+  const written = (metres) => (metres ? [axes.map((axis) => fixed(metres[axis] * 1e3, 1)).join(", "), "mm"] : [NO_VALUE, ""]);
+  return [
+    readout("Beam centre", ...written(beam?.centre), { note: note || names }),
+    readout("Beam width", ...written(beam?.width), { note: note || `RMS in ${names}` }),
   ];
 }

@@ -1,7 +1,8 @@
 // The load on every tile, from the stream's overview, and what it amounts to.
 
+import { get } from "../../service/api.js";
 import { now } from "../../service/clock.js";
-import { flagsInWords, follow, session } from "../../service/session.js";
+import { follow, keepFresh, session } from "../../service/session.js";
 import { ShotList } from "../../service/shots.js";
 import { moments, roundUp, totalPower } from "./beam.js";
 
@@ -12,27 +13,31 @@ const LEAST_BEAM = 0.1; // of the scale
 export class Load {
   #frame = null;
   #shots;
+  #described = [];
   #recent = []; // { time, strongest, change } of each frame
 
   constructor(signal) {
     this.interval = session.tiles.length > 64 ? 0.5 : 0.25;
     this.#shots = new ShotList(() => ({ strongest: true, limit: 3 }), signal);
     follow({ series: false, overview: this.interval }, signal, { onFrame: (frame) => this.#take(frame) });
+    // The stream knows nothing of a slow tile until its next sample.
+    if (session.tiles.some((tile) => tile.interval_s > this.interval / 2)) {
+      keepFresh([], signal, async () => (this.#described = await get("tiles")));
+    }
   }
 
-  /** For each tile, { name, area, position, flux, surface, quality, stale }. */
+  /** Once it is ready: for each tile, { name, area, position, flux, surface, quality, stale }. */
   get tiles() {
-    const frame = this.#frame;
     const present = now();
-    return session.tiles.map((tile, index) => ({
-      name: tile.name,
-      area: tile.area_m2,
-      position: tile.position_m,
-      flux: frame ? fluxOf(frame, index) : null,
-      surface: frame?.surface_temperature_degC[index] ?? null,
-      quality: frame ? flagsInWords(frame.quality[index]) : "good",
-      stale: Boolean(frame) && (frame.stale[index] || present - frame.time[index] > tile.stale_after_s + this.interval),
-    }));
+    return session.tiles.map((tile, index) => {
+      const { time, quality, heat_flux_W_m2: flux, surface_temperature_degC: surface } = this.#latest(index);
+      const stale = quality === "stale" || present - time > tile.stale_after_s + this.interval;
+      return { name: tile.name, area: tile.area_m2, position: tile.position_m, flux, surface, quality, stale };
+    });
+  }
+
+  get ready() {
+    return this.#frame !== null;
   }
 
   /** The top of the colour scale. It outlasts a shot and stays well above the noise, so that rest looks like rest. */
@@ -50,6 +55,12 @@ export class Load {
     const loaded = placed.length > 1 && placed.some((tile) => Math.abs(tile.flux) >= LEAST_BEAM * scale);
     const sized = usable.filter((tile) => tile.area);
     return { hottest, power: totalPower(sized), summed: sized.length, placed: placed.length, beam: loaded ? moments(placed) : null };
+  }
+
+  #latest(index) {
+    const { time, quality, surface_temperature_degC: surface } = this.#frame;
+    if (time[index] === null && this.#described[index]) return this.#described[index].latest;
+    return { time: time[index], quality: quality[index], heat_flux_W_m2: fluxOf(this.#frame, index), surface_temperature_degC: surface[index] };
   }
 
   #take(frame) {

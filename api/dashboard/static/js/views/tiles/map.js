@@ -28,6 +28,8 @@ export class LoadMap {
     const { factor, unit } = scaleFor(scale, "W/m²");
     const decimals = Math.max(0, 2 - Math.floor(Math.log10((0.999 * scale) / factor)));
     const write = (flux) => fixed(flux / factor, decimals);
+    const top = Number((scale / factor).toPrecision(2));
+    const hasNegative = tiles.some(({ flux }) => flux < -0.05 * scale);
     patch(
       this.node,
       h(
@@ -36,7 +38,7 @@ export class LoadMap {
         tiles.map((tile, index) => this.#cell(tile, boxes[index], scale, write)),
         beam && outline(beam, map),
       ),
-      h("div.key", "0", h("span.ramp"), `${Number((scale / factor).toPrecision(2))} ${unit}`),
+      h("div.key", hasNegative && [`−${top}`, h("span.ramp.negative")], "0", h("span.ramp"), `${top} ${unit}`, map && tiles.length > 1 && [h("span.ring"), "RMS width"]),
     );
   }
 
@@ -49,7 +51,7 @@ export class LoadMap {
     return h(
       `a.cell.${size}`,
       {
-        class: level === null ? "unknown" : level > 0.55 && "strong",
+        class: level === null ? "unknown" : `${level > 0.6 ? "strong" : ""} ${flux < 0 ? "negative" : ""}`,
         href: this.#options.linkTo(name),
         title: description,
         "aria-label": description,

@@ -4,7 +4,7 @@ import { every, h, patch } from "../../dom.js";
 import { quantity } from "../../format.js";
 import { link, remember } from "../../shell/address.js";
 import { empty, qualityStatus, readout, select, status, table } from "../../widgets.js";
-import { beamReadouts } from "./figures.js";
+import { loadReadouts } from "./figures.js";
 import { Load } from "./load.js";
 import { LoadMap } from "./map.js";
 
@@ -19,7 +19,7 @@ const linkTo = (name) => link("live", { tile: name });
 
 export function tilesView(root, params, signal) {
   const load = new Load(signal);
-  const map = new LoadMap({ linkTo, mostHeight: () => Math.max(320, innerHeight - 330) });
+  const map = new LoadMap({ linkTo, mostHeight: () => Math.max(320, innerHeight - 315) });
   const [readouts, list] = [h("div.readouts"), h("div.tile-list")];
   let order = ORDERS.has(params.get("order")) ? params.get("order") : "bench";
 
@@ -33,14 +33,15 @@ export function tilesView(root, params, signal) {
   root.append(readouts, h("div.columns", h("section.card.map-card", h("h2", "Load map"), map.node), h("section.card", h("div.toolbar", search, sorter), list)));
 
   function draw() {
+    if (!load.ready) return;
     const { tiles, scale } = load;
     const summary = Load.summary(tiles, scale);
     const troubled = tiles.filter(needsAttention).length;
     patch(
       readouts,
       readout("Highest flux", summary.hottest?.flux, "W/m²", { note: summary.hottest?.name ?? status("caution", "No current data") }),
-      beamReadouts(summary),
-      readout("Tiles in order", String(tiles.length - troubled), `of ${tiles.length}`, { note: troubled ? status("caution", `${troubled} stale or flagged`) : "" }),
+      loadReadouts(summary),
+      readout("Good tiles", String(tiles.length - troubled), `of ${tiles.length}`, { note: troubled ? status("caution", `${troubled} stale or flagged`) : "" }),
     );
     map.draw(tiles, scale, summary.beam);
 

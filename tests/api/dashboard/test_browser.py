@@ -1,0 +1,291 @@
+"""Chromium on the real service."""
+
+import re
+import time
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.api.dashboard.browser import number
+from tests.api.dashboard.links import board, proxy
+from tests.service import Service
+from tests.support import wait_for
+
+MARKUP = '<img src="http://example.invalid/x" onerror="alert(1)"><script>alert(2)</script> &amp; "quoted"'
+POSITIONS = {"left": -20, "centre": 0, "right": 20}
+
+
+def tile(name, extra=""):
+    return f"""
+    [channels.{name}-1]
+    instrument = "board"
+    input = "{2 * list(POSITIONS).index(name) + 1}"
+    [channels.{name}-3]
+    instrument = "board"
+    input = "{2 * list(POSITIONS).index(name) + 2}"
+    [tiles.{name}]
+    thickness = "20 mm"
+    back = "insulated"
+    material = "copper"
+    sensors = [{{ channel = "{name}-1", depth = "1 mm" }}, {{ channel = "{name}-3", depth = "3 mm" }}]
+    {extra}
+    """
+
+
+BEAM_BENCH = f"""
+name = "dump"
+instruments.board = {{ profile = "serial-lines", resource = "/dev/ttyUSB0", rate = "500 Hz" }}
+simulation = {{ cycle = false, peak = "3 MW/m^2", duration = "1 s", centre = ["0 mm", "0 mm"], width = "20 mm" }}
+alarms.overload = {{ tile = "centre", above = "2 MW/m^2", latch = true, message = '{MARKUP}' }}
+""" + "".join(tile(name, f'area = "4 cm^2"\nposition = ["{x} mm", "0 mm"]') for name, x in POSITIONS.items())
+
+
+def fire(service, beam):
+    """Gives the centre tile's shot, once it has ended."""
+    fired = service.post(f"simulation/beams/{beam}")["time"]
+    return wait_for(lambda: [s for s in service.get("shots", tile="centre") if s["start"] > fired - 0.2])[0]
+
+
+def wait_until_settled(service):
+    wait_for(lambda: all(tile["latest"]["quality"] == "good" for tile in service.get("tiles")))
+    wait_for(lambda: (health := service.get("health"))["time"] > health["started"] + 2)
+
+
+def address(page):
+    return {key: values[-1] for key, values in parse_qs(urlsplit(page.url).fragment.partition("?")[2]).items()}
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("beam"), BEAM_BENCH, "--simulate") as service:
+        wait_until_settled(service)
+        yield service
+
+
+@pytest.fixture(scope="module")
+def shot(service):
+    return fire(service, "steady")
+
+
+def test_a_shot_is_fired_seen_and_its_alarm_acknowledged(service, shot, operator):
+    page = operator.page
+    service.post("alarms/overload/acknowledge")
+    page.clock.set_system_time(1e9)  # the browser's clock is decades out, which must not matter
+    page.goto(service.url)
+    expect(operator.readout("Heat flux")).to_contain_text("at 95%")
+    expect(page.get_by_label("Alarms")).to_have_text("No alarms")
+    expect(operator.readout("Beam centre")).to_contain_text("No beam")
+
+    operator.button("Fire steady").click()
+    expect(page.get_by_label("Alarms")).to_contain_text(MARKUP)
+    expect(page).to_have_title("1 alarm · dump · heatload")
+    newest = wait_for(lambda: [s for s in service.get("shots", tile="centre") if s["start"] > shot["end"]])[-1]
+    expect(operator.readout("Last shot’s peak")).to_contain_text(time.strftime("%X", time.gmtime(newest["start"])))
+    assert number(operator.readout("Last shot’s energy").inner_text()) == pytest.approx(3e6, rel=0.05)
+    estimate, truth = operator.legend_at(newest["start"] + 0.5)[:2]
+    assert number(estimate) == pytest.approx(3e6, rel=0.05)
+    assert "±" in estimate
+    assert truth == "True load3.00 MW/m²"
+
+    operator.button("Acknowledge").click()
+    expect(page.get_by_label("Alarms")).to_have_text("No alarms")
+    assert service.get("alarms")[0]["acknowledged"]
+
+
+def test_only_what_is_shown_is_asked_for(service, operator):
+    operator.page.goto(f"{service.url}/#/live?tile=left")
+    expect(operator.readout("Heat flux")).to_contain_text("at 95%")
+    (query,) = [parse_qs(urlsplit(s.url).query) for s in operator.streams if "series=false" not in s.url]
+    assert (query["tile"], query["channel"]) == (["left"], ["left-1", "left-3"])
+    assert float(query["max_rate"][0]) < 100
+    operator.link("Shots").click()
+    wait_for(lambda: service.get("health")["clients"] == 1)
+
+
+def test_zooming_by_mouse_and_keyboard_is_kept_in_the_address(service, shot, operator):
+    page, start = operator.page, round(shot["start"])
+    page.goto(f"{service.url}/#/live?tile=centre&from={start - 2}&to={start + 2}")
+    expect(operator.button("Go live")).to_be_visible()
+    expect(page.get_by_role("button", name="Estimate")).to_be_visible()
+    box = page.locator(".u-over").first.bounding_box()
+    plateau = (shot["start"] + 0.5 - (start - 2)) / 4
+    page.mouse.move(box["x"] + (plateau - 0.05) * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + (plateau + 0.05) * box["width"], box["y"] + 50)
+    page.mouse.up()
+    zoomed = address(page)
+    assert [float(zoomed[end]) - shot["start"] for end in ("from", "to")] == pytest.approx([0.3, 0.7], abs=0.02)
+
+    page.reload()
+    page.get_by_role("group", name="Plots").focus()
+    page.keyboard.press("ArrowRight")
+    expect(page.get_by_role("button", name="Estimate")).to_contain_text(re.compile(r"(2\.9|3\.0)\d MW/m²"))
+    page.keyboard.press("+")
+    assert float(address(page)["to"]) - float(address(page)["from"]) == pytest.approx(0.2, abs=0.02)
+    page.keyboard.press("Space")
+    expect(operator.button("Pause")).to_be_visible()
+    assert "from" not in address(page)
+
+
+def test_a_shot_is_annotated_downloaded_and_printed(service, shot, operator):
+    page = operator.page
+    page.goto(f"{service.url}/#/shots")
+    page.locator(f'[data-key="{shot["id"]}"]').get_by_role("link").click()
+    assert number(operator.readout("Energy").inner_text()) == pytest.approx(shot["energy_J_m2"], rel=0.005)
+
+    page.get_by_label("Note").fill(MARKUP)
+    page.get_by_label("Shot number").fill("<b>7</b>")
+    operator.button("Save").click()
+    expect(page.get_by_role("heading", name="Shot <b>7</b> on centre")).to_be_visible()
+    assert service.get(f"shots/{shot['id']}")["note"] == MARKUP
+
+    page.get_by_label("two-point").check()
+    expect(page.get_by_role("button", name="two-point")).to_be_visible()
+    assert address(page)["method"] == "two-point"
+    with page.expect_download() as download:
+        operator.button("Results").click()
+    assert download.value.suggested_filename.endswith(".csv")
+    rows = [line for line in download.value.path().read_text("utf-8").splitlines() if not line.startswith("#")]
+    assert "heat_flux_W_m2" in rows[0]
+    assert len(rows) > 450
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
+
+    page.get_by_role("navigation").get_by_role("link", name="Shots").click()
+    expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
+    assert page.locator("main img, main script").count() == 0
+
+
+def test_a_beam_is_measured_and_its_shots_overlaid(service, shot, operator):
+    page = operator.page
+    page.goto(f"{service.url}/#/beam?id={shot['beam']}")
+    assert number(operator.readout("Beam centre").inner_text()) == pytest.approx(0, abs=0.5)
+    spread = 20 * (2 * 0.6065 / (1 + 2 * 0.6065)) ** 0.5  # of three tiles, 20 mm and one standard deviation apart
+    assert number(operator.readout("Beam width").inner_text()) == pytest.approx(spread, abs=0.3)
+    for name in ("centre", "left"):
+        page.get_by_role("checkbox", name=f"on {name}").check()
+    operator.button("Overlay").click()
+    lines = page.locator(".main .legend button")
+    expect(lines).to_have_count(2)
+    page.get_by_role("group", name="Plots").press("ArrowLeft")
+    centre, left = (number(text) for text in lines.locator("b").all_inner_texts())
+    assert (centre, left) == pytest.approx((3e6, 3e6 * 0.6065), rel=0.06)  # one standard deviation out
+
+
+def test_a_tile_opens_from_the_map_and_the_theme_is_remembered(service, operator):
+    page = operator.page
+    page.goto(f"{service.url}/#/tiles")
+    expect(operator.readout("Total power")).to_contain_text("On 3 tiles")
+    page.locator(".load-map").get_by_role("link", name="right").click()
+    expect(page.get_by_role("combobox", name="Tile")).to_have_value("right")
+    operator.button("Switch between light and dark").click()
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+
+
+def test_a_restart_is_announced_survived_and_left_as_a_gap(service, operator):
+    page = operator.page
+    page.goto(f"{service.url}/#/live?span=120")
+    expect(operator.readout("Heat flux")).to_contain_text("at 95%")
+    with operator.outage():
+        stopped = service.get("health")["time"]
+        assert service.stop() == 0
+        expect(page.get_by_text("Connection lost")).to_be_visible()
+        expect(operator.readout("Heat flux")).to_contain_text("Stale")
+        expect(page.get_by_label("Alarms")).to_contain_text(re.compile("not known|Last known"))
+        expect(operator.button("Fire steady")).to_be_disabled()
+        service.start()
+        expect(operator.readout("Heat flux")).to_contain_text("at 95%")
+    expect(page.get_by_text("Connection lost")).to_be_hidden()
+    assert operator.legend_at(service.get("health")["started"] - 0.6, 120)[0] == "Estimateno data"
+    assert "W/m²" in operator.legend_at(stopped - 1, 120)[0]
+    wait_until_settled(service)
+
+
+def test_behind_a_proxy_a_dead_link_shows_within_two_seconds_and_is_filled_in(service, operator):
+    page = operator.page
+    with proxy(service.port, "/lab/dump") as link:
+        page.clock.install()
+        page.goto(f"http://127.0.0.1:{link.port}/lab/dump/#/live?span=120")
+        expect(operator.readout("Heat flux")).to_contain_text("at 95%")
+        with operator.outage():
+            link.flowing.clear()
+            page.clock.run_for(2000)  # of the page's own time, so that a busy machine changes nothing
+            assert "Stale" in operator.readout("Heat flux").inner_text()
+            assert page.get_by_text("Connection lost").is_visible()
+            missed = fire(service, "steady")
+            link.flowing.set()
+            expect(page.get_by_text("Connection lost")).to_be_hidden()
+        name = time.strftime("Shot %X", time.gmtime(missed["start"]))
+        expect(operator.link(name)).to_be_visible()
+        wait_for(lambda: "MW/m²" in operator.legend_at(missed["start"] + 0.5, 120)[0], 20)
+        operator.link("API").click()
+        expect(page.get_by_text("/api/v1/tiles", exact=True)).to_be_visible()
+        page.close()
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    """A bench with tokens and a formula, on a board that can fall silent."""
+    tokens = {"HEATLOAD_READ_TOKEN": "just/reading+", "HEATLOAD_OPERATE_TOKEN": "operating"}
+    with board(50) as link:
+        bench = f"""
+        instruments.board = {{ profile = "serial-lines", resource = "tcp://127.0.0.1:{link.port}", rate = "50 Hz" }}
+        {tile("left", 'method = "two-point"')}
+        """
+        with Service(tmp_path_factory.mktemp("guarded"), bench, env=tokens) as service:
+            yield service, link
+
+
+def enter(page, token):
+    page.get_by_role("textbox", name="Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def test_a_token_is_asked_for_and_limits_the_controls(guarded, operator):
+    page, (service, _) = operator.page, guarded
+    page.goto(service.url)
+    enter(page, "wrong")
+    expect(page.get_by_text("does not know this token")).to_be_visible()
+    enter(page, "just/reading+")
+    expect(operator.readout("Surface temperature")).to_contain_text("Not given by two-point")
+    expect(operator.button("Mark a shot")).to_be_disabled()
+    with page.expect_download():
+        operator.button("CSV").click()
+
+    operator.button("Read only").click()
+    enter(page, "operating")
+    expect(operator.button("Operator")).to_be_visible()
+    expect(operator.button("Mark a shot")).to_be_enabled()
+    assert "operating" not in page.url + str([socket.url for socket in operator.streams])
+
+
+def test_the_reference_works_offline_with_a_token(guarded, operator):
+    page, (service, _) = operator.page, guarded
+    page.goto(f"{service.url}/docs")
+    enter(page, "just/reading+")
+    page.get_by_text("/api/v1/tiles", exact=True).click()
+    operator.button("Try it out").click()
+    operator.button("Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"method": "two-point"')
+
+
+def test_a_silent_instrument_looks_stale_everywhere(guarded, operator):
+    page, (service, link) = operator.page, guarded
+    page.goto(service.url)
+    enter(page, "operating")
+    expect(operator.readout("Heat flux")).to_contain_text("By two-point")
+    link.flowing.clear()
+    try:
+        expect(operator.readout("Heat flux")).to_contain_text("Stale")
+        expect(operator.readout("Heat flux").locator(".number")).to_have_css("text-decoration-line", "line-through")
+        expect(page.get_by_text("Connected", exact=True)).to_be_visible()
+        operator.link("Tiles").click()
+        expect(page.get_by_role("row", name="left")).to_contain_text("Stale")
+        page.get_by_role("link", name="Health").click()
+        expect(page.get_by_role("row", name="board")).to_contain_text(re.compile("Silent|Disconnected"))
+        expect(page.get_by_role("listitem").first).to_contain_text("Stale")
+    finally:
+        link.flowing.set()
+    expect(page.get_by_role("listitem").first).to_contain_text("Good")
