@@ -1,16 +1,16 @@
 """Steps a tile's temperatures forward in time."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from processing.arrays import Floats
 from processing.conduction.grid import Grid
+from processing.conduction.scales import resistance
 from processing.conduction.stepping import take_steps
 from processing.errors import InputError
 from processing.thermometry.curves import ZERO_CELSIUS
-from processing.tile import Cooled, Face, HeatLoss, Layer, Tile
+from processing.tile import Cooled, Face, HeatLoss, Tile
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/m²/K⁴
 _ASSUMED_BIOT = 2.0  # about that of a water-cooled tungsten or copper target
@@ -89,22 +89,3 @@ def back_ambient(tile: Tile, otherwise: float) -> float:
     """°C of what the back loses heat to, where the tile states it."""
     stated = tile.back.ambient_degC if isinstance(tile.back, HeatLoss) else None
     return otherwise if stated is None else stated
-
-
-def resistance(layers: Sequence[Layer], degC: float = 25.0) -> float:
-    """From face to back, in m²·K/W."""
-    return sum(layer.thickness / float(layer.material.conductivity_at(degC)) for layer in layers)
-
-
-def capacity(layers: Sequence[Layer], degC: float = 25.0) -> float:
-    """J/m²/K."""
-    return sum(layer.thickness * float(layer.material.heat_capacity_at(degC)) for layer in layers)
-
-
-def diffusion_time(layers: Sequence[Layer], depth: float, degC: float = 25.0) -> float:
-    """x²/α from the face to a depth, in seconds."""
-    root = 0.0
-    for layer in layers:
-        root += min(max(depth, 0), layer.thickness) / float(layer.material.diffusivity_at(degC)) ** 0.5
-        depth -= layer.thickness
-    return float(root**2)

@@ -12,7 +12,8 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
 from processing.conduction.grid import Grid, lagrange_weights
-from processing.conduction.model import Conduction, State, back_ambient, capacity, diffusion_time, resistance
+from processing.conduction.model import Conduction, State, back_ambient
+from processing.conduction.scales import capacity, diffusion_time, resistance
 from processing.tile import Sensor, Tile
 
 _SOLVED_GAINS = 5

@@ -57,6 +57,13 @@ def check_formula(tile: Tile, settings: Settings) -> None:
         raise InputError("formula.A and formula.B must be above zero. They are 1 until calibrated.")
 
 
+def formula_for(tile: Tile, preferred: Method | None) -> Method:
+    """The preferred method if it is a formula, or else the patent's own if the tile has the sensors for it."""
+    if preferred and preferred in FORMULAS:
+        return preferred
+    return Method.TWO_POINT if len(_depths(tile, _in_first_layer(tile))) > 1 else Method.LEAST_SQUARES
+
+
 def balance(tile: Tile, settings: Settings, alive: Mask) -> Balance | None:
     """The formula on the sensors that are alive, or None if they are too few to give a gradient that it needs."""
     formula, wanted = settings.formula, _terms(tile, settings)

@@ -1,0 +1,108 @@
+"""`heatload design`."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from heatload.cli.load_options import BenchFile, Exposure, TileName, one_tile, with_exposure
+from heatload.cli.log_options import tell
+from heatload.cli.measuring import AsJson, Plot, print_json, print_rows, quantity
+from heatload.cli.simulate import cautions, figures_of
+
+if TYPE_CHECKING:
+    from processing.design import Design
+    from processing.tile import Tile
+
+
+@with_exposure
+def design(
+    bench: BenchFile,
+    tile: TileName = None,
+    shallowest: Annotated[
+        str | None,
+        typer.Option(help="The least depth that can be built. By default, half the first sensor's.", metavar="Q"),
+    ] = None,
+    as_json: AsJson = False,
+    plot: Plot = None,
+    *,
+    exposure: Exposure,
+) -> None:
+    """Each method's error and response for an expected load, and the best r and sensor depths."""
+    from rich.console import Console
+
+    from hardware_profiles.loading import load_bench
+    from heatload.model_plots import plot_design
+    from processing import design as designing
+    from processing.estimators.interface import Method
+
+    loaded = load_bench(bench)
+    name = one_tile(loaded, tile)
+    spec, interval = loaded.tiles[name], exposure.interval_for(loaded, name)
+    with Console(file=sys.stderr).status("Simulating") as status:
+        result = designing.design(
+            spec.build(),
+            exposure.load,
+            interval,
+            settings=spec.settings(Method.KALMAN),
+            shallowest_m=quantity("--shallowest", shallowest, "m", "0.5 mm") if shallowest else None,
+            initial_degC=exposure.initial_degC,
+            incident=exposure.incident,
+            cooling_W_m2_K=exposure.cooling,
+            progress=status.update,
+        )
+    tell(cautions(loaded, name, result.simulation))
+    if plot:
+        plot_design(plot, name, result)
+    if as_json:
+        data = asdict(result)
+        del data["simulation"]
+        for method in data["methods"]:
+            del method["heat_flux_W_m2"]
+        print_json({"tile": name, "interval_s": interval, **figures_of(result.simulation), **data})
+    else:
+        _print(name, spec.build(), interval, result)
+
+
+def _print(name: str, tile: "Tile", interval: float, result: "Design") -> None:
+    figures = figures_of(result.simulation)
+    melt = [("Melts to a depth of", _millimetres([figures["melt_depth_m"]]))] if figures["melt_depth_m"] else []
+    print_rows(
+        [
+            ("Tile", f"{name}, with sensors at {_millimetres(s.depth for s in tile.sensors)}, at {1 / interval:g} Hz"),
+            ("Peak surface temperature", f"{figures['peak_surface_temperature_degC']:.1f} °C"),
+            ("Hottest sensor", f"{figures['peak_sensor_temperature_degC']:.1f} °C"),
+            *melt,
+        ]
+    )
+    print()
+    rows = [
+        (
+            str(each.method),
+            f"{each.rms_error:.2%}",
+            f"{each.energy_error:+z.2%}",
+            _duration(each.response_time_s, "never gets there"),
+            _duration(each.delay_s, "whole record"),
+        )
+        for each in result.methods
+    ]
+    print_rows([("method", "RMS error / peak", "energy error", "response, 10 to 90%", "delay"), *rows])
+    for reason in result.unsuitable.values():
+        print(reason)
+    print()
+    if result.best_r_m:
+        print(f"Best r for {result.r_method}: {_millimetres([result.best_r_m])} (RMS error {result.best_r_error:.2%})")
+    depths = _millimetres(result.best_depths_m)
+    print(f"Best depths for {result.depths_method}: {depths} (RMS error {result.best_depths_error:.2%})")
+
+
+def _millimetres(lengths: Iterable[float]) -> str:
+    return ", ".join(f"{length * 1e3:.4g}" for length in lengths) + " mm"
+
+
+def _duration(seconds: float | None, otherwise: str) -> str:
+    if seconds is None:
+        return otherwise
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.4g} s"

@@ -1,0 +1,165 @@
+"""`heatload simulate`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from heatload.cli.load_options import BenchFile, Exposure, one_tile, with_exposure
+from heatload.cli.log_options import seconds, tell
+from heatload.cli.measuring import AsJson, Plot, print_json, print_rows
+from processing.errors import InputError
+
+if TYPE_CHECKING:
+    from hardware_profiles.schema.bench import Bench
+    from processing.arrays import Floats
+    from processing.conduction.simulation import Simulation
+
+_MOST_ROWS = 2_000_000  # summed over the tiles
+
+
+@with_exposure
+def simulate(
+    bench: BenchFile,
+    output: Annotated[Path, typer.Option(help="The log to write.", metavar="LOG.csv")],
+    truth: Annotated[Path | None, typer.Option(help="By default, LOG.truth.csv.", metavar="FILE")] = None,
+    tile: Annotated[str | None, typer.Option(help="Only this tile. By default, all.", metavar="NAME")] = None,
+    until: Annotated[
+        str | None, typer.Option(help="The log's end. By default a load file's, or 0.7 of a pulse later.", metavar="Q")
+    ] = None,
+    noise: Annotated[bool, typer.Option(help="Each sensor's own, or 0.05 K.")] = True,
+    seed: Annotated[int, typer.Option(help="Of the noise.", min=0)] = 0,
+    as_json: AsJson = False,
+    plot: Plot = None,
+    *,
+    exposure: Exposure,
+) -> None:
+    """Write the log that a given load would give, and the truth behind it."""
+    import numpy as np
+
+    from daq.tables.output import replacing
+    from hardware_profiles.loading import load_bench
+    from heatload.model_plots import plot_simulation
+    from processing.conduction import simulation
+
+    loaded = load_bench(bench)
+    names = [one_tile(loaded, tile)] if tile or not loaded.tiles else list(loaded.tiles)
+    truth = truth or output.parent / f"{output.stem}.truth.csv"
+    if truth.resolve() == output.resolve():
+        raise InputError("--output and --truth are the same file. Give each its own.")
+
+    first, last = exposure.load.time_s[[0, -1]].tolist()
+    begin = first if exposure.file else min(first, 0.0)
+    end = seconds("--until", until) or (last if exposure.file else last + 0.7 * (last - first))
+    interval = exposure.interval_for(loaded, names[0])
+    if not 1 <= (end - begin) / interval <= _MOST_ROWS / len(names):
+        raise InputError(
+            f"From {begin:g} s to {end:g} s at {1 / interval:g} Hz is not between 2 and "
+            f"{_MOST_ROWS // len(names):,} rows. Change --until or --rate."
+        )
+    time = (begin + interval * np.arange(int((end - begin) / interval + 1e-6) + 1)).round(12)
+
+    inputs = [bench, *([exposure.file] if exposure.file else [])]
+    with replacing(output, inputs) as log_file, replacing(truth, inputs) as truth_file:
+        results = {
+            name: simulation.simulate(
+                loaded.tiles[name].build(),
+                exposure.load,
+                time,
+                initial_degC=exposure.initial_degC,
+                incident=exposure.incident,
+                cooling_W_m2_K=exposure.cooling,
+                seed=seed * len(names) + index if noise else None,
+            )
+            for index, name in enumerate(names)
+        }
+        _write(log_file, time, _log_columns(loaded, results, exposure.initial_degC))
+        _write(truth_file, time, _truth_columns(loaded, results))
+        if plot:
+            plot_simulation(plot, names[0], loaded.tiles[names[0]].channels, results[names[0]])
+
+    figures = {name: figures_of(result) for name, result in results.items()}
+    for name, result in results.items():
+        tell(cautions(loaded, name, result))
+    if as_json:
+        print_json({"log": str(output), "truth": str(truth), "rows": len(time), "tiles": figures})
+        return
+    print_rows([(f"Wrote {len(time):,} rows to {output}, and their truth to {truth}.",)])
+    rows = [
+        (
+            name,
+            f"{each['peak_surface_temperature_degC']:.1f} °C",
+            f"{each['peak_sensor_temperature_degC']:.1f} °C",
+            f"{each['melt_depth_m'] * 1e3:.3g} mm" if each["melt_depth_m"] else "none",
+        )
+        for name, each in figures.items()
+    ]
+    print_rows([("tile", "peak surface", "hottest sensor", "melt"), *rows])
+
+
+def figures_of(result: "Simulation") -> dict[str, float]:
+    return {
+        "peak_surface_temperature_degC": result.peak_surface_temperature_degC,
+        "peak_sensor_temperature_degC": float(result.readings_degC.max()),
+        "melt_depth_m": float(result.melt_depth_m.max()),
+    }
+
+
+def cautions(bench: "Bench", name: str, result: "Simulation") -> list[str]:
+    """Where the load takes a tile beyond what its material's table or its sensors cover."""
+    spec, peak, notes = bench.tiles[name], result.peak_surface_temperature_degC, []
+    material = spec.build().layers[0].material
+    if material.is_extrapolated(peak) and peak > material.temperature_degC[-1]:
+        notes.append(
+            f"The face reaches {peak:.0f} °C, and its material's table ends at {material.temperature_degC[-1]:.0f} °C. "
+            "Above that, k and cp are held level."
+        )
+    for channel, hottest in zip(spec.channels, result.readings_degC.max(axis=0), strict=True):
+        sensor = bench.channels[channel].sensor if channel in bench.channels else None
+        if sensor and hottest > sensor.build().range_degC[1]:
+            notes.append(f"{channel} reaches {hottest:.0f} °C, beyond the range of a {sensor.build()}.")
+    return [f"{name}: {note}" for note in notes]
+
+
+def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC: float) -> dict[str, "Floats"]:
+    """Under headings from which `analyze` gets the same temperatures back, with the same bench file."""
+    import numpy as np
+
+    from daq.logs.channels import needed_channels
+    from hardware_profiles.schema.channels import held_unit
+
+    readings = {
+        channel: column
+        for name, result in results.items()
+        for channel, column in zip(bench.tiles[name].channels, result.readings_degC.T, strict=True)
+    }
+    room = np.full(len(next(iter(readings.values()))), room_degC)
+    columns = {}
+    for channel in needed_channels(bench.model_copy(update={"tiles": {name: bench.tiles[name] for name in results}})):
+        degC, spec = readings.get(channel, room).round(5), bench.channels.get(channel)
+        if spec and spec.scale:  # The bench will scale it, so the log holds what the transducer gives.
+            _, factor, shift = held_unit(spec.scale.unit)
+            raw = ((degC - shift) / factor - spec.scale.offset) / spec.scale.slope
+            columns[f"{channel} [{held_unit(spec.unit or 'V')[0]}]"] = raw
+        else:
+            columns[f"{channel} [degC]"] = degC
+    return columns
+
+
+def _truth_columns(bench: "Bench", results: Mapping[str, "Simulation"]) -> dict[str, "Floats"]:
+    columns = {}
+    for name, result in results.items():
+        prefix = f"{name}." if len(results) > 1 else ""
+        columns[f"{prefix}heat_flux_W_m2"] = result.heat_flux_W_m2.round(6)
+        columns[f"{prefix}surface_temperature_degC"] = result.surface_temperature_degC.round(5)
+        if any(layer.material.melting for layer in bench.tiles[name].build().layers):
+            columns[f"{prefix}melt_depth_m"] = result.melt_depth_m.round(10)
+    return columns
+
+
+def _write(file: BinaryIO, time: "Floats", columns: Mapping[str, "Floats"]) -> None:
+    from daq.tables.csv import write_header, write_rows
+
+    write_header(file, ["time_s", *columns])
+    write_rows(file, [time, *columns.values()])

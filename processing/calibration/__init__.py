@@ -1,0 +1,1 @@
+"""Calibration of a tile from shots fired while it is insulated."""
