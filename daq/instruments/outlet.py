@@ -30,7 +30,7 @@ class Outlet:
         self._lowest, self._highest = np.array([each.limits for each in inputs]).T.copy()
         self._deskewer = Deskewer(len(inputs))
         self._steps = deque([wiring.interval] * 7, maxlen=7)
-        self._in_break = self._broken = False
+        self._is_first, self._in_break, self._broken = True, False, False
         self._counts: deque[tuple[float, int]] = deque()
         self._waiting: list[Block] = []
         self._sent_at = -math.inf
@@ -57,8 +57,9 @@ class Outlet:
         if times.ndim == 2:
             readable = np.isfinite(values)
             times, values = self._deskewer.push(times, values, self.step)
-            if math.isnan(self.last_row) and np.isnan(values[0, readable[0]]).any():
+            if self._is_first and np.isnan(values[0, readable[0]]).any():
                 times, values = times[1:], values[1:]  # The first scan of all has none before it to be aligned by.
+            self._is_first = False
         floor = -math.inf if math.isnan(self.last_row) else self.last_row + self._in_break * self.step / 2
         rising = times > np.fmax.accumulate(np.concatenate([[floor], times[:-1]]))
         if not rising.all():

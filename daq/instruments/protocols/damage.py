@@ -15,7 +15,6 @@ _FIRST_WITNESSES = 2  # or a column's first number
 _JUMP = 0.4  # A digit or sign lost or gained changes a number by at least this part of it.
 _USUAL_STEPS = 8
 _HISTORY = 32
-_STEADY_LINES = 50
 _MOST_AT_ONCE = 128
 
 
@@ -28,8 +27,6 @@ class DamageScreen:
         self._last = np.full((3, 1, columns), np.nan)  # each column's last good number
         self._history = self._held[_VALUE]
         self._pads = np.zeros(columns, bool)
-        self._varies = np.zeros(columns, bool)
-        self._lines_seen = 0
 
     def push(self, lines: Floats, trailing_zeros: Mask, ends_line: Mask) -> Floats:
         """The values of the lines that are now settled. A column with a trailing zero has fixed decimals."""
@@ -38,7 +35,7 @@ class DamageScreen:
         lines = np.concatenate([self._held, lines], axis=1) if self._held.size else lines
         done = 0
         while done < lines.shape[1]:
-            batch = lines[:, done : done + (_MOST_AT_ONCE if self._lines_seen >= _STEADY_LINES else 8)]
+            batch = lines[:, done : done + _MOST_AT_ONCE]
             filled = self._filled(batch)
             doubts = self._doubts(filled[:, :-1], batch)
             doubtful = np.flatnonzero(doubts.any(axis=1))
@@ -49,8 +46,6 @@ class DamageScreen:
                 count, filled = 1, self._filled(batch[:, :1])
             self._last = filled[:, count : count + 1]
             self._history = np.concatenate([self._history, filled[_VALUE, 1 : count + 1][-_HISTORY:]])[-_HISTORY:]
-            self._varies |= (np.abs(np.diff(filled[_DECIMALS, : count + 1], axis=0)) > 0).any(axis=0)
-            self._lines_seen += count
             done += count
         self._held = lines[:, done:]
         return lines[_VALUE, :done]
@@ -76,7 +71,7 @@ class DamageScreen:
 
     def _reshaped(self, before: Floats, after: Floats) -> Mask:
         gained = after[_DECIMALS] - before[_DECIMALS]
-        reshaped: Mask = self._fixed & (gained != 0)
+        reshaped: Mask = self._pads & (gained != 0)
         if (shortened := self._ends_line & (gained < 0)).any():
             # Where decimals come and go, a number may still be the last one with its end cut off.
             with np.errstate(invalid="ignore", over="ignore"):
@@ -84,16 +79,11 @@ class DamageScreen:
             reshaped |= shortened & near
         return reshaped
 
-    @property
-    def _fixed(self) -> Mask:
-        """The columns that always have the same number of decimals."""
-        return self._pads | (~self._varies & (self._lines_seen >= _STEADY_LINES))
-
     def _settle(self, lines: Floats, doubts: Mask) -> bool:
         """Blanks the first line if it is damaged. False if it is too soon to tell."""
         last, line, later = self._last[:, 0], lines[:, 0], lines[:, 1:]
         first = doubts & np.isnan(last[_VALUE])
-        fixed = self._fixed & self._reshaped(last, line) & doubts & ~first
+        fixed = self._pads & self._reshaped(last, line) & doubts & ~first
         steps = np.nan_to_num(np.abs(np.diff(self._history, axis=0))).sum(axis=0) / max(len(self._history) - 1, 1)
         with np.errstate(invalid="ignore", over="ignore"):
             changed = fixed | (doubts & (np.abs(line[_VALUE] - last[_VALUE]) > _USUAL_STEPS * steps))

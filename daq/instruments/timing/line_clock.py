@@ -130,16 +130,18 @@ class LineClock:
 
     def _steer(self) -> None:
         lateness, count, arrival = min(self._window)
+        span = self._window[-1][2] - self._window[0][2]
         self._window.clear()
         self._promptest.append((count, arrival))
         if len(self._promptest) >= _FEWEST_WINDOWS:
             counts, arrivals = np.array(self._promptest).T
             earlier, later = np.triu_indices(len(counts), 1)
             slopes = np.sort((arrivals[later] - arrivals[earlier]) / (counts[later] - counts[earlier]))
-            low, middle, high = slopes[[len(slopes) // 4, len(slopes) // 2, -1 - len(slopes) // 4]]
-            self.period = self._nominal if low <= self._nominal <= high or low <= 0 else float(middle)
+            # The stated period holds as far as the quartiles allow, so that one jump in lateness cannot move it.
+            low, high = slopes[[len(slopes) // 4, -1 - len(slopes) // 4]]
+            self.period = float(min(max(self._nominal, low), high)) if high > 0 else self._nominal
         if lateness > max(_MOST_ERROR, self.period):
             self._last += lateness
             self._usual_lateness = lateness = 0.0
-        steering = lateness / max(_STEERING_TIME, 20 * self.period)
+        steering = lateness / max(_STEERING_TIME, 8 * span)
         self._step = self.period * (1 + min(max(steering, -_MOST_STEERING), _MOST_STEERING))

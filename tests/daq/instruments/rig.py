@@ -65,13 +65,13 @@ class Run:
         """Waits for that many wholly good rows that were read after now."""
         now = self.clock.now()
         try:
-            await eventually(lambda: self.good_rows(now, **which) >= rows, timeout=30)
+            await eventually(lambda: self.good_rows(now, **which) >= rows, timeout=20)
         except AssertionError:
             raise AssertionError(self.acquisition.health()) from None
 
     async def error(self, words):
         try:
-            await eventually(lambda: words in (self.health().last_error or ""), timeout=30)
+            await eventually(lambda: words in (self.health().last_error or ""), timeout=20)
         except AssertionError:
             raise AssertionError(self.acquisition.health()) from None
 
@@ -104,10 +104,12 @@ async def acquiring(bench, resources=None, clock=None):
 async def simulated(bench, seed=0, **ramps):
     clock = Clock()
     physics = Ramps(bench, clock, **ramps)
-    async with serve_instruments(bench, physics, clock, seed=seed) as served:
-        async with acquiring(bench, served.resources, clock) as run:
-            run.physics, run.served, run.instrument = physics, served, next(iter(served.instruments.values()))
-            yield run
+    async with (
+        serve_instruments(bench, physics, clock, seed=seed) as served,
+        acquiring(bench, served.resources, clock) as run,
+    ):
+        run.physics, run.served, run.instrument = physics, served, next(iter(served.instruments.values()))
+        yield run
 
 
 @asynccontextmanager
