@@ -60,6 +60,8 @@ class FlashProcedure:
             seen = float(time[-1]) if len(time) else seen
 
     def _check_pulse(self, time: Floats, lamp: Floats, start: float) -> None:
+        if not len(time):
+            raise InputError(f'"{self._spec.lamp}" was not read when the lamp came on. Check it, or read it faster.')
         last = np.flatnonzero(lamp > self._spec.lamp_on)[-1]
         shortest, longest = time[last] - time[0], np.append(time, math.inf)[last + 1] - (2 * start - time[0])
         if not 0.98 * shortest <= self._spec.pulse <= 1.02 * longest:

@@ -46,7 +46,10 @@ def read_flash_curve(path: str | Path, channel: str | None = None, options: LogO
     """The named column, or else the first after the time."""
     log = open_log(path, options)
     column = 0 if channel is None else _column(log, channel)
-    signal, unit, notices = log.read().values[:, column], log.units[column], log.notices
+    unit, notices = log.units[column], log.notices
+    if unit == "K":  # It may be a rise, whose noise below zero the reader would take for an open sensor.
+        log.headings[column] = replace(log.headings[column], unit="")
+    signal = log.read().values[:, column]
     temperature = _kvant_temperature(log)
     if temperature is not None and column == 0:
         unit, notices = "K", [notice for notice in notices if "is taken as time in s" not in notice]

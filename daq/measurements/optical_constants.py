@@ -37,7 +37,7 @@ def _tables(text: str) -> dict[str, Floats]:
         place = f" at line {mark.line + 1}" if mark else ""
         raise InputError(f"It is not valid YAML{place}. Use the file as refractiveindex.info gives it.") from None
     entries = document.get("DATA") if isinstance(document, dict) else None
-    tables = {}
+    tables: dict[str, Floats] = {}
     for entry in entries if isinstance(entries, list) else []:
         if isinstance(entry, dict) and entry.get("type") in ("tabulated nk", "tabulated n", "tabulated k"):
             columns = entry["type"].removeprefix("tabulated ")

@@ -19,7 +19,7 @@ def flat_emittance(cosine: Floats, n: float, k: float, reflection: Reflection) -
     if reflection is Reflection.FIRST:
         return np.minimum((c + 1 / c) / n, 1.0)
     if reflection is Reflection.SECOND:
-        return 2 * n * c * (1 / (2 * n**2 + 2 * n * c + c**2) + 1 / (2 * (n * c) ** 2 + 2 * n * c + 1))
+        return np.asarray(2 * n * c * (1 / (2 * n**2 + 2 * n * c + c**2) + 1 / (2 * (n * c) ** 2 + 2 * n * c + 1)))
     permittivity = complex(n, k) ** 2
     inside = np.sqrt(permittivity - 1 + c**2)
     across = np.abs((c - inside) / (c + inside)) ** 2

@@ -154,7 +154,7 @@ def _leave_out(fit: Regression, term: Term) -> tuple[Regression, float]:
     simpler = replace(fit, extras=fit.extras - {term}).solved()
     residual, worse = fit.residual[fit.used], simpler.residual[fit.used]
     variance = max(fit.scatter, _NEGLIGIBLE * abs(fit.rise), 1e-12) ** 2 * correlation_length(residual)
-    return simpler, math.sqrt(max(worse @ worse - residual @ residual, 0) / variance)
+    return simpler, math.sqrt(max(float(worse @ worse - residual @ residual), 0) / variance)
 
 
 def _is_explained(fit: Regression) -> bool:

@@ -78,13 +78,13 @@ class Regression:
                 best = (costs[least], replace(self, rate=float(rates[least]), loss=loss, start=float(starts[least])))
         return best[1]
 
-    def solved(self) -> Self:
+    def solved(self) -> "Regression":
         """At the least-squares minimum nearest to here."""
         time_scale = 0.14 / self.rate
         slowest, fastest = (math.log(fourier / self.time[-1]) for fourier in _FOURIER_AT_END)
 
         # The offsets keep each unknown near one, which MINPACK's steps need; the square keeps the loss positive.
-        def moved(point: Floats) -> Self:
+        def moved(point: Floats) -> Regression:
             rate = math.exp(np.clip(math.log(self.rate) + point[0] - 1, slowest, fastest))
             start = self.start + (point[2] - 1) * time_scale if Term.START in self.extras else self.start
             start = float(np.clip(start, -self.time[-1], self.time[-1]))
@@ -97,7 +97,7 @@ class Regression:
             origin,
             method="lm",
             x_scale=1.0,
-            diff_step=1e-6,
+            diff_step=[1e-6] * len(origin),
             ftol=1e-7,
             xtol=1e-7,
             max_nfev=_MOST_EVALUATIONS,

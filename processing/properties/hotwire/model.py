@@ -20,7 +20,7 @@ from processing.properties.hotwire.rig import KELVIN, STEFAN_BOLTZMANN, Rig, Str
 HOTTEST = 3000.0  # K of rise
 _ORDER = 32
 # Heat reaches no further along a fibre than this many decay lengths, so the rest needs no nodes.
-_REACH = 14.0
+_REACH = 8.0
 _STEEPEST = 80.0  # decay lengths in one part
 _OUT_OF_RANGE = "The wire and fibre cannot be solved at this power and rise. Check both, and the rig's units."
 
@@ -204,5 +204,5 @@ def _chebyshev() -> tuple[Floats, Floats, Floats]:
     chebyshev = np.polynomial.chebyshev
     nodes = chebyshev.chebpts2(_ORDER + 1)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, _ORDER))
-    first = 2 * chebyshev.chebval(nodes, chebyshev.chebder(to_series)).T
+    first = 2 * np.asarray(chebyshev.chebval(nodes, chebyshev.chebder(to_series)), float).T
     return first, first @ first, chebyshev.chebval(1.0, chebyshev.chebint(to_series, lbnd=-1)) / 2

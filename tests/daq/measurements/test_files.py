@@ -55,6 +55,7 @@ def test_the_baseline_is_the_temperature_where_it_is_one(tmp_path, unit, level, 
     np.savetxt(path := tmp_path / "log.csv", table, "%.5f", ",", header=f"time (s),room,rear ({unit})", comments="")
     result = read_flash_curve(path, "rear").fit(*LAMP[:2]).result
     assert (result.temperature_degC, result.rise_signal) == pytest.approx((temperature, 1), abs=0.01)
+    assert result.points == len(time)
     assert "--channel" in read_flash_curve(path).notices[-1]
     with pytest.raises(InputError, match="not the name of one column"):
         read_flash_curve(path, "read")
