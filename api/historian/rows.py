@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS
 from api.mqtt.plain import HISTORY, ROOT, STATE_TOPICS
-from api.mqtt.summary import STALE, Keys
+from api.mqtt.summary import Keys
 from daq.events import EventKind
 from processing.arrays import Floats
 from processing.blocks import HEAT_FLUX
+from processing.quality import STALE
 
 _FLUX_UNIT = "W/m^2"
 _LONGEST_NAME = 200

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from api.mqtt.messages import Table
 from processing.arrays import Flags, Floats, Mask
-from processing.quality import Quality, describe
-
-STALE = "stale"
+from processing.quality import STALE, Quality, describe
 
 _START_GRACE_S = 5.0  # for instruments to connect, before silence counts as stale
 _STALE_REPEAT_S = 1.0

@@ -35,7 +35,7 @@ class Node:
         self._tags = Tags(bench, takes_commands=spec.commands)
         start = milliseconds(now)
         self._present: dict[Tag, Reading] = {t: (t, None, BAD, start) for tags in self._tags.of.values() for t in tags}
-        self._present.update({tag: (tag, False, GOOD, start) for tag in self._tags.buttons})
+        self._present.update({tag: (tag, value, GOOD, start) for tag, value in self._tags.at_start.items()})
         self._sent: dict[Tag, Reading] = {}
         self._observed: list[Reading] = []
         self._lost: set[str] = set()

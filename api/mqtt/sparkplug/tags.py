@@ -9,16 +9,17 @@ from api.mqtt.commands import ACKNOWLEDGE, START_SHOT, STOP_SHOT, Command
 from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS, expected_unit
 from api.mqtt.messages import Frame, Table, topic_level
 from api.mqtt.sparkplug.payload import VALUE_FIELDS, DataType, milliseconds
-from api.mqtt.summary import STALE as STALE_WORD
 from daq.events import Event, EventKind
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import ENERGY, INCIDENT_FLUX, INCIDENT_UNCERTAINTY, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.estimators.interface import Method
+from processing.quality import STALE as STALE_WORD
 
 BAD, GOOD, STALE = 0, 192, 500
 REBIRTH = "Node Control/Rebirth"
 
+_SERVICE_ALARMS = ("recording", "overloaded", "estimation")
 _FLUX = "W/m^2"
 _Layout = Mapping[str, tuple[str, DataType, str]]  # for a key of the data: the tag's name, type and unit
 _FLAGS: _Layout = {"flags": ("Flags", DataType.INT32, "")}
@@ -85,20 +86,23 @@ class Tags:
             name: self._add(topic_level(name), {**_CHANNEL, **_FLAGS}, channel.instrument)
             for name, channel in bench.channels.items()
         }
+        alarms = [*bench.alarms, *_SERVICE_ALARMS, *(f"instrument {name}" for name in bench.instruments)]
         self._events = {
             EventKind.SHOT: {name: self._add(f"Tiles/{name}/Last Shot", _SHOT) for name in bench.tiles},
-            EventKind.ALARM: {name: self._add(f"Alarms/{name}", _ALARM) for name in bench.alarms},
+            EventKind.ALARM: {name: self._add(f"Alarms/{name}", _ALARM) for name in dict.fromkeys(alarms)},
             EventKind.INSTRUMENT: {name: self._add(f"Instruments/{name}", _INSTRUMENT) for name in bench.instruments},
         }
         self.learn_units({"name": list(bench.channels), "unit": list(map(expected_unit, bench.channels.values()))})
-        self.buttons: list[Tag] = []
+        self.at_start: dict[Tag, bool] = {}  # all other tags start with no value
+        for tags in self._events[EventKind.ALARM].values():
+            self.at_start |= {tags["active"]: False, tags["acknowledged"]: True}
         if takes_commands:
             for name, tags in self._events[EventKind.ALARM].items():
                 tags["acknowledged"].command = Command(ACKNOWLEDGE, {"name": name})
             for action, label in [(START_SHOT, "Start Shot"), (STOP_SHOT, "Stop Shot")]:
                 [button] = self._add("Node Control", {action: (label, DataType.BOOLEAN, "")}).values()
                 button.command = Command(action, {})
-                self.buttons.append(button)
+                self.at_start[button] = False
 
     def learn_units(self, channels: Table) -> bool:
         """Whether any differs from what its tags had."""

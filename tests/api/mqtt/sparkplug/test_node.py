@@ -9,6 +9,7 @@ from api.mqtt.commands import Command
 from api.mqtt.frames import Framer
 from api.mqtt.messages import Message
 from api.mqtt.sparkplug.node import Node
+from daq.alarms.panel import Alarms
 from daq.events import Event
 from tests.api.mqtt.rig import SPARKPLUG, alarm, bench_with, estimate, instrument, readings, shot
 from tests.api.mqtt.sparkplug.host import Host, command
@@ -63,6 +64,12 @@ def test_births_come_first_and_declare_every_tag_with_its_unit_and_present_value
     assert host.live("Alarms/overload/Active") == [(False, 192)]
     assert (host.units[FLUX], host.units["board/T1/Peak"]) == ("W/m^2", "degC")
     assert edge.node.subscriptions == ["spBv1.0/lab/NCMD/dump"]
+
+
+def test_the_services_own_alarms_are_tags_before_they_are_ever_raised():
+    host = Edge().connect().host
+    for name in Alarms(bench_with(), saved=[], emit=print)._built_in:
+        assert host.live(f"Alarms/{name}/Active") == [(False, 192)]
 
 
 def test_seq_wraps_and_only_changes_are_sent():
