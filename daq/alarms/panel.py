@@ -18,7 +18,7 @@ _LONGEST_TICK = 0.5
 class Alarms:
     """Call it from one thread. `saved` is each alarm's last state in the recording."""
 
-    def __init__(self, bench: Bench, *_: object, saved: Iterable[Alarm], emit: Callable[[Event], None]) -> None:
+    def __init__(self, bench: Bench, saved: Iterable[Alarm], emit: Callable[[Event], None]) -> None:
         self._emit = emit
         self._watches = {name: Watch(name, spec, tuple(bench.tiles), self._tell) for name, spec in bench.alarms.items()}
         conditions = {

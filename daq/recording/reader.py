@@ -160,8 +160,12 @@ class Recording:
         start, end = _bounds(start, end)
         equal = {key: value for key, value in [("tile", tile), ("number", number), ("beam", beam)] if value is not None}
         where = " AND ".join(["end >= :start AND start <= :end", *(f"{key} = :{key}" for key in equal)])
-        if strongest:  # SQLite takes a group's other columns from the row that has its maximum.
-            where += " GROUP BY beam HAVING max(ifnull(abs(json_extract(data, '$.peak_W_m2')), 0)) >= 0"
+        if strongest:
+            # Only the newest beams are looked into. SQLite takes a group's other columns from its maximum's row.
+            newest = f"SELECT DISTINCT beam FROM shots WHERE {where} ORDER BY start DESC LIMIT :limit"
+            unsaved = "SELECT json_extract(value, '$.beam') FROM json_each(:unsaved)"
+            where += f" AND beam IN (SELECT * FROM ({newest}) UNION {unsaved}) GROUP BY beam"
+            where += " HAVING max(ifnull(abs(json_extract(data, '$.peak_W_m2')), 0)) >= 0"
         return self._shots(where, {"start": start, "end": end, **equal}, limit)
 
     def shot(self, id: str) -> Shot | None:

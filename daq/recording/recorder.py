@@ -166,7 +166,7 @@ class Recorder:
         limits = self._bench.recording
         retention, swept = Retention(limits, self.run), -_SWEEP_EVERY
         while not self._stopping.wait(
-            _RETRY_EVERY if self._error else max(self._last_turn + _COMMIT_EVERY - time.monotonic(), 0.05)
+            _RETRY_EVERY if self._error else max(self._last_turn + _COMMIT_EVERY - time.monotonic(), 0.01)
         ):
             self._save()
             if time.monotonic() - swept >= _SWEEP_EVERY:

@@ -24,11 +24,18 @@ class Retention:
     def __init__(self, spec: RecordingSpec, run: int) -> None:
         self._spec, self._run = spec, run
         self._aged_to = (-math.inf, 0)
-        self._shrunk_to = 0
+        self._shrunk_to = self._shots_from = 0
+        self._longest_shot = 0.0
 
     def sweep(self, database: sqlite3.Connection, now: float) -> None:
-        (longest,) = database.execute("SELECT max(ifnull(end, ?) - start) FROM shots", (now,)).fetchone()
-        known = {"longest": max(longest or 0.0, 0.0), "most": _MOST_AT_ONCE}
+        # A shot's row is written anew at each change, so only the new rows, and those still open, need looking at.
+        longest, first_open, last = database.execute(
+            "SELECT max(ifnull(end, ?) - start), min(CASE WHEN end IS NULL THEN rowid END), max(rowid) FROM shots "
+            "WHERE rowid >= ?",
+            (now, self._shots_from),
+        ).fetchone()
+        self._longest_shot, self._shots_from = max(self._longest_shot, longest or 0.0), first_open or last or 0
+        known = {"longest": self._longest_shot, "most": _MOST_AT_ONCE}
         if self._spec.max_age is not None:
             self._sweep_by_age(database, known | {"cutoff": now - self._spec.max_age})
         if self._spec.max_size is not None:

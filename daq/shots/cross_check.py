@@ -9,14 +9,15 @@ from daq.recording.reader import Recording
 from daq.recording.series import Series
 from daq.shots.figures import Changes, number
 from daq.shots.shot import CrossCheck, Shot
-from daq.shots.timing import crossing_time, resistance
+from daq.shots.timing import crossing_time
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.shots import CoolantSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY
+from processing.conduction.scales import resistance
 from processing.tile import HeatLoss, Insulated, Tile
 
-_LARGEST_BIOT = 0.1  # above which a tile that loses heat is never near one temperature
+_LARGEST_BIOT = 0.02  # A tile that loses heat is never quite even, which errs by about half of this.
 _AVERAGED = 0.2  # of the settling time
 _LARGEST_STRAY = 0.05  # of a shot's energy, just before or after it
 _MOST_POINTS = 200_000
@@ -31,7 +32,7 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     if circuit := _circuit_of(bench, name):
         return CrossCheck(against="coolant"), _draining_time(bench, circuit)
     tile = bench.tiles[name].build()
-    loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile) <= _LARGEST_BIOT
+    loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile.layers) <= _LARGEST_BIOT
     if isinstance(tile.back, Insulated) or loses_little:
         return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)
     return None

@@ -136,7 +136,7 @@ class Detector:
         self._afterglow[is_quiet] = self._peak[is_quiet]
         edges = self._close(is_quiet, "quiet")
 
-        is_long = self._is_open & (self._last_valid - self._start >= self._spec.longest)
+        is_long = self._is_open & (self._last_loud - self._start >= self._spec.longest)
         if is_long.any():
             level = baseline + known.sum(axis=0) / np.maximum(is_valid.sum(axis=0), 1)
             np.copyto(self.rest.baseline, level, where=is_long & self.rest.could_be_offset(level))

@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 from daq.events import Event, EventKind
 from daq.pipeline.pipeline import Source
 from daq.recording.reader import Recording
+from daq.recording.run import Run
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
 from processing.quality import Quality
 from tests.daq.recording.benches import T0, SetClock, block, cut, estimate, recorder_in, times
+from tests.service import ONE_TILE
 
 TILES = ("a", "b", "c")
 
@@ -142,3 +144,9 @@ def test_events_are_filtered_and_the_newest_kept(tmp_path):
             recorder.write(event)
         assert recorder.recording.events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
     assert Recording(tmp_path).events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
+
+
+def test_a_bench_can_be_computed_with_again_without_its_own_profile_file():
+    text = ONE_TILE.replace('"serial-lines"', '"my-board.toml"').replace('"1" }', '"1", sensor = "pt100" }')
+    bench = Run(1, T0, "live", "0.1.0", "dump", (), text).bench()
+    assert (bench.tiles["chip"].channels, bench.channels["T1"].sensor.build().unit) == (("T1", "T2"), "ohm")
