@@ -194,12 +194,10 @@ def _choose_measure(name: str, table: ChannelSpec, sensor: Thermometer | None, s
         if wanted in (None, measure.kind) or measure.kind == "any":
             return measure
     kinds = ", ".join(dict.fromkeys(each.kind for each in offered)) or "nothing"
-    advice = ""
+    asked, advice = table.unit if wanted == "any" else wanted, ""
     if wanted == "thermocouple" and "voltage" in kinds:
         advice = ' To read it in volts, give its cold_junction, such as "0 degC" or a channel.'
-    raise InputError(
-        f'Input "{name}" measures {kinds}, not {table.unit if wanted == "any" else wanted}. Check the input, sensor and unit.{advice}'
-    )
+    raise InputError(f'Input "{name}" measures {kinds}, not {asked}. Check the input, sensor and unit.{advice}')
 
 
 def describe_inputs(profile: Profile) -> str:

@@ -56,7 +56,7 @@ class ScanDriver(Driver):
 
     async def read(self) -> None:
         assert self._timing
-        await asyncio.sleep(min(max(self.wiring.interval / 2, _SHORTEST_WAIT), _LONGEST_WAIT))
+        await asyncio.sleep(min(max(self.wiring.interval, _SHORTEST_WAIT), _LONGEST_WAIT))
         began = self.clock.now()
         try:
             while await self._fetch(self._timing):

@@ -18,8 +18,8 @@ def serial_ports() -> dict[str, str]:
 def visa_resources() -> list[str]:
     import pyvisa
     from pyvisa.constants import InterfaceType
-    from pyvisa_py.highlevel import PyVisaLibrary
-    from pyvisa_py.sessions import Session
+    from pyvisa_py.highlevel import PyVisaLibrary  # type: ignore[import-untyped]
+    from pyvisa_py.sessions import Session  # type: ignore[import-untyped]
 
     with warnings.catch_warnings(action="ignore"):  # about each bus whose library is not installed
         manager = pyvisa.ResourceManager()

@@ -91,11 +91,11 @@ class DamageScreen:
         agrees = np.where(fixed, later[_DECIMALS] == line[_DECIMALS], agrees)
         agrees = np.where(first, ~(self._doubts(line[:, None], later) | self._reshaped(later, line[:, None])), agrees)
         present = np.isfinite(later[_VALUE])
-        refuted = (present & ~agrees).any(axis=0)
+        counts = ~first | (np.arange(later.shape[1]) < _FIRST_WITNESSES)[:, None]
+        refuted = (counts & ~(present & agrees)).any(axis=0)  # A witness that is itself damaged bears nothing out.
         needed = _WITNESSES if changed.any() else _FIRST_WITNESSES if first.any() else 0
         if later.shape[1] < needed and not (changed & refuted).any():
             return False
-        refuted |= ~present.any(axis=0)
         line[_VALUE, first & refuted] = MISSING
         if (changed & refuted).any():
             line[_VALUE] = MISSING

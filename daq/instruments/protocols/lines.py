@@ -85,9 +85,10 @@ class Lines(ABC):
         return []
 
     def _slots(self, line: bytes) -> int:
-        if _NUMERIC.fullmatch(line):  # Lines that have run together took a slot each.
-            return max(1, math.ceil(len(line) / self._length - 0.3))
-        return 0 if _JUNK not in line and _BANNER.fullmatch(line) else 1
+        if _JUNK not in line and _BANNER.fullmatch(line):
+            return 0
+        # Lines that have run together took a slot each.
+        return max(1, math.ceil(sum(map(len, _NUMERIC.findall(line))) / self._length - 0.3))
 
     def _is_sample(self, line: bytes) -> bool:
         return bool(self._decode([line])[1][0]) and any(map(line.__contains__, b"0123456789"))

@@ -77,6 +77,7 @@ def test_a_partial_first_line_gives_no_wrong_number(lost):
         (STEADY[:-1] + STEADY, 2),
         (STEADY[:-1] * 2 + STEADY, 3),
         (STEADY[:9] + STEADY, 2),
+        (STEADY[:9] + b"\xff" + STEADY, 2),
         (b"25.0#6,24.993\n", 1),
         (b"25.006,24.99\x0b\n", 1),
         (b"\xff\xfe\x00junk\n", 1),
@@ -93,6 +94,10 @@ def test_a_damaged_line_takes_its_slots_and_gives_no_number(line, slots):
 def test_a_board_that_pads_its_decimals_shows_any_that_is_lost():
     rows = read(b"25.100,24.993\n" * 5 + b"25.16,24.993\n" + b"25.106,24.993\n" * 5)
     assert np.isnan(rows).any(axis=1).tolist() == [False] * 5 + [True] + [False] * 5
+
+
+def test_two_lines_cut_alike_among_junk_do_not_bear_each_other_out():
+    assert np.isnan(between_good_lines(b"25.006,2\n\xff\n\xff\n25.006,2\n\xff\n")).all()
 
 
 def test_the_start_of_a_line_run_into_the_next_is_not_a_hot_sample():

@@ -11,7 +11,8 @@ MEASURE = 'title = "Mine"\ninputs = ["1..4"]\nmeasures = [{ kind = "thermocouple
 PROFILES = {
     "all-at-once": 'driver = "query"\nread = { query = "T?", reply = "T={values} F" }\nnumbers.separator = ";"\n'
     'identify = { query = "ID?", expect = "MINE" }\nlink.checksum = true',
-    "scanner": 'driver = "scan"\nstart = ["GO {inputs}"]\nscan = { query = "TAKE {most}", record = "{time},{input},{value}F" }\n'
+    "scanner": 'driver = "scan"\nstart = ["GO {inputs}"]\n'
+    'scan = { query = "TAKE {most}", record = "{time},{input},{value}F" }\n'
     'link.timeout = "200 ms"',
     "board": 'driver = "lines"\nnumbers = { separator = "\\t", format = ".4e" }\nsetup = ["START"]',
 }
