@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
 from daq.live.running import Intake, RunningBench
 from daq.pipeline.pipeline import Source
@@ -30,6 +31,9 @@ class Inputs(Protocol):
     folder_suffix: str  # for the same reason, it is not recorded beside it by default
     sources: list[Source]
 
+    @property
+    def clock(self) -> Clock: ...
+
     def connect(self, running: RunningBench) -> "AbstractAsyncContextManager[Connected]": ...
 
 
@@ -40,7 +44,7 @@ class Instruments:
                 "The bench file names no instruments. Add [instruments] and [channels] as `heatload init` shows, "
                 "or try it with --simulate."
             )
-        self._simulate = simulate
+        self._simulate, self.clock = simulate, Clock()
         self.origin, self.folder_suffix = ("simulated", "-simulated") if simulate else ("live", "")
         self.sources = [
             Source(name, tuple(bench.channels_of(name)), wire(bench, name).interval) for name in bench.instruments

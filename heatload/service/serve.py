@@ -17,7 +17,6 @@ from api.web import server
 from api.web.access import Access, is_loopback
 from api.web.app import make_app
 from api.web.context import Service
-from daq.clock import Clock
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
@@ -49,7 +48,7 @@ def serve(bench: Bench, inputs: Inputs, options: ServiceOptions) -> None:
     tls = server.Tls(options.tls_certificate, options.tls_key) if options.tls_certificate else None
     folder = options.data or Path("heatload-data", re.sub(r'[<>:"\\|?*]', "-", bench.name) + inputs.folder_suffix)
     start_logging(options.log_format)
-    pipeline, clock = Pipeline(bench, inputs.sources, Method.KALMAN), Clock()
+    pipeline, clock = Pipeline(bench, inputs.sources, Method.KALMAN), inputs.clock
     with (
         server.bind(options.host, options.port) as listener,
         Recorder(folder, bench, clock, inputs.sources, inputs.origin) as recorder,

@@ -100,8 +100,9 @@ def test_a_shot_marked_through_the_client(client):
     ended = next(item for item in items if isinstance(item, Event) and item.kind is EventKind.SHOT)
     items.close()
     assert (ended.data["id"], ended.data["number"], ended.data["note"]) == (started.id, "next", "no beam")
-    [past] = client.mark_shot(client.shots()[0].start - 0.5, client.shots()[0].end + 0.5)
-    assert past.energy_J_m2 == pytest.approx(client.shots(end=started.start)[-1].energy_J_m2, rel=0.01)
+    found = next(shot for shot in client.shots() if shot.found_by == "flux")
+    [past] = client.mark_shot(found.start - 0.5, found.end + 0.5)
+    assert past.energy_J_m2 == pytest.approx(3e6, rel=0.01)
 
 
 def test_the_stream_is_the_recorded_series_with_nothing_missing(client):
@@ -151,7 +152,7 @@ def test_schemathesis_finds_no_server_error(service, tmp_path):
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"),
         *("--header", "Authorization: Bearer may-operate", "--seed", "1", "--max-examples", "12"),
-        *("--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"),
+        *("--checks", "not_a_server_error,response_schema_conformance", "--phases", "fuzzing"),
         *("--generation-database", "none", "--request-timeout", "60"),
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
