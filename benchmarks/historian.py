@@ -27,7 +27,7 @@ from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINT
 
 BENCHES, TILES, FRAMES = 10, 128, 250
 BLOCK_S, BLOCK_ROWS = 0.02, 20
-COST_S = 8.0
+COST_S = 5.0
 
 servers: Any = import_module("tests.servers")
 support: Any = import_module("tests.support")

@@ -116,7 +116,7 @@ class Database:
 
     def _columns(self, connection: psycopg.Connection[Any], parts: list[Values]) -> dict[str, NDArray[Any]]:
         ids = [np.broadcast_to(self._ids_of(connection, part.series), part.time.shape) for part in parts]
-        columns = {
+        columns: dict[str, NDArray[Any]] = {
             "series": np.concatenate(ids),
             "time": binary_copy.timestamps(np.concatenate([part.time for part in parts])),
             **{name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},

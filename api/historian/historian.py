@@ -136,7 +136,7 @@ class Historian:
 
     def _parse(self, message: MQTTMessage) -> list[Rows]:
         try:
-            return parse(message.topic, message.payload)
+            return parse(message.topic, bytes(message.payload))
         except MalformedError as error:
             self._reject(message, str(error))
             return []

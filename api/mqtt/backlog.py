@@ -2,19 +2,17 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 
 from api.mqtt.messages import Frame, to_json
 from api.mqtt.spool import Spool
 from daq.events import Event, EventKind
-
-T = TypeVar("T")
 
 _EVENTS_SHARE = 0.25
 _EVENTS_AT_ONCE = 20
@@ -33,11 +31,12 @@ class Backlog:
         self._thread = ThreadPoolExecutor(1, "mqtt-spool")
         self._writes: deque[Future[None]] = deque()
         self._discarded = 0
+        self._frames_taken = len(self._frames)  # less those removed; counted here, as the thread's count lags
         self._missed_events_until = self._events.last_at_start
         self._numbers = count(max(self._events.last_at_start, self._frames.last_at_start) + 1)
 
     def __len__(self) -> int:
-        return len(self._events) + len(self._frames) + self._unwritten()
+        return len(self._events) + max(0, self._frames_taken - self._frames.dropped)
 
     @property
     def dropped(self) -> int:
@@ -60,6 +59,7 @@ class Backlog:
         elif self._unwritten() >= _MOST_UNWRITTEN:
             self._discarded += 1
         else:
+            self._frames_taken += 1
             self._writes.append(self._thread.submit(lambda: self._frames.put(number, to_json(item))))
 
     def delivered(self, number: int, item: Frame | Event) -> None:
@@ -71,13 +71,15 @@ class Backlog:
         events = [item for item in self._events.oldest(_EVENTS_AT_ONCE) if item[0] <= self._missed_events_until]
         if events:
             return [(number, _event(orjson.loads(data)) if data else self._lost()) for number, data in events]
-        frames = await self._on_thread(lambda: self._frames.oldest(1))
+        frames = await asyncio.wrap_future(self._thread.submit(self._frames.oldest, 1))
         return [(number, Frame(**orjson.loads(data)) if data else self._lost()) for number, data in frames]
 
     async def replayed(self, numbers: Sequence[int]) -> None:
         # The two spools share one series of numbers.
         self._events.remove(numbers)
-        await self._on_thread(lambda: self._frames.remove(numbers))
+        removal = asyncio.wrap_future(self._thread.submit(self._frames.remove, numbers))
+        removal.add_done_callback(self._count_removed)
+        await asyncio.shield(removal)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -94,8 +96,8 @@ class Backlog:
             self._writes.popleft().result()
         return len(self._writes)
 
-    async def _on_thread(self, work: Callable[[], T]) -> T:
-        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(work)))
+    def _count_removed(self, removal: asyncio.Future[int]) -> None:
+        self._frames_taken -= removal.result()
 
 
 def _event(fields: dict[str, Any]) -> Event:

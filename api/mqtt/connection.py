@@ -126,7 +126,8 @@ class Connection(aiomqtt.Client):
 
     async def until(self, future: "asyncio.Future[T]") -> T:
         """The future's result, or BrokerError as soon as the connection is lost."""
-        await asyncio.wait([future, self._lost], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [future, self._lost]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if future.done():
             return future.result()
         raise BrokerError(self._lost.result())
@@ -221,7 +222,7 @@ def _packet(message: Message) -> bytes:
     while length > 127:
         head.append(length & 127 | 128)
         length >>= 7
-    return b"%b%c%b%b%b" % (head, length, len(topic).to_bytes(2), topic, message.payload)
+    return b"%b%c%b%b%b" % (bytes(head), length, len(topic).to_bytes(2), topic, message.payload)
 
 
 async def _dial(address: Address, tls: ssl.SSLContext | None, timeout: float) -> socket.socket:
@@ -241,7 +242,7 @@ async def _dial(address: Address, tls: ssl.SSLContext | None, timeout: float) ->
     try:
         return await asyncio.wrap_future(result)
     except asyncio.CancelledError:
-        result.add_done_callback(lambda done: done.exception() or done.result().close())
+        result.add_done_callback(lambda done: None if done.exception() else done.result().close())
         raise
 
 

@@ -111,6 +111,7 @@ class Framer:
 
     def _blocks(self) -> list[dict[str, Any]]:
         blocks: list[dict[str, Any]] = []
+        columns: dict[str, Any]
         for estimate in map(Estimate.join, self._estimates.values()):
             columns = {**estimate.fields, "quality": estimate.quality}
             blocks += [

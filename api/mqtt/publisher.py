@@ -132,5 +132,5 @@ class Publisher:
 
     def _offer(self, frames: list[Frame]) -> None:
         for frame in frames:
-            for link in self._links:
+            for link in self._links[:1] if frame.blocks else self._links:  # Blocks are for the plain topics only.
                 link.offer(frame)

@@ -60,12 +60,15 @@ class Spool:
             items += self._open().execute("SELECT number, data FROM items ORDER BY number LIMIT ?", (count,))
         return [(number, _unpack(data)) for number, data in sorted(items)[:count]]
 
-    def remove(self, numbers: Sequence[int]) -> None:
+    def remove(self, numbers: Sequence[int]) -> int:
+        """Gives how many of them were there."""
+        before = len(self) + self.dropped
         stored = [(number,) for number in numbers if self._held.pop(number, None) is None]
         with self._guard():
             with self._open() as database:
                 removed = database.executemany("DELETE FROM items WHERE number = ?", stored).rowcount
             self._stored -= max(removed, 0)
+        return before - len(self) - self.dropped
 
     def close(self) -> None:
         if self._database:

@@ -48,7 +48,7 @@ def bench_with(settings="", url="mqtt://127.0.0.1:1", folder=None):
 
 def estimate(time, flux, quality=0):
     flux = np.array(flux, float).reshape(-1, 1)
-    times = time + 1e-6 * np.arange(1 - len(flux), 1)
+    times = time + 1e-4 * np.arange(1 - len(flux), 1)
     flags = (np.isnan(flux) | np.reshape(quality, (-1, 1))).astype(np.uint8)
     fields = {"heat_flux_W_m2": flux, "energy_J_m2": flux * 2, "uncertainty_W_m2": flux / 100}
     return Estimate(("chip",), times, fields, flags, np.zeros((len(flux), 1, 2), bool))
@@ -56,7 +56,7 @@ def estimate(time, flux, quality=0):
 
 def readings(time, values, units=("degC", "degC")):
     values = np.array(values, float).reshape(-1, 2)
-    times = time + 1e-6 * np.arange(1 - len(values), 1)
+    times = time + 1e-4 * np.arange(1 - len(values), 1)
     return Block("board", ("T1", "T/2"), units, times, values, np.isnan(values).astype(np.uint8))
 
 
