@@ -1,11 +1,13 @@
 """Opens a log of any format."""
 
+import gc
 import gzip
 import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
@@ -21,7 +23,7 @@ from daq.logs.table.body import Body
 from daq.logs.table.headings import Heading, fold
 from daq.logs.table.layout import Kind
 from daq.logs.table.table import Column, Table, find_table
-from daq.logs.timing.axis import Lines, check_forwards, elapsed
+from daq.logs.timing.axis import Lines, check_forwards, elapsed, summer_time_notice
 from daq.logs.timing.finding import find_time
 from daq.logs.timing.rounding import even_out, spread_repeats
 from daq.logs.timing.source import Part, TimeSource
@@ -38,7 +40,7 @@ def open_log(
 ) -> Log:
     """Read a log through once. `progress` is told what fraction is done. Raises InputError."""
     try:
-        with Path(path).open("rb") as file:
+        with Path(path).open("rb") as file, _collector_paused():
             size = os.fstat(file.fileno()).st_size
             table, source = _choose_table(_sheets(file, options := options or LogOptions()), options)
             log = _read(str(path), table, source, options, lambda: progress and size and progress(file.tell() / size))
@@ -48,6 +50,18 @@ def open_log(
         raise InputError(f"{path}: {error}") from None
     log.notices = [f"{path}: {notice}" for notice in log.notices]
     return log
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows make no cycles, and searching millions of them for any would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _sheets(file: BufferedReader, options: LogOptions) -> Sheets:
@@ -88,18 +102,25 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
     channels = _channels(table, source)
     readings = find_readings(table, channels)
     body = Body(table, source, [readings.value] if readings else channels, options)
-    spool, lots = Spool(len(channels)), []
+    spool, timing = Spool(len(channels)), (bytearray(), bytearray(), bytearray())
     for lot in body:
         if readings:
             readings.add(lot)
         else:
             spool.append(lot.values)
-        lots.append((lot.lines, lot.dates if lot.dates.any() else lot.dates[:0], lot.seconds))
+        for whole, part in zip(
+            timing, (lot.lines, lot.dates[: len(lot.dates) * lot.dates.any()], lot.seconds), strict=True
+        ):
+            whole.extend(part.tobytes())
         report()
-    if not lots:
+    if not timing[0]:
         raise InputError("No row of data is left to read. Check --lines and --time-column.")
-    lines, dates, time = map(np.concatenate, zip(*lots, strict=True))
-    lots.clear()
+    lines, dates, time = (
+        np.frombuffer(timing[0], np.uint32),
+        np.frombuffer(timing[1], np.int64),
+        np.frombuffer(timing[2]),
+    )
+    del timing
     if 0 < len(dates) < len(time):
         raise InputError("Only some of its rows have a date. Give --interval to ignore the times.")
     notices = [*table.sheet.notices, *filter(None, [source.notice]), *body.notices]
@@ -188,6 +209,8 @@ def _put_in_order(log: Log, lines: Lines, source: TimeSource, options: LogOption
         log.start = log.start and log.start + float(time[0])
         log.notices.append("The newest row comes first, so the rows are read from the bottom up.")
     check_forwards(time, lines)
+    if not source.is_elapsed:
+        log.notices += summer_time_notice(time, lines)
 
     def take(rows: Rows) -> Floats:
         return log.spool.take(rows if log.kept is None else log.kept[rows])

@@ -171,7 +171,11 @@ def _aligned(names: Row, layout: Layout, sample: Sequence[Row]) -> Row:
     if (split := layout.kinds.find(Kind.STAMP * 2)) >= 0:
         return [*names[:split], "date", *names[split:]]
     after = layout.kinds.find(Kind.STAMP) + 1
-    if short == 1 and after and all(re.fullmatch(r"\d{3}", row[after]) for row in typical):
+    if (
+        short == 1
+        and 0 < after <= layout.data_columns[-1]
+        and all(re.fullmatch(r"\d{3}", row[after]) for row in typical)
+    ):
         return [*names[:after], "ms", *names[after:]]  # a decimal comma in a comma-separated time
     firsts = [int(row[0]) for row in typical[:3] if row[0].strip().isdecimal()]
     numbered = len(firsts) > 1 and firsts == list(range(firsts[0], firsts[0] + len(firsts)))

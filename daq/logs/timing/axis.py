@@ -29,12 +29,15 @@ def elapsed(
     if dates.any():
         days, is_certain = _days(dates, time, lines, order, notices)
         start = float(days[0] * _DAY + seconds[0]) if is_certain else None
-        time += (days - days[0]) * _DAY
+        days -= days[0]
+        days *= int(_DAY)
+        time += days
+        del days
     elif seconds.max() < source.wraps_at:
         steps = np.diff(time, prepend=0)
         direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
         time += np.cumsum(direction * steps < -0.9 * source.wraps_at) * direction * source.wraps_at
-    time = np.round(time, 9 if source.epoch is None else 6)
+    np.round(time, 9 if source.epoch is None else 6, out=time)
     # A spreadsheet keeps milliseconds, which a number of days cannot hold exactly.
     if source.parts[-1].seconds == _DAY and source.resolution < 5e-4 and np.all(np.abs(np.diff(time)) > 0.01):
         time = np.round(time, 3)
@@ -43,7 +46,7 @@ def elapsed(
 
 def _days(dates: Dates, time: Floats, lines: Lines, order: str | None, notices: list[str]) -> tuple[Dates, bool]:
     """Each row's days since 1970, and whether the order of day and month is beyond doubt."""
-    starts = np.flatnonzero(np.diff(dates, prepend=-1))
+    starts = np.append(0, np.flatnonzero(dates[1:] != dates[:-1]) + 1)
     fields = [unpack(int(date)) for date in dates[starts]]
     numbers = {name: [_day_number(date, name) for date in fields] for name in ([order] if order else DATE_ORDERS)}
     readings = {name: np.array(days) for name, days in numbers.items() if None not in days}
@@ -51,11 +54,10 @@ def _days(dates: Dates, time: Floats, lines: Lines, order: str | None, notices: 
         wrong = max(days.index(None) for days in numbers.values())
         how = f" with the {_ORDER_WORDS[order]}. Give another --date-order" if order else ". Mend that line"
         raise InputError(f"Line {lines[starts[wrong]]} has no valid date{how}, or give --interval to ignore the times.")
-    steps = np.diff(time)
-    jumps = {name: steps[starts[1:] - 1] + np.diff(days) * _DAY for name, days in readings.items()}
+    jumps = {name: time[starts[1:]] - time[starts[1:] - 1] + np.diff(days) * _DAY for name, days in readings.items()}
     chosen = next(iter(readings))
     if len({tuple(jump) for jump in jumps.values()}) > 1:
-        usual = np.abs(np.delete(steps, starts[1:] - 1)).max(initial=1800)
+        usual = np.abs(np.delete(np.diff(time), starts[1:] - 1)).max(initial=1800)
         fitting = [name for name, jump in jumps.items() if np.all(np.abs(jump) <= 2 * usual)]
         fitting = fitting or [name for name, jump in jumps.items() if np.all(jump > 0)]
         if len({tuple(jumps[name]) for name in fitting}) != 1:
@@ -81,6 +83,17 @@ def _day_number(fields: tuple[int, int, int], order: str) -> int | None:
     except ValueError:
         return None
     return (date - datetime.date(1970, 1, 1)).days
+
+
+def summer_time_notice(time: Floats, lines: Lines) -> list[str]:
+    """A clock that is put forward leaves what looks like a gap of an hour."""
+    steps = np.diff(time)
+    if len(steps) < 3 or (usual := steps[:1000].min()) > 600:
+        return []
+    return [
+        f"An hour is missing before line {lines[row + 1]}. If the clock was only put forward, give --interval."
+        for row in np.flatnonzero((steps >= 3600) & (steps <= 3601 + 2 * usual))[:1]
+    ]
 
 
 def check_forwards(time: Floats, lines: Lines) -> None:

@@ -1,6 +1,7 @@
 """Which columns hold the time, and in what form."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,12 +43,18 @@ def find_time(table: Table, options: LogOptions) -> TimeSource:
     numeric = [column for column in columns if column.kind is Kind.NUMBER and is_time(column) and varies(column)]
     stamps = [column for column in columns if column.kind is Kind.STAMP]
     elapsed = [c for c in numeric if is_monotonic(c) and not is_date(c) and not is_fraction(c, columns)]
+    # Beside another time, one that falls is a countdown.
+    elapsed = [c for c in elapsed if values_of(c)[0] <= values_of(c)[-1] or len(numeric) + len(stamps) == 1]
     elapsed.sort(
         key=lambda column: (column.heading.unit not in SECONDS_IN, not TIME_WORDS.search(column.heading.words))
     )
     if split := _in_fields(columns) or _in_digits(columns):
         return split
     # Elapsed time is the finer and never jumps with the clock, but beside a calendar it has to say its unit.
+    if elapsed and not stamps and (fractions := [column for column in columns if is_fraction(column, columns)]):
+        whole = _counted(elapsed[0], options)
+        parts = [*whole.parts, Part(fractions[0])]
+        return replace(whole, description=_describe(parts), parts=parts, resolution=fractions[0].format.resolution)
     if elapsed and (not stamps or (elapsed[0].heading.unit in SECONDS_IN and is_strict(elapsed[0]))):
         return _with_serial_date(columns, elapsed[0]) or _counted(elapsed[0], options)
     if stamps:

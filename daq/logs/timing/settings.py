@@ -44,7 +44,7 @@ def _settings(table: Table) -> dict[str, tuple[float, str]]:
         pairs += [(row[0], " ".join(row[1:3])), (row[0], row[1])] if len(row) > 1 else []
         pairs += zip(row, rows[number + 1], strict=False) if number + 1 < table.layout.start else []
         for name, cell in pairs:
-            if written := take_apart(cell.strip()):
+            if (written := take_apart(cell.strip())) and abs(written.power) < 20:
                 bracket = re.search(r"[(\[](.*)[)\]]", name)
                 unit = written.unit or (bracket and known_unit(bracket[1])) or ""
                 mark = written.marks if len(written.marks) == 1 else table.columns[-1].format.mark

@@ -53,7 +53,7 @@ def varies(column: Column) -> bool:
 
 def is_monotonic(column: Column) -> bool:
     steps = np.diff(values_of(column))
-    return 2 * len(steps) + 2 > len(column.sample) and bool(np.all(steps >= 0) or np.all(steps <= 0))
+    return 2 * len(values_of(column)) > len(column.sample) and bool(np.all(steps >= 0) or np.all(steps <= 0))
 
 
 def is_strict(column: Column) -> bool:

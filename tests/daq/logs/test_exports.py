@@ -161,6 +161,8 @@ TIMES = {
     "unix ms": ("time", lambda s, at: unix(at) * 1000),
     "unix ns": ("time", lambda s, at: unix(at) * 10**9),
     "minutes": ("Time [min]", lambda s, at: repr(s / 60)),
+    "beside a countdown": ("Time left (s),Time", lambda s, at: f"{90 - s},{at}"),
+    "seconds and their fraction": ("Seconds,Fractional Seconds", lambda s, at: f"{unix(at)},.378000"),
     "german": ("Zeit in s", lambda s, at: s),
     "unknown language": ("Aika", lambda s, at: s),
     "elapsed beside a coarse clock": ("Clock,Elapsed (s)", lambda s, at: f"{at:%F %H:%M},{s}"),

@@ -91,6 +91,11 @@ def test_the_end_of_summer_time_is_not_passed_over(read, day):
         read(table([day + clock for clock in ("02:59:58", "02:59:59", "02:00:00", "02:00:01")]))
 
 
+def test_the_start_of_summer_time_is_pointed_out(read):
+    log = read(table([f"2026-03-29 {clock}" for clock in ("01:59:58", "01:59:59", "03:00:00", "03:00:01")]))
+    assert "An hour is missing before line 4" in log.notices[0]
+
+
 def test_day_and_month_are_asked_for_only_where_it_matters(read):
     one_day = read(table(["01/02/2026 10:00:00", "01/02/2026 10:00:01"]))
     assert (one_day.time.tolist(), one_day.start, one_day.notices) == ([0, 1], None, [])
