@@ -10,7 +10,7 @@ from daq.events import Event, EventKind
 from daq.instruments.drivers import find_driver
 from daq.instruments.errors import InstrumentError
 from daq.instruments.health import InstrumentHealth, InstrumentState
-from daq.instruments.links import make_link
+from daq.instruments.links import make_link, prepare
 from daq.instruments.outlet import Outlet
 from daq.live.staleness import stale_after
 from hardware_profiles.wiring import Wiring
@@ -33,6 +33,7 @@ class Supervisor:
     ) -> None:
         self.wiring, self._resource, self._clock = wiring, resource, clock
         self._place = wiring.resource(resource)
+        prepare(self._place)
         self._on_block, self._on_event = on_block, on_event
         self._outlet = Outlet(wiring, self._deliver)
         self.driver = find_driver(wiring.profile.driver)(wiring, clock, self._outlet)

@@ -1,10 +1,21 @@
 """Byte pipes to instruments."""
 
+from contextlib import suppress
+
 from daq.instruments.links.base import Link
 from hardware_profiles.resources import Medium, Resource
 from hardware_profiles.schema.profiles import LinkSpec
 
-__all__ = ["Link", "make_link"]
+__all__ = ["Link", "make_link", "prepare"]
+
+
+def prepare(resource: Resource) -> None:
+    """Loads a slow library now, and not once the bench is running."""
+    if resource.medium is Medium.VISA:
+        from daq.instruments.links.visa import library
+
+        with suppress(Exception):  # Opening the link will report it.
+            library()
 
 
 def make_link(resource: Resource, spec: LinkSpec) -> Link:

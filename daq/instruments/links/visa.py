@@ -1,26 +1,33 @@
 """GPIB, USB, VXI-11, HiSLIP and VISA sockets, through PyVISA."""
 
+import socket
 from contextlib import suppress
-from typing import TYPE_CHECKING, cast
+from functools import cache
+from typing import cast
+
+import pyvisa
+from pyvisa.highlevel import VisaLibraryBase, open_visa_library
+from pyvisa.resources import MessageBasedResource
 
 from daq.instruments.links.base import ThreadedLink
-
-if TYPE_CHECKING:
-    from pyvisa.resources import MessageBasedResource
 
 _OPEN_TIMEOUT_MS = 2000
 
 
+@cache
+def library() -> VisaLibraryBase:
+    """A vendor's if there is one, or else pyvisa-py. The search takes half a second."""
+    return open_visa_library("")
+
+
 class VisaLink(ThreadedLink):
-    _instrument: "MessageBasedResource"
+    _instrument: MessageBasedResource
 
     async def receive(self, timeout: float) -> bytes:
         # Reading a GPIB or USB instrument that has nothing to say puts an error in its queue.
         return await self._call(lambda: self._read(timeout)) if timeout > 0 else b""
 
     def _read(self, timeout: float) -> bytes:
-        import pyvisa
-
         self._instrument.timeout = max(timeout * 1000, 1)
         try:
             return self._instrument.read_bytes(self.spec.longest_reply + 1, break_on_termchar=True)
@@ -30,15 +37,21 @@ class VisaLink(ThreadedLink):
             return b""
 
     def _open(self) -> None:
-        import pyvisa  # Here, because it takes a while, and other instruments are running.
-
         # The manager is shared by the whole process, so it is not ours to close.
-        opened = pyvisa.ResourceManager().open_resource(self.resource.name, open_timeout=_OPEN_TIMEOUT_MS)
-        self._instrument = cast("MessageBasedResource", opened)
+        opened = pyvisa.ResourceManager(library()).open_resource(self.resource.name, open_timeout=_OPEN_TIMEOUT_MS)
+        self._instrument = cast(MessageBasedResource, opened)
         self._instrument.read_termination = self.spec.reply_end[-1]
-        if not self.resource.name.upper().endswith("SOCKET"):
-            with suppress(pyvisa.Error, NotImplementedError):
+        with suppress(Exception):  # Not every library or bus can, and each says so in its own way.
+            if self.resource.name.upper().endswith("SOCKET"):
+                self._send_at_once()
+            else:
                 self._instrument.clear()
+
+    def _send_at_once(self) -> None:
+        """Or else a query that follows a command waits 40 ms for the command's acknowledgement."""
+        sessions = getattr(self._instrument.visalib, "sessions", None)
+        if sessions:  # pyvisa-py does not act on VISA's attribute for this, which vendors' libraries have on.
+            sessions[self._instrument.session].interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _close(self) -> None:
         self._instrument.close()
