@@ -18,7 +18,7 @@ def read_secret(variable: str) -> str | None:
         raise InputError(f"Both {variable} and {variable}_FILE are set. Unset one.")
     try:
         with Path(path).open("rb") as file:
-            secret = decode(file.read(_LARGEST_FILE)).strip("\r\n")
+            secret = decode(file.read(_LARGEST_FILE)).strip()  # Windows' echo adds a space
     except OSError as error:
         # The path is not repeated, in case it is the secret itself in the wrong variable.
         raise InputError(f"Cannot read the file that {variable}_FILE names: {error.strerror}. Check it.") from None

@@ -46,7 +46,7 @@ def encrypted(keys):
 
 async def test_a_password_from_a_file_logs_in_and_is_never_shown(guarded, tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
-    (tmp_path / "password").write_bytes(f"{SECRET}\r\n".encode("utf-8-sig"))
+    (tmp_path / "password").write_bytes(f"{SECRET} \r\n".encode("utf-8-sig"))
     monkeypatch.setenv("HEATLOAD_MQTT_PASSWORD_FILE", str(tmp_path / "password"))
     async with running(guarded.url, tmp_path, QUICK + 'username = "bench"') as rig:
         assert "s3cret" not in f"{rig.status()} {rig.publisher._login} {caplog.text}"
