@@ -26,7 +26,7 @@ class Watch:
     def __init__(self, name: str, spec: AlarmSpec, tiles: Sequence[str], tell: Callable[[Alarm], None]) -> None:
         self._spec = spec
         self._sources = tuple(dict.fromkeys(spec.channel or spec.tile or tiles))
-        self._field = None if spec.channel else TILE_FIELDS.get(spec.unit or "")
+        self._field = "" if spec.channel else TILE_FIELDS.get(spec.unit or "", "")
         self._places: dict[tuple[str, ...], tuple[Columns, Columns]] = {}
         self._shot_energy = _ShotEnergy(self._sources) if self._field == ENERGY else None
         count = len(self._sources)
@@ -61,7 +61,8 @@ class Watch:
         if isinstance(self._rule, Silence):
             self._rule.heard(sources[(item.quality[:, columns] & np.uint8(NO_VALUE) == 0).any(axis=0)])
         elif self._spec.fault:
-            tripped, time, _ = self._rule.push(sources, item.time, 1.0 * (item.quality[:, columns] & _FAULTS > 0))
+            is_faulty = item.quality[:, columns] & _FAULTS > 0
+            tripped, time, _ = self._rule.push(sources, item.time, is_faulty.astype(np.float64))
             self._trip(tripped, time)
         elif (values := self._values(item, columns, sources, self._rule)) is None:
             # A limit that can never be passed would look like all being well.
@@ -120,7 +121,7 @@ class Watch:
             return f"{who}: no valid value for {spec.stale:g} s"
         levels = [("above", spec.above), ("below", spec.below)]
         limits = " or ".join(f"{side} {_quantity(level.value, spec.unit)}" for side, level in levels if level)
-        what = "sensor fault" if spec.fault else f"{_WORDS.get(self._field or '', 'reading')} {limits}"
+        what = "sensor fault" if spec.fault else f"{_WORDS.get(self._field, 'reading')} {limits}"
         return f"{who}: {what}" + (f" for {spec.delay:g} s" if spec.delay else "")
 
 

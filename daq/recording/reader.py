@@ -174,7 +174,7 @@ class Recording:
 
     def unfinished_shots(self) -> list[Shot]:
         """Those that lack their end or their cross-check."""
-        return self._shots("""end IS NULL OR instr(data, '"state":"pending"')""", {})
+        return self._shots("""(end IS NULL OR instr(data, '"state":"pending"'))""", {})
 
     def alarms(self) -> list[Alarm]:
         """The latest state of each alarm that has ever been raised."""
@@ -206,11 +206,11 @@ class Recording:
             columns = ", ".join(
                 f"json_extract(value, '$.{key}') AS {key}" for key in ("id", "beam", "tile", "number", "start", "end")
             )
+            chosen = f"{where} ORDER BY start DESC, id DESC LIMIT :limit"
             rows = snapshot.database.execute(
-                "SELECT data FROM (SELECT id, beam, tile, number, start, end, data FROM shots "
-                "WHERE id NOT IN (SELECT key FROM json_each(:unsaved)) "
-                f"UNION ALL SELECT {columns}, value FROM json_each(:unsaved)) "
-                f"WHERE {where} ORDER BY start DESC, id DESC LIMIT :limit",
+                "SELECT data FROM (SELECT * FROM (SELECT id, beam, tile, number, start, end, data FROM shots "
+                f"WHERE id NOT IN (SELECT key FROM json_each(:unsaved)) AND {chosen}) "
+                f"UNION ALL SELECT {columns}, value FROM json_each(:unsaved)) WHERE {chosen}",
                 values,
             ).fetchall()
         return _newest([Shot.model_validate_json(data) for (data,) in reversed(rows)], limit)

@@ -61,14 +61,14 @@ class Snapshot:
         return chunks + [chunk for chunk in unsaved if chunk]
 
     def next_time(self, stream: Stream, start: float) -> float:
-        """No row from `start` on is earlier than this."""
+        """Of the first row from `start` on, or infinity."""
         saved = self.database.execute(
-            f"SELECT start {_FROM_THE_ONE_AT_START} AND end >= :start ORDER BY start LIMIT 1",
+            f"SELECT time {_FROM_THE_ONE_AT_START} AND end >= :start ORDER BY start LIMIT 1",
             {"run": stream.run, "stream": stream.number, "start": start},
         ).fetchone()
-        entries = self._entries.get((stream.run, stream.number), [])
-        unsaved = next((float(entry.item.time[0]) for entry in entries if entry.item.time[-1] >= start), math.inf)
-        return max(start, min(saved[0] if saved else math.inf, unsaved))
+        unsaved = (entry.item.time for entry in self._entries.get((stream.run, stream.number), []))
+        time = np.frombuffer(saved[0], "<f8") if saved else next((t for t in unsaved if t[-1] >= start), None)
+        return math.inf if time is None else float(time[np.searchsorted(time, start)])
 
     def _cover(
         self, stream: Stream, columns: slice, start: float, end: float, level: int, longest: float

@@ -36,8 +36,8 @@ class Span:
 
 def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool) -> Changes:
     run, names = spans[0].shot.run, [span.shot.tile for span in spans]
-    start = min(span.start - span.blur - span.interval for span in spans)
-    end = max(span.end + span.blur + span.interval for span in spans)
+    start = min(span.start - span.blur - 4 * span.interval for span in spans)
+    end = max(span.end + span.blur + 4 * span.interval for span in spans)
     areas = {span.shot.tile: span.spec.area for span in spans if span.spec and span.spec.area}
     has_totals = is_whole_beam and len(areas) == len(spans)
     tallies, power = [_Tally(span) for span in spans], math.nan
@@ -83,6 +83,7 @@ class _Tally:
         self._first_energy = self._last_energy = self._peak = self._peak_time = self._hottest = math.nan
         self._band_sum, self._rows, self._flags = 0.0, 0, 0
         self._reached, self._longest_step = span.start, 0.0
+        self._saw_start = self._saw_end = span.shot.found_by == "mark"  # The user chose those ends.
 
     def add(self, series: Series) -> None:
         if not len(series):
@@ -94,6 +95,9 @@ class _Tally:
             self._first_energy = float(np.interp(start, time, energy))
         if len(time) and time[0] <= end:
             self._last_energy = float(np.interp(end, time, energy))
+        # A load that was on when the data began, or when it stopped, had more to it.
+        self._saw_start |= bool(len(time) and time[0] < span.start - span.interval / 2)
+        self._saw_end |= bool(len(time) and time[-1] > span.end)
 
         is_inside = (series.time >= start) & (series.time <= end)
         self._flags |= int(np.bitwise_or.reduce(series.quality[is_inside]))
@@ -128,7 +132,9 @@ class _Tally:
             "energy_uncertainty_J_m2": number(doubt),
             "peak_surface_temperature_degC": number(self._hottest),
             "energy_J": number(energy * span.spec.area) if span.spec and span.spec.area else None,
-            "quality": describe(self._flags | Quality.MISSING * bool(has_hole)),
+            "quality": describe(
+                self._flags | Quality.MISSING * bool(has_hole or not (self._saw_start and self._saw_end))
+            ),
         }
 
 

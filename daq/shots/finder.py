@@ -46,7 +46,7 @@ class Finder:
         self._flows: dict[tuple[str, ...], _Flow] = {}
         self._flow_of: dict[str, _Flow] = {}
         self._resolutions: dict[str, Resolution] = {}
-        self._steps: dict[str, float] = {}  # each channel's resolution
+        self._steps: dict[str, tuple[float, bool]] = {}  # each channel's resolution, and whether it has moved
         self._outdated: set[tuple[str, ...]] = set()  # detectors that have yet to hear of a finer one
         self._now: float | None = None
 
@@ -63,8 +63,9 @@ class Finder:
         if self._spec.detects and not self._spec.threshold:
             if block.source not in self._resolutions:
                 self._resolutions[block.source] = Resolution(block)
-            if self._resolutions[block.source].learn(block):
-                self._steps.update(zip(block.channels, self._resolutions[block.source].steps.tolist(), strict=True))
+            if (known := self._resolutions[block.source]).learn(block):
+                pairs = zip(known.steps.tolist(), known.has_moved.tolist(), strict=True)
+                self._steps.update(zip(block.channels, pairs, strict=True))
                 self._outdated = set(self._detectors)
         if not self._gate or block.source != self._trigger[0]:
             return []
@@ -82,8 +83,9 @@ class Finder:
             return []
         if tiles in self._outdated and self._steps:
             self._outdated.discard(tiles)
-            steps = [[self._steps.get(channel, 0.0) for channel in self._bench.tiles[name].channels] for name in tiles]
-            detector.rest.set_resolution(np.max(steps, axis=1))
+            sensors = [[self._steps.get(each, (0.0, False)) for each in self._bench.tiles[n].channels] for n in tiles]
+            steps, has_moved = np.max(sensors, axis=1).T
+            detector.rest.set_resolution(steps, has_moved > 0)
         return [("flux", edge) for edge in detector.push(estimate)]
 
     def tick(self, now: float) -> Found:

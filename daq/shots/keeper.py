@@ -48,7 +48,7 @@ class Shots:
         self._is_closing = False
         self._worker = ThreadPoolExecutor(1, "shots")
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Any]] = []
-        self._work(partial(left_unfinished, self._recording, bench, self._run), self._adopt, failed=[])
+        self._work(partial(left_unfinished, self._recording, bench, self._run), self._adopt, failed=list[Beam]())
 
     def observe(self, item: Item) -> None:
         if isinstance(item, Estimate) and len(item):
@@ -59,7 +59,8 @@ class Shots:
     def tick(self, now: float) -> None:
         self._now = now
         self._apply(self._finder.tick(now))
-        if (mark := self._open_beam("mark")) and now - min(s.start for s in mark.shots.values()) > self._longest:
+        mark = self._open_beam("mark")
+        if mark and now - min(shot.start for shot in mark.shots.values()) > self._bench.shots.longest:
             self._end(mark, Closed(tuple(mark.open_tiles), now, "too_long"))
         self._advance()
 
@@ -139,10 +140,6 @@ class Shots:
         self._beams.append(beam)
         await finished.wait()
         return list(beam.shots.values())
-
-    @property
-    def _longest(self) -> float:
-        return self._bench.shots.longest
 
     def _apply(self, found: Found) -> None:
         for found_by, edge in found:
@@ -228,7 +225,7 @@ class Shots:
 
         if all(self._has_reached(beam, shot.tile, beam.check_at) for shot in shots):
             beam.is_busy = True
-            self._work(partial(cross_check, self._recording, beam.bench, shots, interval), then, failed={})
+            self._work(partial(cross_check, self._recording, beam.bench, shots, interval), then, failed=Changes())
 
     def _span(self, beam: Beam, tile: str) -> Span:
         interval = self._intervals.get(tile, 0.0)

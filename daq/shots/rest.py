@@ -14,6 +14,7 @@ _KEPT, _RECENT = 512, 16  # samples
 _DRIFT_TIME = 600.0  # s in which the baseline may move by one threshold
 _LARGEST_OFFSET = 1.0  # K between two sensors
 _FINEST_STEP, _COARSEST_STEP = 1e-3, 0.5  # K, of an instrument's last digit
+_FLICKER = 2.5  # steps
 
 
 class Rest:
@@ -45,10 +46,11 @@ class Rest:
     @property
     def threshold(self) -> Floats:
         """Steady readings show no noise, and then the flicker of their last digit must not pass for heat."""
-        return np.maximum(self._noise, 2.5 * self._resolution * self._flux_per_kelvin)
+        return np.asarray(np.maximum(self._noise, _FLICKER * self._resolution * self._flux_per_kelvin))
 
-    def set_resolution(self, kelvin: Floats) -> None:
-        self._resolution = np.clip(kelvin, _FINEST_STEP, _COARSEST_STEP)
+    def set_resolution(self, kelvin: Floats, has_moved: Mask) -> None:
+        """A tile whose sensors have not moved has had no heat, whatever an estimator makes of their flicker."""
+        self._resolution = np.where(has_moved, np.clip(kelvin, _FINEST_STEP, _COARSEST_STEP), np.inf)
 
     def could_be_offset(self, flux: Floats) -> Mask:
         """Whether a steady flux could be no more than sensors that disagree."""
@@ -82,7 +84,7 @@ class Rest:
         level, _ = _median(self._flux.take(np.arange(self._samples - _RECENT, self._samples), axis=0, mode="wrap"))
 
         # Away from zero the baseline only creeps, or it would swallow a slow start. It returns at once.
-        old, threshold = self.baseline, self.threshold
+        old, threshold = self.baseline, self._noise
         creep = threshold * (self._samples - self._sampled_at_update) * self._stride / _DRIFT_TIME
         returned = np.clip(level, np.minimum(old, 0), np.maximum(old, 0))
         new = np.where(np.abs(returned - old) > threshold / 4, returned, np.clip(level, old - creep, old + creep))
@@ -92,11 +94,13 @@ class Rest:
 
 
 class Resolution:
-    """The smallest step that each of a source's channels has made."""
+    """The smallest step that each of a source's channels has made, and whether it has ever done more than flicker."""
 
     def __init__(self, first: Block) -> None:
         self._last = first.values[:1]
+        self._lowest, self._highest = np.full((2, len(first.channels)), np.nan)
         self._steps = np.full(len(first.channels), np.inf)
+        self.has_moved = np.zeros(len(first.channels), bool)
 
     def learn(self, block: Block) -> bool:
         """Gives whether anything changed."""
@@ -106,6 +110,12 @@ class Resolution:
         has_changed = bool((smallest < 0.9 * self._steps).any())
         if has_changed:
             self._steps = np.minimum(self._steps, smallest)
+        if not self.has_moved.all():
+            self._lowest = np.fmin(self._lowest, np.fmin.reduce(block.values))
+            self._highest = np.fmax(self._highest, np.fmax.reduce(block.values))
+            has_moved = self._highest - self._lowest > _FLICKER * np.minimum(self._steps, _COARSEST_STEP)
+            has_changed |= bool((has_moved != self.has_moved).any())
+            self.has_moved = has_moved
         return has_changed
 
     @property

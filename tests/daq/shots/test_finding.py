@@ -32,6 +32,7 @@ def test_each_known_shot_is_one_shot_with_its_energy(tmp_path, name, method):
     if method == "kalman":
         assert abs(shot.energy_J_m2 - np.trapezoid(flux, time)) < shot.energy_uncertainty_J_m2 < 0.03 * shot.energy_J_m2
         assert shot.peak_surface_temperature_degC == pytest.approx(surface.max(), rel=0.01)
+    assert "missing" not in shot.quality
     assert ("degraded" in shot.quality) == (name == "copper-broken-sensor")
 
 
@@ -77,7 +78,7 @@ def test_a_shot_closes_when_its_data_stops_but_not_when_the_service_pauses(tmp_p
         rig.now += 60
         assert rig.wait(1) == []
         (shot,) = rig.wait(1.5)
-    assert (shot.ended_by, spans([shot])) == ("data_stopped", [(1, 2)])
+    assert (shot.ended_by, spans([shot])) == ("data_stopped", [(1, 2)]) and "missing" in shot.quality
 
 
 def test_a_hole_in_a_shot_is_flagged(tmp_path):
@@ -103,13 +104,15 @@ def test_a_given_threshold_passes_over_a_weak_load(tmp_path):
 @pytest.mark.parametrize("method", ["kalman", "two-point"])
 def test_a_start_in_the_middle_of_a_beam_lists_the_rest_of_it(tmp_path, method):
     raw = readings(BENCH, {"a": pulses((0.1, 2, 2e6))}, 6)[500:]
-    assert spans(shots_in(tmp_path, BENCH, raw, method)) == [(1, 2)]
+    (shot,) = shots_in(tmp_path, BENCH, raw, method)
+    assert spans([shot]) == [(1, 2)] and "missing" in shot.quality
 
 
 def test_an_endless_load_is_listed_in_parts_that_add_up(tmp_path):
     text = f'{BENCH}[shots]\nlongest = "2 s"'
     shots = shots_in(tmp_path, text, readings(text, {"a": pulses((1, 6, 1e6))}, 9))
     assert [shot.ended_by for shot in shots] == ["too_long", "too_long", "quiet"]
+    assert {shot.quality for shot in shots} == {"good"}
     assert sum(shot.energy_J_m2 for shot in shots) == pytest.approx(5e6, rel=0.01)
 
 
