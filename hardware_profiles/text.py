@@ -52,6 +52,10 @@ def _code_page(data: bytes) -> str:
             return name
     if "cp932" in readings and not _NOT_JAPANESE.search(readings["cp932"]):
         return "cp932"
+    if re.fullmatch(r"[\x00-\x7f가-힣]+", _strictly(data, "euc_kr") or ""):
+        return "cp949"
+    if _strictly(data, "gb2312"):
+        return "gbk"
 
     from charset_normalizer import from_bytes
 

@@ -108,10 +108,9 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
             readings.add(lot)
         else:
             spool.append(lot.values)
-        for whole, part in zip(
-            timing, (lot.lines, lot.dates[: len(lot.dates) * lot.dates.any()], lot.seconds), strict=True
-        ):
-            whole.extend(part.tobytes())
+        timing[0].extend(lot.lines.tobytes())
+        timing[1].extend(lot.dates.tobytes() if lot.dates.any() else b"")
+        timing[2].extend(lot.seconds.tobytes())
         report()
     if not timing[0]:
         raise InputError("No row of data is left to read. Check --lines and --time-column.")
@@ -134,7 +133,7 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
     else:
         headings, skews = [_heading(column) for column in channels], _skews(table, source, channels)
     if not source.parts:
-        time = np.round(source.first + np.arange(len(time)) * source.interval, 12)
+        time = (source.first + np.arange(len(time), dtype=np.float64) * source.interval).round(12)
 
     log = Log(name, _told_apart(headings), time, spool, skews, start=start, notices=notices)
     _put_in_order(log, lines, source, options)
