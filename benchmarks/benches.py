@@ -35,7 +35,7 @@ def emulated(folder: Path, bench: str) -> Iterator[tuple[str, psutil.Process]]:
     original, served = folder / "original.toml", folder / "served.toml"
     original.write_text(bench, "utf-8")
     command = [*HEATLOAD, "emulate", str(original), "--write", str(served), "--seconds", "7200"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             wait_for(served.exists, 120)
             yield served.read_text("utf-8"), psutil.Process(process.pid)

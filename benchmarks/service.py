@@ -76,19 +76,17 @@ def measure(channels: int, seconds: float) -> None:
 
     ages = (np.concatenate(received.ages) - tile["delay_s"]) * 1e3
     expected = round((times[-1] - times[0]) * 1000) + 1
-    print(f"{channels} channels at 1 kHz for {seconds:g} s, {shots} shots")
-    print(
-        f"  service: {cores[0]:.2f} cores, {memory:.0f} MB; instruments, client and broker: {sum(cores[1:]):.2f} cores"
-    )
-    print(
-        f"  rows: {expected} by the clock, {raw} recorded raw, {len(times)} streamed; {received.incomplete} frames incomplete"
-    )
-    print(f"  lost by the link {health['instruments'][0]['lost']}, by the recorder {health['recording']['rows_lost']}, "
-          f"by MQTT {health['mqtt']['dropped']}; not estimated {health['skipped']}; status {health['status']}")  # fmt: skip
-    print(f"  {received.frames / seconds:.0f} frames a second; {health['mqtt']['published']} MQTT messages")
     p50, p99, worst = np.percentile(ages, [50, 99, 100])
     print(
-        f"  age at the client beyond the {tile['delay_s'] * 1e3:.0f} ms delay: median {p50:.0f} ms, p99 {p99:.0f} ms, most {worst:.0f} ms"
+        f"{channels} channels at 1 kHz for {seconds:g} s, {shots} shots, status {health['status']}\n"
+        f"  service: {cores[0]:.2f} cores, {memory:.0f} MB; the other processes: {sum(cores[1:]):.2f} cores\n"
+        f"  rows: {expected} by the clock, {raw} recorded raw, {len(times)} streamed\n"
+        f"  lost by the link {health['instruments'][0]['lost']}, the recorder {health['recording']['rows_lost']}, "
+        f"MQTT {health['mqtt']['dropped']}; not estimated {health['skipped']}\n"
+        f"  {received.frames / seconds:.0f} frames a second, {received.incomplete} of the watched tile's incomplete; "
+        f"{health['mqtt']['published']} MQTT messages\n"
+        f"  age at the client beyond the delay of {tile['delay_s'] * 1e3:.0f} ms: "
+        f"median {p50:.0f} ms, p99 {p99:.0f} ms, most {worst:.0f} ms"
     )
 
 

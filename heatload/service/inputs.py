@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
+from daq.instruments.links import prepare
 from daq.live.running import Intake, RunningBench
 from daq.pipeline.pipeline import Source
 from hardware_profiles.schema.bench import Bench
@@ -46,9 +47,11 @@ class Instruments:
             )
         self._simulate, self.clock = simulate, Clock()
         self.origin, self.folder_suffix = ("simulated", "-simulated") if simulate else ("live", "")
-        self.sources = [
-            Source(name, tuple(bench.channels_of(name)), wire(bench, name).interval) for name in bench.instruments
-        ]
+        self.sources = []
+        for name in bench.instruments:
+            wiring = wire(bench, name)
+            prepare(wiring.resource())
+            self.sources.append(Source(name, tuple(bench.channels_of(name)), wiring.interval))
 
     @asynccontextmanager
     async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
