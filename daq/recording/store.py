@@ -93,9 +93,10 @@ def open_for_reading(file: Path) -> sqlite3.Connection:
     try:
         return _open_read_only(file, "mode=ro")
     except sqlite3.OperationalError:
-        if file.with_name(f"{file.name}-wal").exists():
+        log = file.with_name(f"{file.name}-wal")
+        if log.exists() and log.stat().st_size:
             raise
-        # In a read-only folder SQLite cannot make its index of the log. With no log, nobody is writing.
+        # On a full or read-only disk SQLite cannot make its index of the log. With no log, nobody is writing.
         return _open_read_only(file, "immutable=1")
 
 
