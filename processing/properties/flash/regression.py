@@ -91,9 +91,12 @@ class Regression:
             loss = min(self._loss_scale * float(point[1] - 1) ** 2, _MOST_LOSS)
             return replace(self, rate=rate, loss=loss, start=start)
 
+        def residual(point: Floats) -> Floats:
+            return moved(point).residual[self.used]
+
         origin = [1.0, 1 + math.sqrt(max(self.loss / self._loss_scale, 1e-3)), 1.0][: 2 + (Term.START in self.extras)]
         found = least_squares(
-            lambda point: moved(point).residual[self.used],
+            residual,
             origin,
             method="lm",
             x_scale=1.0,

@@ -42,7 +42,7 @@ def early_spike(fit: Regression) -> Mask:
         return np.zeros(len(early), bool)
     gaps = np.flatnonzero(np.diff(tall) > 5)
     last = tall[gaps[0] if len(gaps) else -1]
-    return early & (fit.time <= 2.5 * float(fit.time[early][last]))  # Its tail goes on under the noise.
+    return np.asarray(early & (fit.time <= 2.5 * fit.time[early][last]))  # Its tail goes on under the noise.
 
 
 def outliers(fit: Regression) -> Mask:

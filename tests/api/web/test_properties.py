@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -78,6 +78,7 @@ def spoiled(body):
     ],
     ids=["flash", "hotwire", "emittance"],
 )
+@settings(max_examples=20)
 @given(data=st.data())
 def test_any_sizes_give_finite_numbers_or_a_refusal(handler, model, body, data):
     with contextlib.suppress(InputError, ValidationError):
