@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, NOT_NEGATIVE, Density, Interval, Length, Temperature, written_in
 from hardware_profiles.schema.rig import RigSpec, WireSpec
@@ -85,13 +85,19 @@ class SimulatedFibreSpec(Section):
     noise: _Noise = 0.0005
 
 
+class SecondWireSpec(WireSpec):
+    """A wire whose missing keys are the first wire's."""
+
+    model_config = ConfigDict(json_schema_extra={"required": []})
+
+
 class HotWireSpec(RigSpec):
     kind: Literal["hot-wire"]
     autostart: bool = False
     """Measure once as soon as the service is up. A current then flows with nobody asking."""
     sources: tuple[str, str]
     """The source meters of the two wires. Each needs channels on its inputs "resistance" and "current"."""
-    second_wire: WireSpec | None = None
+    second_wire: SecondWireSpec | None = None
     """The keys in which the second wire differs from `wire`."""
     current: Annotated[float, ABOVE_ZERO, written_in("A", "2.4 mA")]
     """The most that either wire carries."""
