@@ -1,7 +1,6 @@
 """Requests and replies, one at a time, each with a deadline and a length limit."""
 
 import asyncio
-import re
 import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -14,7 +13,6 @@ from hardware_profiles.wiring import Step
 
 T = TypeVar("T")
 
-_LINE = re.compile(rb"[\r\n]*+([^\r\n]++)[\r\n]+")
 _LONGEST_NOISE = 4  # timeouts to wait for a line to fall quiet
 
 
@@ -116,10 +114,13 @@ class Dialogue(Exchange):
         return (with_checksum(message) if self.link.spec.checksum else message) + self.link.spec.command_end.encode()
 
     def _next_line(self) -> bytes | None:
-        if not (match := _LINE.match(self.received)):
+        text = self.received.lstrip(b"\r\n")
+        # Not a regular expression, which would take 300 µs over a scanner's buffer.
+        ends = [end for end in (text.find(b"\r"), text.find(b"\n")) if end >= 0]
+        if not ends:
             return None
-        self.received = self.received[match.end() :]
-        return match[1]
+        self.received = text[min(ends) :].lstrip(b"\r\n")
+        return text[: min(ends)]
 
 
 def _expect_silence(stray: bytes) -> None:

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from daq.instruments.errors import GarbledError, quote
+from daq.instruments.protocols.fixed_width import ignores_digits, read_alike
 from daq.instruments.protocols.numbers import NUMBER, mark_sentinels, text_sentinels
 from hardware_profiles.schema.profiles import PLACEHOLDER, NumberSpec, Sentinels
 from processing.arrays import Floats
@@ -35,6 +36,7 @@ class Layout:
         self._whole = re.compile(f" *{pattern} *".encode())
         self._record = re.compile(f"(?<![^,]) *{pattern} *(?:,|\\Z)".encode())
         self._commas = template.count(",") + 1
+        self._goes_by_shape = not self._spelt and ignores_digits("".join([numbers.pattern or "", *parts[::2]]))
 
     def parse(self, reply: bytes) -> dict[str, Floats]:
         """Each field's numbers. Raises GarbledError unless the whole reply fits."""
@@ -50,6 +52,11 @@ class Layout:
 
     def parse_records(self, reply: bytes) -> dict[str, Floats]:
         """The same for a list of records, joined by commas."""
+        if self._goes_by_shape and (columns := read_alike(reply, self._record, self._commas)):
+            return {
+                name: mark_sentinels(column, self._sentinels) if name in _READINGS else column
+                for name, column in zip(self._fields, columns, strict=True)
+            }
         found = self._record.findall(reply)
         if len(found) * self._commas != (reply.count(b",") + 1 if reply else 0):
             raise GarbledError(f"The reply {quote(reply)} is not a list of whole records.")
