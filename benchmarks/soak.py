@@ -156,12 +156,14 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
             )
             await asyncio.sleep(15)
             health = await asyncio.to_thread(service.get, "health")
+            made = {name: each.produced for name, each in served.instruments.items()}
             status = await asyncio.to_thread(service.stop)
         finally:
             service.kill()
     print(f"{minutes:g} minutes: " + ", ".join(f"{count} {name}" for name, count in trouble.counts.items()))
     tracebacks = service.output.count("Traceback")
     print(f"at the end: {health['status']}, {health['clients']} clients, MQTT backlog {health['mqtt']['backlog']}")
+    print(f"scans that the simulators made: {made}")
     print(f"exit status {status}, {tracebacks} tracebacks")
     if tracebacks:
         print(service.output[service.output.index("Traceback") :][:3000])

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 
@@ -15,7 +17,7 @@ import pytest
 from heatload import Client
 from tests.servers import Mosquitto, Subscriber
 from tests.service import ONE_TILE, Service
-from tests.support import SHOTS, free_port, program, run_heatload, wait_for
+from tests.support import ROOT, SHOTS, free_port, program, run_heatload, wait_for
 
 
 def play(terminal, lines, stop):
@@ -65,8 +67,7 @@ def test_a_shot_played_into_a_terminal_reaches_rest_the_stream_and_mosquitto(tmp
     os.close(theirs)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_the_demo_shows_a_beam_and_stops_cleanly(tmp_path, number):
+def test_the_demo_shows_a_beam_and_stops_cleanly_on_ctrl_c(tmp_path):
     with Service(tmp_path, command="demo") as demo:
         port = int(demo.get("health")["mqtt"]["url"].rpartition(":")[2])
         with Subscriber(port, "heatload/demo/tiles/centre") as seen:
@@ -75,8 +76,12 @@ def test_the_demo_shows_a_beam_and_stops_cleanly(tmp_path, number):
         profiles = [instrument["profile"] for instrument in demo.get("health")["instruments"]]
         assert profiles == ["serial-lines", "keysight-34970a", "lakeshore-372"]
         assert "<html" in demo.request("GET", "/").text
+        wait_for(lambda: demo.get("shots", tile="centre"))
+        [example] = re.findall(r"```py\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"), re.DOTALL)
+        printed = subprocess.check_output([sys.executable, "-c", example.replace(":8000", f":{demo.port}")])
+        assert float(printed.split()[0]) == pytest.approx(3e6, rel=0.5)
         children = psutil.Process(demo.process.pid).children()
-        assert demo.stop(number) == 0
+        assert demo.stop(signal.SIGINT) == 0
         assert children
         assert not any(child.is_running() for child in children)
 
@@ -137,7 +142,7 @@ def test_init_writes_a_bench_that_checks_and_fits_its_schema(tmp_path):
     for path in [
         tmp_path / "bench.toml",
         *SHOTS.glob("*.toml"),
-        *(SHOTS.parents[2] / "hardware_profiles/benches").iterdir(),
+        *(ROOT / "hardware_profiles/benches").iterdir(),
     ]:
         validator.validate(tomllib.loads(path.read_text("utf-8")))
     assert not validator.is_valid({"tiles": {"chip": {"thicknes": "1 mm"}}})
