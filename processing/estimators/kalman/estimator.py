@@ -30,7 +30,7 @@ class Tracker:
         interval = float(f"{interval:.2g}")
         self._screen = make_screen(tile, tiles, interval, delay)
         self._mesh = make_mesh(tile, interval)
-        self._modes = make_modes(tile, self._mesh, interval, sloped=True)
+        self._modes = make_modes(tile, self._mesh, interval)
         self._design = make_design(tile, self._mesh, self._modes, interval, delay, self._screen.slack)
         self._bank = make_bank(tile, self._mesh, self._modes, tiles, interval, delay)
         self._ambient = tile.back.ambient_degC if isinstance(tile.back, HeatLoss) else 0.0
@@ -48,7 +48,7 @@ class Tracker:
         time, temperatures = np.array(time, float), np.asarray(temperatures, float)
         if ambient is None or self._ambient is not None:
             ambient = np.full(temperatures.shape[:2], np.nan if self._ambient is None else self._ambient, float)
-        columns = [ambient, temperatures, self._zeroing.offsets(time, temperatures)]
+        columns = [np.array(ambient, float), temperatures, self._zeroing.offsets(time, temperatures)]
         time, steps, given = self._timeline.extend(time)
         if len(time) > len(temperatures):
             source = np.cumsum(given) - given

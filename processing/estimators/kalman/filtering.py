@@ -16,14 +16,24 @@ from processing.estimators.model.conduction import (
     stored_heat,
 )
 from processing.estimators.model.lanes import WIDTH, every, inner, lane
-from processing.estimators.model.modes import FLUX, Modes
-from processing.estimators.model.recursion import SENSORS, SURFACE, add, dot, forward, linearize, observe, spread
-from processing.estimators.model.rows import Rows
+from processing.estimators.model.modes import FLUX, SLOPE, Modes
+from processing.estimators.model.recursion import (
+    SENSORS,
+    SURFACE,
+    absorb,
+    add,
+    dot,
+    forward,
+    linearize,
+    observe,
+    spread,
+)
+from processing.estimators.model.rows import BACK_RESULT, Rows
 from processing.quality import Quality
 
 BACK_WANDER = 0.1  # of the front's, as a variance
 _LEAD = 2  # the filter that the finite elements follow: quick, but not so noisy as to excite their finest detail
-_GAIN_ROWS = 12  # for which steady gains are kept
+_GAIN_ROWS = 24  # for which steady gains are kept
 _IMPLAUSIBLE = 25.0  # a misfit this far above the best filter's fails the trial
 _SETTLING, _UNKNOWN = Quality.SETTLING.value, Quality.UNKNOWN.value
 
@@ -50,7 +60,6 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     if starting:
         tile["ambient"] = ambient
         start(mesh, modes, design, bank, rows, row, index)
-        rows.restarts[row, index] = True
     if not tile["running"]:
         rows.quality[row, index] |= _UNKNOWN
         tile["ambient"] = ambient
@@ -81,8 +90,11 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     degC = work[PROFILE, mesh.nodes[tile["anchor"]]]
     pace = look_up(mesh, 0, degC, CONDUCTIVITY) / look_up(mesh, 0, degC, CAPACITY)
     changed = abs(step - tile["step"]) > 0.05 * step or abs(pace - tile["pace"]) > 0.002 * pace
+    changed = changed or rows.variances[row, index, tile["anchor"]] > 1.5 * tile["scale"]
     if changed or not tile["steady"] or tile["age"] >= _GAIN_ROWS:
         tile["degC"], tile["pace"] = degC, pace
+        if changed or not tile["steady"]:
+            tile["disturbed"] = tile["filtered"]
         _renew_gains(mesh, modes, design, bank, rows, row, index, starting)
     slot, states = tile["slot"], len(errors)
     linear = bank.linear[index, slot]
@@ -101,7 +113,8 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
                 for each in range(WIDTH):
                     misfit = lane(innovation * innovation * precision, each) / tile["scale"]
                     bank.misfits[index, each] += misfit - np.log(lane(precision, each))
-    _follow(mesh, modes, bank, index)
+    flux, back, lost = absorb(mesh, modes, errors, _LEAD, tile["kelvins"], work[PROFILE], bank.sensed[index])
+    tile["flux"], tile["back"], tile["lost"] = tile["flux"] + flux, tile["back"] + back, tile["lost"] + lost
     _judge_trial(design, bank, rows, row, index)
     doubt = compare(design, bank, rows, row, index, cooled) if len(mesh.nodes) > 1 else 0.0
 
@@ -111,6 +124,13 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     bank.filtered[index, ring, 2] = tile["energy"] + errors[modes.energy]
     record["slot"], record["scale"], record["doubt"] = slot, tile["scale"], doubt
     record["slowest"], record["anchor"] = tile["slowest"], tile["anchor"]
+    # For the whole-record method, which refines these rows:
+    rows.results[row, index, BACK_RESULT], rows.ambient[row, index] = tile["back"], ambient
+    for sensor in range(len(mesh.nodes)):
+        state = bank.sensors[index, sensor]
+        rows.offsets[row, index, sensor] = (
+            rows.offsets[row, index, sensor] + state["offset"] if state["used"] else np.nan
+        )
 
 
 @inner
@@ -148,8 +168,7 @@ def _renew_gains(
 
     if not starting:
         wander = design.wander[anchor] * step
-        spread(modes, linear, covariance, wander, wander * BACK_WANDER)
-        covariance[modes.slope, modes.slope] += design.bending[anchor] * step
+        spread(modes, linear, covariance, wander, design.bending[anchor] * step, wander * BACK_WANDER)
     for sensor in range(sensors):
         precision = every(0.0)
         if bank.sensors[index, sensor]["used"]:
@@ -168,31 +187,3 @@ def _renew_gains(
             tile["steady"] = False
     if tile["trial"] > 0 or rows.time[row] < tile["moving_until"]:
         tile["steady"] = False
-
-
-@inner
-def _follow(mesh: Mesh, modes: Modes, bank: Bank, index: int) -> None:
-    """Move the finite elements to the leading filter's estimate, so that the errors stay small enough to be linear."""
-    tile, errors, profile = bank.tiles[index], bank.errors[index], bank.work[index, PROFILE]
-    for state in range(modes.energy + 1):
-        error = lane(errors[state], _LEAD) if state != modes.slope else 0.0
-        errors[state] -= error
-        if state == FLUX:
-            tile["flux"] += error
-        elif state < modes.first:
-            tile["back"] += error
-        elif state == modes.energy:
-            tile["lost"] += error
-        else:
-            mode = state - modes.first
-            tile["lost"] -= error * modes.heats[mode]
-            for node in range(len(profile)):
-                profile[node] += error * tile["kelvins"] * modes.shapes[mode, node]
-    for sensor in range(len(mesh.nodes)):
-        slow = modes.lag_states[sensor]
-        if slow < 0:
-            bank.sensed[index, sensor] = profile[mesh.nodes[sensor]]
-        else:
-            error = lane(errors[slow], _LEAD)
-            errors[slow] -= error
-            bank.sensed[index, sensor] += error

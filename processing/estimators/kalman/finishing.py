@@ -11,6 +11,7 @@ from processing.estimators.model.rows import BAND_RESULT, ENERGY_RESULT, FLUX_RE
 
 _STEADY_LANE = 2  # gives the surface temperature and the energy, which need little smoothing
 _AGREES, _DIFFERS = 1.7**2, 2.6**2  # in variances
+_SPREAD_ROWS = 100  # for which steady variances are kept
 _WORST_QUARREL = 50.0  # so that an edge is soon forgotten
 _LENIENCE = 1 / (1 + 1 / np.arange(WIDTH).clip(1) ** 2) ** 2  # the quickest filters are too noisy to keep on a whim
 _MODEL_ERROR = 0.002  # of the flux, from the grid
@@ -29,17 +30,19 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
     while newest + 1 < tile["filtered"] and records[(newest + 1) & wrap]["running"]:
         newest += 1
     variance = bank.gains[index, records[first & wrap]["slot"], sensors, FLUX]
-    while last < first + (newest - first) // 4:
+    while last < first + (newest - first) // 2:
         ratio = bank.gains[index, records[(last + 1) & wrap]["slot"], sensors, FLUX] / variance
         if not 0.8 < lane(ratio, 0) * lane(ratio, WIDTH // 2) < 1.25:
             break
         last += 1
 
     latest = records[newest & wrap]
-    variance = _variance(modes, bank, index, last, newest) * latest["scale"]
-    least = 0.0
-    for each in range(WIDTH - 1, -1, -1):
-        least = bank.variance[each] = max(lane(variance, each), 1.2 * least)
+    stale = tile["disturbed"] >= tile["weighed"] or first > tile["weighed"] + _SPREAD_ROWS
+    if stale or abs(newest - last - tile["weighed_ahead"]) > (newest - last) // 8:
+        tile["weighed"], tile["weighed_ahead"] = first, newest - last
+        variance, least = _variance(modes, bank, index, last, newest), 0.0
+        for each in range(WIDTH - 1, -1, -1):
+            least = bank.spreads[index, each] = max(lane(variance, each), 1.2 * least)
     adjoint = bank.scratch
     clear(adjoint)
     for number in range(newest, first - 1, -1):
@@ -58,7 +61,7 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
     for number in range(first, last + 1):
         record, smoothed = records[number & wrap], bank.filtered[index, number & wrap]
         pooling, slowest = design.pooling[record["anchor"]], min(record["slowest"], latest["slowest"])
-        flux, band = _choose(smoothed[0], bank.variance, bank.quarrels[index], pooling, slowest)
+        flux, band = _choose(smoothed[0], bank.spreads[index], latest["scale"], bank.quarrels[index], pooling, slowest)
         results = rows.results[number - base, index]
         results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
         results[SURFACE_RESULT], results[ENERGY_RESULT] = (
@@ -91,19 +94,21 @@ def _variance(modes: Modes, bank: Bank, index: int, number: int, newest: int) ->
 
 
 @inner
-def _choose(fluxes: Lanes, variances: Floats, quarrels: Floats, pooling: Floats, slowest: int) -> tuple[float, float]:
+def _choose(
+    fluxes: Lanes, spreads: Floats, scale: float, quarrels: Floats, pooling: Floats, slowest: int
+) -> tuple[float, float]:
     """Go from the quickest filter to ever smoother ones, for as long as each agrees with what came before.
 
     Agreement is judged now and over the recent rows, since a filter that is still catching up crosses the truth.
     """
-    flux, variance, trust = lane(fluxes, 0), variances[0], 1.0
+    flux, variance, trust = lane(fluxes, 0), scale * spreads[0], 1.0
     for each in range(1, WIDTH):
-        difference, quicker = lane(fluxes, each) - flux, variances[each - 1]
+        difference, quicker = lane(fluxes, each) - flux, scale * spreads[each - 1]
         square = difference * difference * (1 / quicker)
         quarrels[each] += pooling[each - 1] * (min(square, _WORST_QUARREL) - quarrels[each])
         doubt = (square / 2 + 2 * quarrels[each]) * _LENIENCE[each]
         trust *= max(0.0, min(1.0, (_DIFFERS - doubt) * (1 / (_DIFFERS - _AGREES)))) if each <= slowest else 0.0
         flux += trust * difference
         # A smoother filter may be off by what the quicker one could not have shown.
-        variance += trust * (variances[each] + quicker * (0.3 + 0.1 * quarrels[each]) - variance)
+        variance += trust * (scale * spreads[each] + quicker * (0.3 + 0.1 * quarrels[each]) - variance)
     return flux, 1.96 * np.sqrt(variance + (_MODEL_ERROR * flux) ** 2)

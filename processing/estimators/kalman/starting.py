@@ -43,6 +43,8 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     clear(bank.errors[index])
     scale = rows.variances[row, index, anchor]
     start_covariance(design.past, covariance, design.wander[anchor], motion, 10 * through, scale)
+    rows.restarts[row, index] = True
+    rows.beginnings[row, index, 0], rows.beginnings[row, index, 1] = motion, 10 * through
 
     # Heat that came in a gap shows in the tile's temperature, unless an unknown amount of it has left by the back.
     if tile["started"] and (design.insulated or time - tile["last_read"] <= design.patience):

@@ -78,7 +78,7 @@ def _record(floats: str, integers: str, flags: str) -> np.dtype[np.void]:
 _TILE = _record(
     floats="flux back ambient lost energy scale kelvins step pace degC factored_step factored_degC "
     "last_read spacing settled_at strain zeroing_doubt moving_until",
-    integers="filtered finished slot age anchor back_anchor trial slowest used",
+    integers="filtered finished slot age disturbed weighed weighed_ahead anchor back_anchor trial slowest used",
     flags="started running steady restart",
 )
 _SENSOR = _record(
@@ -97,6 +97,7 @@ class Bank(NamedTuple):
     errors: LaneArray  # (states,) each filter's estimate less the finite elements
     covariance: LaneArray
     variances: LaneArray  # of the flux, when the gains were last renewed
+    spreads: Floats  # (lanes,) the variance of a finished flux, when it was last worked out
     quarrels: Floats  # (lanes,) the running mean square of its difference from the quicker ones, in their deviations
     misfits: Floats  # (lanes,) -2 log likelihood on trial
     # A ring of the rows not yet finished:
@@ -109,11 +110,10 @@ class Bank(NamedTuple):
     gains: LaneArray  # (slots, sensors + OUTPUTS, states); for an output, its covariance with the state
     precisions: LaneArray  # (slots, sensors); zero for a sensor not used
     scratch: LaneArray  # (states,), shared by the tiles
-    variance: Floats  # (lanes,), shared too
 
 
 def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float, delay: float) -> Bank:
-    sensors, states = len(mesh.nodes), len(modes.reaches)
+    sensors, states = len(mesh.nodes), modes.states
     ahead = min(delay, _LONGEST_LOOK * default_delay(tile, interval)) / interval
     ring = 1 << int(1.2 * ahead + 4).bit_length()
     each_tile, each_sensor = np.zeros(tiles, _TILE), np.zeros((tiles, sensors), _SENSOR)
@@ -126,6 +126,7 @@ def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float,
         errors=lanes(tiles, states),
         covariance=lanes(tiles, states, states),
         variances=lanes(tiles),
+        spreads=np.zeros((tiles, WIDTH)),
         quarrels=np.zeros((tiles, WIDTH)),
         misfits=np.zeros((tiles, WIDTH)),
         records=np.zeros((tiles, ring), _ROW),
@@ -136,5 +137,4 @@ def make_bank(tile: Tile, mesh: Mesh, modes: Modes, tiles: int, interval: float,
         gains=lanes(tiles, ring, sensors + OUTPUTS, states),
         precisions=lanes(tiles, ring, sensors),
         scratch=lanes(states),
-        variance=np.zeros(WIDTH),
     )

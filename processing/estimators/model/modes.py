@@ -1,7 +1,7 @@
 """A small linear model of the *errors* in the finite-element profile, on which the filters work.
 
-Its state is, in order: the flux, the back's flux if that is unknown, the flux's slope if asked for, a few thermal
-modes, the energy that has entered, and the reading of each slow sensor.
+Its state is, in order: the flux, its slope, the back's flux if that is unknown, a few thermal modes, the
+energy that has entered, and the reading of each slow sensor.
 """
 
 from typing import NamedTuple
@@ -14,25 +14,24 @@ from processing.estimators.model.conduction import COUPLING, Mesh
 from processing.estimators.model.response import ROOM_DEGC, thermal_depth
 from processing.tile import Cooled, Tile
 
-FLUX, BACK = range(2)
+FLUX, SLOPE, BACK = range(3)
 _MODES_PER_DECADE = 2.4
 
 
 class Modes(NamedTuple):
     cooled: bool
-    slope: int  # where it is in the state; -1 for nowhere
+    states: int
     first: int  # where the modes start in the state; they end at `energy`
     energy: int
     rates: Floats  # (modes,) 1/s
     shapes: Floats  # (modes, nodes) K per unit of each mode
     heats: Floats  # (modes,) J/m² per unit
     lag_states: NDArray[np.intp]  # (sensors,) -1 for none
-    reaches: NDArray[np.intp]  # (states,) how many of the first states feed each one in a step
     conductivity: float  # of the first layer, as the modes have it
     capacity: float
 
 
-def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0, sloped: bool = False) -> Modes:
+def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0) -> Modes:
     """Project the mesh on its responses at a range of frequencies, which a handful of modes can match."""
     materials = [tile.layers[layer].material for layer in mesh.layers]
     conductivities = np.array([material.conductivity_at(ROOM_DEGC) for material in materials])
@@ -56,19 +55,18 @@ def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0, s
     rates, rotation = np.linalg.eigh(basis.T @ stiffness @ basis)
     shapes = (basis @ rotation).T
 
-    first = 1 + cooled + sloped
+    first = BACK + cooled
     energy = first + len(rates)
     slow = mesh.lags > 0
     return Modes(
         cooled=cooled,
-        slope=first - 1 if sloped else -1,
+        states=energy + 1 + int(slow.sum()),
         first=first,
         energy=energy,
         rates=np.maximum(rates, 0.0),
         shapes=np.ascontiguousarray(shapes),
         heats=shapes @ mass.sum(axis=1),
         lag_states=np.where(slow, energy + np.cumsum(slow), -1).astype(np.intp),
-        reaches=np.repeat([0, first, energy], [first, len(rates) + 1, slow.sum()]).astype(np.intp),
         conductivity=float(conductivities[0]),
         capacity=float(capacities[0]),
     )

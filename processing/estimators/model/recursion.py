@@ -1,14 +1,14 @@
 """The steps of a Kalman filter and of its backward pass (Bryson and Frazier's), on eight filters at once.
 
-A state is an array of lanes. The transition is lower triangular, with row i reaching `modes.reaches[i]` columns.
+A state is an array of lanes. In a step the fluxes feed the modes, and both feed the slow sensors.
 """
 
 import numpy as np
 
 from processing.arrays import Floats
 from processing.estimators.model.conduction import CAPACITY, CONDUCTIVITY, GAMMA, Mesh, lag_weights, look_up
-from processing.estimators.model.lanes import LaneArray, Lanes, every, inner
-from processing.estimators.model.modes import BACK, FLUX, Modes
+from processing.estimators.model.lanes import LaneArray, Lanes, every, inner, lane
+from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
 
 # A linearization is (states + rows below, states): the transition, and then these, counted from its end.
 FRONT_KICK, BACK_KICK, SURFACE, SENSORS = range(4)
@@ -17,7 +17,7 @@ FRONT_KICK, BACK_KICK, SURFACE, SENSORS = range(4)
 @inner
 def linearize(mesh: Mesh, modes: Modes, degC: float, step: float, linear: Floats) -> float:
     """Fill in one step's linear model for a tile near this temperature, and give its kelvins per modal unit."""
-    states = len(modes.reaches)
+    states = modes.states
     kelvins = modes.capacity / look_up(mesh, 0, degC, CAPACITY)
     pace = kelvins * look_up(mesh, 0, degC, CONDUCTIVITY) / modes.conductivity
     front_kick, back_kick = states + FRONT_KICK, states + BACK_KICK
@@ -51,39 +51,49 @@ def linearize(mesh: Mesh, modes: Modes, degC: float, step: float, linear: Floats
             for state in range(modes.first, modes.energy):
                 seen, linear[row, state] = linear[row, state], 0.0
                 linear[slow, state] = seen * (old + new * linear[state, state])
-                for driver in range(1 + cooled):
-                    linear[slow, driver] += seen * new * linear[state, driver]
+                linear[slow, FLUX] += seen * new * linear[state, FLUX]
+                if cooled:
+                    linear[slow, BACK] += seen * new * linear[state, BACK]
                 linear[front_kick, slow] += seen * new * linear[front_kick, state]
                 linear[back_kick, slow] += seen * new * linear[back_kick, state]
             linear[row, slow] = 1.0
     for state in range(states):
-        if modes.slope >= 0 and state != modes.slope:
-            linear[state, modes.slope] = step * linear[front_kick, state]
+        if state != SLOPE:
+            linear[state, SLOPE] = step * linear[front_kick, state]
     return kelvins
 
 
 @inner
 def forward(modes: Modes, linear: Floats, state: LaneArray) -> None:
     """state ← F·state."""
-    for row in range(len(state) - 1, modes.first - 1, -1):
-        total = linear[row, row] * state[row]
-        for column in range(modes.reaches[row]):
-            total += linear[row, column] * state[column]
-        state[row] = total
-    if modes.slope >= 0:
-        state[FLUX] += linear[FLUX, modes.slope] * state[modes.slope]
+    for slow in range(modes.energy + 1, len(state)):
+        total = linear[slow, slow] * state[slow]
+        for column in range(modes.energy):
+            total += linear[slow, column] * state[column]
+        state[slow] = total
+    flux, slope, back = state[FLUX], state[SLOPE], state[BACK]
+    for row in range(2 + modes.cooled, modes.energy + 1):
+        total = linear[row, row] * state[row] + linear[row, FLUX] * flux + linear[row, SLOPE] * slope
+        state[row] = total + linear[row, BACK] * back if modes.cooled else total
+    state[FLUX] = flux + linear[FLUX, SLOPE] * slope
 
 
 @inner
 def backward(modes: Modes, linear: Floats, adjoint: LaneArray) -> None:
     """adjoint ← Fᵀ·adjoint."""
-    if modes.slope >= 0:
-        adjoint[modes.slope] += linear[FLUX, modes.slope] * adjoint[FLUX]
-    for row in range(modes.first, len(adjoint)):
+    flux, slope = adjoint[FLUX], adjoint[SLOPE] + linear[FLUX, SLOPE] * adjoint[FLUX]
+    for row in range(2 + modes.cooled, modes.energy + 1):
         value = adjoint[row]
-        for column in range(modes.reaches[row]):
-            adjoint[column] += linear[row, column] * value
+        flux, slope = flux + linear[row, FLUX] * value, slope + linear[row, SLOPE] * value
+        if modes.cooled:
+            adjoint[BACK] += linear[row, BACK] * value
         adjoint[row] = linear[row, row] * value
+    adjoint[FLUX], adjoint[SLOPE] = flux, slope
+    for slow in range(modes.energy + 1, len(adjoint)):
+        value = adjoint[slow]
+        for column in range(modes.energy):
+            adjoint[column] += linear[slow, column] * value
+        adjoint[slow] = linear[slow, slow] * value
 
 
 @inner
@@ -114,8 +124,8 @@ def transpose(matrix: LaneArray) -> None:
 
 
 @inner
-def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, back: Lanes) -> None:
-    """Carry the covariance over a step in which the two fluxes change with these variances."""
+def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, slope: Lanes, back: Lanes) -> None:
+    """Carry the covariance over a step in which the two fluxes and the slope change with these variances."""
     states = len(covariance)
     for turn in range(2):
         for row in range(states):
@@ -128,6 +138,7 @@ def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, ba
             value = covariance[row, column] + front_share * linear[states + FRONT_KICK, column]
             value += back_share * linear[states + BACK_KICK, column]
             covariance[row, column] = covariance[column, row] = value
+    covariance[SLOPE, SLOPE] += slope
 
 
 @inner
@@ -144,6 +155,34 @@ def observe(covariance: LaneArray, sensor: Floats, noise: float, gain: LaneArray
     return precision
 
 
+@inner
+def absorb(
+    mesh: Mesh, modes: Modes, errors: LaneArray, lead: int, kelvins: float, profile: Floats, sensed: Floats
+) -> tuple[float, float, float]:
+    """Move the finite elements to one filter's estimate, so that the errors stay small enough to be linear.
+
+    Gives what must be added to the flux, to the back's flux, and to the energy that has left by the back.
+    """
+    flux, lost = _take(errors, FLUX, lead), _take(errors, modes.energy, lead)
+    back = _take(errors, BACK, lead) if modes.cooled else 0.0
+    for mode in range(len(modes.rates)):
+        error = _take(errors, modes.first + mode, lead)
+        lost -= error * modes.heats[mode]
+        for node in range(len(profile)):
+            profile[node] += error * kelvins * modes.shapes[mode, node]
+    for sensor in range(len(sensed)):
+        slow = modes.lag_states[sensor]
+        sensed[sensor] = profile[mesh.nodes[sensor]] if slow < 0 else sensed[sensor] + _take(errors, slow, lead)
+    return flux, back, lost
+
+
+@inner
+def _take(errors: LaneArray, state: int, lead: int) -> float:
+    error: float = lane(errors[state], lead)
+    errors[state] -= error
+    return error
+
+
 def linearizations(modes: Modes, *shape: int) -> Floats:
     """Room for linear models."""
-    return np.zeros((*shape, len(modes.reaches) + SENSORS + len(modes.lag_states), len(modes.reaches)))
+    return np.zeros((*shape, modes.states + SENSORS + len(modes.lag_states), modes.states))

@@ -24,8 +24,10 @@ class Reporter:
             _add_tolerances(self._times, self._weights, self._means, rows.steps, rows.results)
         if not rows.given.all():
             rows = part(rows, rows.given)
-        results = np.where((rows.quality & NO_VALUE.value).astype(bool), np.nan, rows.results.transpose(2, 0, 1))
-        fields = dict(zip(_FIELDS, np.ascontiguousarray(results), strict=True))
+        results = rows.results.transpose(2, 0, 1)[: len(_FIELDS)].copy()
+        if (unknown := rows.quality & NO_VALUE.value).any():
+            results[:, unknown > 0] = np.nan
+        fields = dict(zip(_FIELDS, results, strict=True))
         flux, band, surface, _ = fields.values()
         if self._tile.face:
             incident = incident_flux(self._tile.face, flux, band, surface)

@@ -6,7 +6,7 @@ import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
 
-FLUX_RESULT, BAND_RESULT, SURFACE_RESULT, ENERGY_RESULT = range(4)
+FLUX_RESULT, BAND_RESULT, SURFACE_RESULT, ENERGY_RESULT, BACK_RESULT = range(5)
 
 
 class Rows(NamedTuple):
@@ -15,16 +15,17 @@ class Rows(NamedTuple):
     given: Mask  # (rows,) false for a blank put into a gap
     ambient: Floats  # (rows, tiles)
     readings: Floats  # (rows, tiles, sensors)
-    offsets: Floats  # (rows, tiles, sensors) to take off the readings
+    offsets: Floats  # (rows, tiles, sensors) to take off the readings; the filter leaves NaN for one not used
     # Filled in by the screening:
     verdicts: Flags  # (rows, tiles, sensors)
     variances: Floats  # (rows, tiles, sensors) of the noise
     known: Floats  # (rows, tiles) the latest time on which the verdicts rest; infinite until there are any
     # Filled in by the filter:
     restarts: Mask  # (rows, tiles)
+    beginnings: Floats  # (rows, tiles, 2) at a restart, the K/s and the steady W/m² that the past may hold
     quality: Flags  # (rows, tiles)
     suspects: Mask  # (rows, tiles, sensors)
-    results: Floats  # (rows, tiles, 4)
+    results: Floats  # (rows, tiles, 5)
 
 
 def new_rows(time: Floats, steps: Floats, given: Mask, ambient: Floats, readings: Floats, offsets: Floats) -> Rows:
@@ -35,9 +36,10 @@ def new_rows(time: Floats, steps: Floats, given: Mask, ambient: Floats, readings
         variances=np.zeros(each_sensor),
         known=np.full(each_tile, np.inf),
         restarts=np.zeros(each_tile, bool),
+        beginnings=np.zeros((*each_tile, 2)),
         quality=np.zeros(each_tile, np.uint8),
         suspects=np.zeros(each_sensor, bool),
-        results=np.zeros((*each_tile, 4)),
+        results=np.zeros((*each_tile, 5)),
     )
 
 

@@ -102,9 +102,7 @@ def _variance(past: Any, stated: float) -> float:
     """The stated noise unless the data belie it, and never less than a coarse sensor's steps allow."""
     measured = past["variance"] * (1 + 4 / (past["samples"] + 2))
     rounding = (min(past["finest"], _COARSEST_K) / 2) ** 2 if past["changes"] > 0 else 0.0
-    if stated > 0:
-        return float(max(stated, measured / 3, rounding if past["changes"] > 3 else 0.0, _LEAST_NOISE_K**2))
-    return float(max(measured, rounding, _LEAST_NOISE_K**2))
+    return float(max(max(stated, measured / 3) if stated > 0 else measured, rounding, _LEAST_NOISE_K**2))
 
 
 @inner

@@ -31,7 +31,7 @@ def resistances(tile: Tile, mesh: Mesh) -> Floats:
 
 def make_past(tile: Tile, mesh: Mesh, modes: Modes, interval: float) -> Past:
     def square(amplitudes: Floats, front: float = 0.0, back: float = 0.0) -> Floats:
-        state = np.zeros(len(modes.reaches) + 1)  # a sensor without a lag writes to the spare
+        state = np.zeros(modes.states + 1)  # a sensor without a lag writes to the spare
         state[FLUX], state[BACK] = front, back
         state[modes.first : modes.energy] = amplitudes
         state[modes.lag_states] = amplitudes @ modes.shapes[:, mesh.nodes]
