@@ -7,7 +7,7 @@ import { get } from "../service/api.js";
 import { keepFresh } from "../service/session.js";
 import { card, command, empty, status, table } from "../widgets.js";
 
-const HISTORY = 50;
+const HISTORY = 200;
 
 export function alarmsView(root, params, signal) {
   const [present, past] = [h("section.card"), h("div")];
@@ -26,7 +26,12 @@ export function alarmsView(root, params, signal) {
 
   keepFresh(["alarm"], signal, async () => {
     const events = await get("events", { kind: "alarm", limit: HISTORY });
-    const rows = events.reverse().map(({ time, name, data }) => h("tr", h("td", dateTime(time)), h("td", name), h("td", describe(data).words), h("td.prose.wide", data.message)));
+    const states = new Map(); // an alarm is announced again whenever it spreads or worsens
+    const changes = events.filter(({ name, data }) => {
+      const before = states.get(name);
+      return before !== states.set(name, describe(data).words).get(name);
+    });
+    const rows = changes.reverse().map(({ time, name, data }) => h("tr", h("td", dateTime(time)), h("td", name), h("td", describe(data).words), h("td.prose.wide", data.message)));
     patch(past, rows.length ? table(["Time", "Alarm", "Became", "What happened"], rows) : empty("No alarm has been raised."));
   });
 }

@@ -88,8 +88,9 @@ export class TimeWindow {
     if (this.held) return;
     const trace = frame.type === "tile" ? this.flux : this.sensors[this.#tile.sensors.findIndex((sensor) => sensor.channel === frame.channel)];
     const leftGap = trace.append(frame, now() - this.span);
+    if (leftGap) this.#loadIn("settle", SETTLE_MS);
     // Every frame brings a few points however long the span, so from time to time the service thins them anew.
-    if (leftGap || trace.series.time.length > 3 * POINTS) this.#loadIn("recorded", RECORDED_MS);
+    if (trace.series.time.length > 3 * POINTS) this.#loadIn("recorded", RECORDED_MS);
   }
 
   #loadIn(reason, milliseconds) {

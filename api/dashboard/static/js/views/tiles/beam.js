@@ -16,8 +16,8 @@ export function moments(tiles) {
   return { centre, width };
 }
 
-/** The least of 1, 2, 3, 4, 5, 6, 8 and 10 times a power of ten that reaches the value. */
+/** The least round number that reaches the value. */
 export function roundUp(value) {
   const decade = 10 ** Math.floor(Math.log10(value));
-  return decade * [1, 2, 3, 4, 5, 6, 8, 10].find((step) => step * decade >= value * (1 - 1e-9));
+  return decade * [1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10].find((step) => step * decade >= value * (1 - 1e-9));
 }

@@ -23,8 +23,9 @@ export function inRows(count, width, mostHeight) {
   let columns = Math.ceil(width / 200);
   while (Math.ceil(count / columns) * (width / columns) * SHAPE > mostHeight) columns += 1;
   const cell = { width: width / columns, height: (width / columns) * SHAPE };
+  const margin = (Math.max(0, columns - count) * cell.width) / 2;
   const boxes = Array.from({ length: count }, (_, index) => ({
-    left: (index % columns) * cell.width,
+    left: margin + (index % columns) * cell.width,
     top: Math.floor(index / columns) * cell.height,
     ...cell,
   }));
