@@ -36,6 +36,7 @@ def load_bench(path: str | Path) -> Bench:
 
 def parse_bench(text: str, origin: str = "bench", *, folder: Path | None = None, default_name: str = "bench") -> Bench:
     """Check a bench file's text. `origin` names it in messages, and relative paths in it start from `folder`."""
+    text = _tidy(text)
     data = {"name": re.sub(r"[/+#]", "-", default_name)[:100].strip()} | _parse_toml(text, origin)
     bench = _validate(Bench, data, origin, folder)
     _refuse(origin, _problems(bench, bench, ()))
@@ -45,7 +46,7 @@ def parse_bench(text: str, origin: str = "bench", *, folder: Path | None = None,
 
 def load_table(schema: type[SectionT], path: Path) -> SectionT:
     """Read any other TOML file, such as a profile or a rig, with the same care."""
-    return _validate(schema, _parse_toml(read_text(path), str(path)), str(path), path.parent)
+    return _validate(schema, _parse_toml(_tidy(read_text(path)), str(path)), str(path), path.parent)
 
 
 def read_text(path: Path) -> str:
@@ -62,8 +63,13 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: {error}") from None
 
 
+def _tidy(text: str) -> str:
+    """Undoes what pasting from a page does: its line ends, its code fence, and its wide spaces outside quotes."""
+    text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text))
+    return re.sub(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u3000]""", lambda match: match[1] or " ", text)
+
+
 def _parse_toml(text: str, origin: str) -> dict[str, Any]:
-    text = re.sub(r"\r\n?", "\n", text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -1,6 +1,7 @@
 """Makes a bench file that was written for logs into one that can be simulated."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import tomlkit
@@ -15,7 +16,7 @@ _SAMPLES_PER_RESPONSE = 10
 
 def with_a_board(bench: Bench, path: Path) -> Bench:
     """The same tiles, with every sensor on one line-printing board that is fast enough for them."""
-    document = tomlkit.parse(bench.text.replace("\r\n", "\n")).unwrap()
+    document = tomllib.loads(bench.text)
     names = [name for tile in bench.tiles.values() for name in (*tile.channels, tile.ambient_channel) if name]
     document["channels"] = {
         name: document.get("channels", {}).get(name, {}) | {"instrument": "board", "input": str(column)}

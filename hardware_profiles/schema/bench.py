@@ -38,7 +38,7 @@ class Bench(Section):
 
     @property
     def text(self) -> str:
-        """The file as it was written, for the recording to keep."""
+        """The file's text, for the recording to keep."""
         return self._text
 
     def channels_of(self, instrument: str) -> dict[str, ChannelSpec]:

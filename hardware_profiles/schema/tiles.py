@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from hardware_profiles import quantities
 from hardware_profiles.quantities import (
@@ -81,10 +81,14 @@ class FormulaSpec(Section):
     terms: Annotated[int, Field(ge=1)] | None = None
 
 
+def _in_lower_case(word: Any) -> Any:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
 def _read_back(back: Any) -> Any:
     if isinstance(back, dict):
         return HeatLossSpec.model_validate(back)
-    if back not in ("insulated", "cooled"):
+    if (back := _in_lower_case(back)) not in ("insulated", "cooled"):
         raise InputError('Write "insulated", "cooled" or { coefficient = "13.5 W/m^2/K", ambient = "21 degC" }.')
     return back
 
@@ -99,7 +103,7 @@ class TileSpec(Section):
     """From the face inward, in place of `thickness` and `material`."""
     back: Annotated[_BackSpec, PlainValidator(_read_back, json_schema_input_type=_BackSpec)]
     sensors: Annotated[tuple[SensorSpec, ...], Field(min_length=1, max_length=32)]
-    method: Method | None = None
+    method: Annotated[Method | None, BeforeValidator(_in_lower_case)] = None
     """By default `kalman` on a live bench and `smooth` for a log."""
     delay: Duration | None = None
     """How far an estimate looks ahead; for the formulas, half the smoothing window."""

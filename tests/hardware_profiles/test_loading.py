@@ -98,6 +98,11 @@ def test_loads_as_notepad_saves(tmp_path, encoding):
     assert load_bench(path).tiles == parse_bench(BENCH).tiles
 
 
+def test_loads_as_pasted_from_a_page():
+    pasted = "```toml\n" + BENCH.replace(" = ", "\u00a0=\u00a0").replace("insulated", "Insulated") + "```\n"
+    assert parse_bench(pasted.replace("kalman", "Kalman")).tiles == parse_bench(BENCH).tiles
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"nothing\.toml: No such file"):
         load_bench(tmp_path / "nothing.toml")
