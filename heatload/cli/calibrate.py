@@ -126,8 +126,8 @@ def _cautions(result: "Calibration", keep_sensors: bool) -> list[str]:
     worst = max(abs(shot.residual) for shot in result.shots)
     if worst > _WORST_RESIDUAL or max(abs(result.a - 1), abs(result.b - 1)) > _WORST_COEFFICIENT:
         notes.append(
-            f'"{result.method}" suits this tile poorly, as it does with slow or deep sensors, and A and B mend that only '
-            'in part. Prefer "kalman", which takes the depths and lags and needs neither.'
+            f'"{result.method}" suits this tile poorly, as it does with slow or deep sensors, and A and B mend that '
+            'only in part. Prefer "kalman", which takes the depths and lags and needs neither.'
         )
     return notes
 
@@ -159,13 +159,11 @@ def _print(spec: "TileSpec", result: "Calibration") -> None:
         print()
         print_rows([("sensor", "stated depth", "fitted depth", "fitted lag"), *sensors])
         print(
-            f"Diffusivity: {result.diffusivity_ratio:.3f} ± {result.diffusivity_ratio_uncertainty:.3f} of the material's"
+            f"Diffusivity: {result.diffusivity_ratio:.3f} ± {result.diffusivity_ratio_uncertainty:.3f} of that stated"
         )
     a = f"A = {result.a:.3f} ± {result.a_uncertainty:.3f}" if result.a_uncertainty else "A has no effect"
-    print(
-        f"\nFor {result.method}: {a}, B = {result.b:.3f} ± {result.b_uncertainty:.3f} (condition {result.condition:.1f})"
-    )
-    print("Each ± is at 95%.")
+    print(f"\nFor {result.method}: {a}, B = {result.b:.3f} ± {result.b_uncertainty:.3f}")
+    print(f"The shots' condition number is {result.condition:.1f}. Each ± is at 95%.")
 
 
 def _bench_lines(name: str, spec: "TileSpec", result: "Calibration") -> str:

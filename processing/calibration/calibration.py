@@ -83,23 +83,22 @@ def calibrate(
 
     weights = balance(tile, settings, np.ones(len(tile.sensors), bool))
     assert weights
-    found_ab = fit_coefficients(tile, weights, shots)
-    (a, b), (a_uncertainty, b_uncertainty) = found_ab.values.tolist(), found_ab.uncertainties.tolist()
+    coefficients = fit_coefficients(tile, weights, shots)
+    (a, b), (a_uncertainty, b_uncertainty) = coefficients.values.tolist(), coefficients.uncertainties.tolist()
+    figures = np.column_stack([coefficients.rises, coefficients.energies, coefficients.residuals]).tolist()
     return Calibration(
         method=settings.method,
         a=a,
         a_uncertainty=a_uncertainty,
         b=b,
         b_uncertainty=b_uncertainty,
-        condition=found_ab.condition,
+        condition=coefficients.condition,
         sensors=tile.sensors,
         sensors_fitted=bool(fit) and not keep_sensors,
         diffusivity_ratio=fit.diffusivity_ratio if fit else None,
         diffusivity_ratio_uncertainty=fit.diffusivity_uncertainty if fit else None,
         shots=tuple(
-            CalibrationShot(shot.name, shot.start, shot.end, shot.rise, energy, residual, misfits.get(index))
-            for index, (shot, energy, residual) in enumerate(
-                zip(shots, found_ab.energies.tolist(), found_ab.residuals.tolist(), strict=True)
-            )
+            CalibrationShot(shot.name, shot.start, shot.end, rise, energy, residual, misfits.get(index))
+            for index, (shot, (rise, energy, residual)) in enumerate(zip(shots, figures, strict=True))
         ),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
-from processing.calibration.shots import Shot
+from processing.calibration.shots import Shot, settled_rise
 from processing.conduction.scales import capacity
 from processing.errors import InputError
 from processing.estimators.formulas.balance import Balance
@@ -20,13 +20,15 @@ class Coefficients(NamedTuple):
     values: Floats  # A and B
     uncertainties: Floats  # half-widths at 95%
     condition: float
+    rises: Floats  # K of each shot, once settled
     energies: Floats  # J/m² of each shot, from its settled rise
     residuals: Floats  # the calibrated formula's energy over that, less one
 
 
 def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> Coefficients:
     """`weights` are those of A = B = 1."""
-    rows = np.array([_integrals(tile, weights, shot) for shot in shots])
+    settled = np.array([settled_rise(tile, shot) for shot in shots])
+    rows = np.array([_integrals(tile, weights, shot, *rise) for shot, rise in zip(shots, settled, strict=True)])
     energies = rows[:, 0]
     shares, deviations = rows[:, 1:3] / energies[:, None], np.hypot(rows[:, 3] / energies, _FORMULA_ERROR)
     fitted = np.array([np.abs(weights.conduction).max() > 0, True])  # A slug has no conduction term.
@@ -49,12 +51,12 @@ def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> Coe
             f"The shots give A = {values[0]:.3g} and B = {values[1]:.3g}, which no tile has. "
             "Check the sensors' order and depths, and that the back was insulated."
         )
-    return Coefficients(values, uncertainties, condition, energies, residuals)
+    return Coefficients(values, uncertainties, condition, settled[:, 0], energies, residuals)
 
 
-def _integrals(tile: Tile, weights: Balance, shot: Shot) -> tuple[float, float, float, float]:
+def _integrals(tile: Tile, weights: Balance, shot: Shot, rise: float, rise_deviation: float) -> tuple[float, ...]:
     """The true energy, the two terms from the start of the irradiation to its end, and the noise in their balance."""
-    before, after = shot.rest_degC, shot.rest_degC + shot.rise
+    before, after = shot.rest_degC, shot.rest_degC + rise
     energy = sum(layer.thickness * np.diff(layer.material.enthalpy([before, after]))[0] for layer in tile.layers)
 
     material = tile.layers[0].material
@@ -65,9 +67,9 @@ def _integrals(tile: Tile, weights: Balance, shot: Shot) -> tuple[float, float, 
 
     flux_noise = material.conductivity_at(after) * np.linalg.norm(weights.conduction * shot.noise)
     noises = (
-        capacity(tile.layers, after) * shot.rise_deviation,
+        capacity(tile.layers, after) * rise_deviation,
         flux_noise * (shot.end - shot.start) * (1 / len(time) + 1 / shot.rest_rows) ** 0.5,
-        material.heat_capacity_at(after) * np.linalg.norm(weights.storage * shot.noise),
+        float(material.heat_capacity_at(after)) * np.linalg.norm(weights.storage * shot.noise),
     )
     return float(energy), float(conducted), float(stored), float(np.linalg.norm(noises))
 

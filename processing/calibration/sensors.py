@@ -87,7 +87,7 @@ class _Problem:
         duration = max(guessed + (off - on) * self._moment, guessed / 50)
         # An edge's effect goes as the square of its length, which so has a slope at zero.
         edge = min(self._moment * edge_squared**0.5, 0.3 * duration)
-        flux = level * shot.rise * capacity(self._tile.layers, shot.rest_degC) / duration
+        flux = level * shot.last_rise * capacity(self._tile.layers, shot.rest_degC) / duration
         times = start + np.array([-edge / 2, edge / 2, duration - edge / 2, duration + edge / 2])
         return Load(times, flux * np.array([0, 1 + droop, 1 - droop, 0]))
 
@@ -121,10 +121,16 @@ class _Problem:
             whole[free] = values
             return whole
 
+        def residuals(values: Floats) -> Floats:
+            return self._residuals(filled(values))
+
+        def jacobian(values: Floats) -> Floats:
+            return self._jacobian(filled(values), free)[:, free]
+
         fit = least_squares(
-            lambda values: self._residuals(filled(values)),
+            residuals,
             x[free],
-            lambda values: self._jacobian(filled(values), free)[:, free],
+            jacobian,
             bounds,
             ftol=1e-6,
             x_scale="jac",
@@ -178,7 +184,7 @@ class _Problem:
             base = self._shot_residuals(index, x)
             block = jacobian[self._rows[index] : self._rows[index + 1]].reshape(-1, n, len(x))
             # A sensor's depth and lag move its own readings alone, so one run serves all the sensors.
-            for moved in (columns[:n], columns[n : 2 * n], 2 * n, *columns[self._own(index)]):
+            for moved in [columns[:n], columns[n : 2 * n], *columns[np.r_[2 * n, self._own(index)], None]]:
                 if free[moved].any():
                     nudged = x.copy()
                     nudged[moved] += _NUDGE

@@ -16,6 +16,7 @@ from processing.quality import Quality
 from processing.tile import Tile
 
 _MAD_TO_DEVIATION = 1.4826
+_REST_ADVICE = "Start the log earlier, and let the tile settle between shots."
 _FEWEST_ROWS = 8  # of rest before a shot, and of settling after it
 
 
@@ -39,8 +40,7 @@ class Shot:
     end: float
     rest_degC: float
     rest_rows: int
-    rise: float  # K, once settled
-    rise_deviation: float
+    last_rise: float  # K at the end of the data
 
 
 def split_into_shots(tile: Tile, record: Record) -> list[Shot]:
@@ -76,27 +76,22 @@ def _shot(tile: Tile, name: str, time: Floats, degC: Floats, beam: tuple[float, 
         raise InputError(f"{name}: The irradiation must end after it starts.")
     rest = degC[time < start - guard]
     if len(rest) < _FEWEST_ROWS:
-        raise InputError(
-            f"{name}: There is too little rest before the beam at {start:.4g} s. "
-            "Start the log earlier, and let the tile settle between shots."
-        )
+        raise InputError(f"{name}: There is too little rest before the beam at {start:.4g} s. {_REST_ADVICE}")
     degC = degC - rest.mean(axis=0) + rest.mean()
-    # Second differences hold the noise alone, in a shot too. A logger's last digit is noise as well.
-    noise = np.maximum(
-        _MAD_TO_DEVIATION * np.median(np.abs(np.diff(degC, 2, axis=0)), axis=0) / 6**0.5, rest.std(axis=0)
-    )
-    settled, deviation = _settled_temperature(tile, name, time - end, degC)
-    rise, noise = settled - rest.mean(), np.maximum(noise, 1e-4)
-    deviation = float(np.hypot(deviation, noise.mean() / rest.size**0.5))
-    if rise < 20 * deviation:
-        raise InputError(
-            f"{name}: The tile warmed by only {rise:.2g} K, which is lost in the noise. Use a larger load."
-        )
-    return Shot(name, time, degC, noise, start, end, float(rest.mean()), len(rest), float(rise), deviation)
+    # Second differences hold the noise alone, in a shot too.
+    noise = _MAD_TO_DEVIATION * np.median(np.abs(np.diff(degC, 2, axis=0)), axis=0) / 6**0.5
+    rise = float(degC[-_FEWEST_ROWS:].mean() - rest.mean())
+    if np.any(rest.std(axis=0) > 2 * noise + 0.003 * abs(rise)):
+        raise InputError(f"{name}: The tile is not at rest before the beam. {_REST_ADVICE}")
+    noise = np.maximum(noise, rest.std(axis=0)).clip(min=1e-4)  # A logger's last digit is noise as well.
+    if rise < 5 * noise.mean():
+        raise InputError(f"{name}: The tile warmed by only {rise:.2g} K, which is lost in the noise. Use more load.")
+    return Shot(name, time, degC, noise, start, end, float(rest.mean()), len(rest), rise)
 
 
-def _settled_temperature(tile: Tile, name: str, since_end: Floats, degC: Floats) -> tuple[float, float]:
-    """The level that the sensors close in on as the slowest mode dies away, and its standard deviation."""
+def settled_rise(tile: Tile, shot: Shot) -> tuple[float, float]:
+    """The rise that the sensors close in on as the slowest mode dies away, and its standard deviation."""
+    name, since_end, degC = shot.name, shot.time - shot.end, shot.degC
     settling = _settling_time(tile, float(degC[-1].mean()))
     late = since_end >= max(1.5 * settling, since_end[-1] / 2)
     if since_end[-1] < 3 * settling or late.sum() < _FEWEST_ROWS:
@@ -111,7 +106,8 @@ def _settled_temperature(tile: Tile, name: str, since_end: Floats, degC: Floats)
     fitted = np.linalg.lstsq(terms, mean)[0]
     scatter = np.std(mean - terms @ fitted, ddof=2) * np.linalg.pinv(terms.T @ terms)[0, 0] ** 0.5
     # The time constant is only as good as the material's table, so a tenth of what was extrapolated is in doubt.
-    return float(fitted[0]), float(np.hypot(scatter, 0.1 * fitted[1] * decay[-1]))
+    doubts = scatter, 0.1 * fitted[1] * decay[-1], shot.noise.mean() / (shot.rest_rows * len(shot.noise)) ** 0.5
+    return float(fitted[0]) - shot.rest_degC, float(np.linalg.norm(doubts))
 
 
 def _find_beams(tile: Tile, name: str, time: Floats, degC: Floats, settling: float) -> list[tuple[float, float]]:
@@ -121,7 +117,7 @@ def _find_beams(tile: Tile, name: str, time: Floats, degC: Floats, settling: flo
         estimate, _ = estimate_record(_as_one_layer(tile), Settings(Method.LEAST_SQUARES, delay), time, zeroed)
         flux = np.where(estimate.quality[:, 0] & Quality.SETTLING, 0, np.nan_to_num(estimate.fields[HEAT_FLUX][:, 0]))
         apart = min(len(flux) // 4, 2 * round(delay / _interval(time)) + 1)
-        flux -= np.median(flux[: 4 * apart])
+        flux -= np.median(flux[-4 * apart :])  # Once the tile has settled, what is left is the error of the zeroing.
         noise = _MAD_TO_DEVIATION * np.median(np.abs(flux[apart:] - flux[:-apart])) / 2**0.5
         if flux.max() > 60 * noise or delay > np.ptp(time) / 150:
             break

@@ -113,7 +113,8 @@ class World:
     def _solve(self, span: int, count: int, stride: int) -> tuple[_Checkpoint, Floats]:
         """From the start of a span, `count` steps that are each `stride` usual steps long."""
         first = self._checkpoints[span]
-        energy = self._schedule.energy((span * _STEPS_IN_A_SPAN + stride * np.arange(count + 1)) * self._step)
+        edges = span * _STEPS_IN_A_SPAN + stride * np.arange(count + 1, dtype=np.float64)
+        energy = self._schedule.energy(edges * self._step)
         values = np.tile(self._channels.constant, (count + 1, 1))
         values[0] = first.values
         states = []

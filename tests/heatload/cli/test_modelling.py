@@ -106,7 +106,7 @@ def test_design_predicts_the_known_answer_shot(bench):
 
 def test_design_in_words_for_a_slug(bench):
     bench.write_text(
-        '[tiles.slug]\nthickness = "3 mm"\nback = "insulated"\nmaterial = "copper"\nsensors = [{ channel = "T", depth = "3 mm" }]'
+        BENCH.replace("20 mm", "3 mm").split("sensors")[0] + 'sensors = [{ channel = "T", depth = "3 mm" }]'
     )
     words = heatload("design", bench, "--peak", "50 kW/m^2", "--duration", "20 s", "--rate", "5 Hz").stdout
     assert "Best depths for kalman" in words

@@ -112,9 +112,10 @@ def test_shots_of_one_length_are_refused_with_the_one_to_add(length, advice):
     ("stated", "loads", "tail", "advice"),
     [
         (STATED, THREE_LENGTHS[:2], 1.6, "three or more"),
-        (STATED, THREE_LENGTHS[:1], 0.5, "not settled.*1.4 s"),
+        (STATED, THREE_LENGTHS, 0.5, "not settled.*1.4 s"),
         (STATED, [Load.pulse(0, 1)], 1, "No beam"),
-        (STATED, [Load.pulse(3e6, 1, start_s=0.02)], 1.6, "too little rest"),
+        (STATED, [Load.pulse(3e6, 1, start_s=0.01)], 1.6, "Start the log earlier"),
+        (STATED, [Load([0, 0.1, 0.1, 0.6, 0.6, 1], [3e6, 3e6, 0, 0, 5e6, 5e6])], 1.6, "Start the log earlier"),
         (replace(STATED, back=Cooled()), [], 1, "insulated"),
     ],
 )
