@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats
+from processing.conduction.scales import diffusion_time
 from processing.tile import HeatLoss, Sensor, Tile
 
 Complexes = NDArray[np.complex128]
@@ -13,11 +14,7 @@ ROOM_DEGC = 20.0  # time scales are those of the tile at this temperature
 
 def thermal_depth(tile: Tile, depth: float) -> float:
     """∫dx/√α from the face, in √s: its square is the time that heat takes to get there."""
-    total = 0.0
-    for layer in tile.layers:
-        total += min(max(depth, 0.0), layer.thickness) / float(layer.material.diffusivity_at(ROOM_DEGC)) ** 0.5
-        depth -= layer.thickness
-    return total
+    return float(diffusion_time(tile.layers, depth, ROOM_DEGC) ** 0.5)
 
 
 def response_time(tile: Tile, sensor: Sensor) -> float:

@@ -36,7 +36,7 @@ _HISTORY = np.dtype(
         ("degC", float, 3),  # the last readings that were used, newest first
         ("time", float, 3),
         *((name, float) for name in ("held", "raw", "variance", "samples", "finest", "shift", "dropped")),
-        *((name, float) for name in ("slope", "expected", "run", "repeats", "changes")),
+        *((name, float) for name in ("slope", "missed", "expected", "run", "repeats", "changes")),
     ]
 )
 
@@ -139,6 +139,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
             if verdict != Verdict.GOOD.value:
                 past["dropped"] += 1
                 return verdict
+        past["missed"] = max(abs(_surprise(past, time, degC)), 0.7 * past["missed"])
     for age in (2, 1):
         past["degC"][age], past["time"][age] = past["degC"][age - 1], past["time"][age - 1]
     past["degC"][0], past["time"][0] = degC - past["shift"], time
@@ -170,6 +171,10 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
     since, slope = time - past["time"][0], past["slope"]
     surprise = previous = rows.readings[row, tile, sensor] - base - slope * since
     fault = Verdict.FAULTY.value if abs(surprise) > max(_NOTABLE_K, 10 * noise) else Verdict.SKIPPED.value
+    if past["missed"] > 0.25 * abs(surprise) + 5 * noise:
+        return Verdict.GOOD.value  # the readings are turning so fast that this is nothing odd
+    # Heat that is quick enough to pass for a spike leaves a tail behind it.
+    tail = 0.15 if since < screen.arrivals[sensor] else 0.05
     seen, level = 0, True
     for later in range(row + 1, len(rows.time)):
         if rows.time[later] > time + screen.wait + screen.slack or seen == LONGEST_SPIKE:
@@ -181,7 +186,7 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
         seen += 1
         doubt = (5 + 4 * seen) * noise
         height = (surprise - departure * since / span) * np.sign(surprise)
-        if abs(departure) < 0.15 * height + doubt and min(height, 2 * abs(previous - departure)) > max(
+        if abs(departure) < tail * height + doubt and min(height, 2 * abs(previous - departure)) > max(
             6 * noise, abs(surprise) / 2
         ):
             return fault

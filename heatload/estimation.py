@@ -1,0 +1,194 @@
+"""Heat flux from arrays of temperatures, all at once or as they arrive."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from processing import blocks
+from processing.arrays import Flags, Floats, Mask
+from processing.errors import InputError, suggest
+from processing.estimators.factory import make_estimator
+from processing.estimators.interface import Basis, Formula, Method, Settings
+from processing.estimators.requirements import check_method
+from processing.material import Material
+from processing.quality import Quality
+from processing.tile import Cooled, Face, HeatLoss, Insulated, Layer, Sensor, Tile
+
+__all__ = [
+    "Basis",
+    "Cooled",
+    "Face",
+    "FluxStream",
+    "Formula",
+    "HeatFlux",
+    "HeatLoss",
+    "InputError",
+    "Insulated",
+    "Layer",
+    "Material",
+    "Method",
+    "Quality",
+    "Sensor",
+    "Tile",
+    "estimate",
+]
+
+_BLOCK_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class HeatFlux:
+    """One value for each row, NaN where `quality` says that there is none. None is a field that was not estimated."""
+
+    time_s: Floats
+    heat_flux_W_m2: Floats
+    """Net, positive into the face."""
+    energy_J_m2: Floats
+    """Net, since the first row."""
+    quality: Flags
+    """`Quality` flags; zero is good."""
+    suspects: Mask
+    """(rows, sensors): which sensors disagree with the model."""
+    uncertainty_W_m2: Floats | None = None
+    """Half-width at 95%."""
+    surface_temperature_degC: Floats | None = None
+    incident_flux_W_m2: Floats | None = None
+    """For a tile with a `face`."""
+    incident_uncertainty_W_m2: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @classmethod
+    def _of(cls, estimate: blocks.Estimate) -> Self:
+        fields = {name: values[:, 0] for name, values in estimate.fields.items()}
+        return cls(time_s=estimate.time, quality=estimate.quality[:, 0], suspects=estimate.suspects[:, 0], **fields)
+
+
+class FluxStream:
+    """Estimates for one tile as its rows arrive, about every `interval` seconds.
+
+    Every row comes out once, when `delay` has passed, and the results do not depend on how the rows are cut up.
+    """
+
+    def __init__(
+        self,
+        tile: Tile,
+        interval: float,
+        *,
+        method: Method | str = Method.KALMAN,
+        delay: float | None = None,
+        zero: float | None = None,
+        formula: Formula | None = None,
+    ) -> None:
+        if method not in tuple(Method):
+            raise InputError(f'"{method}" is not a method. {suggest(str(method), Method)}')
+        if not 0 < interval < math.inf:
+            raise InputError(f"The interval is {interval}. Give the seconds between rows, above zero.")
+        for name, seconds in (("delay", delay), ("zero", zero)):
+            if seconds is not None and not 0 <= seconds < math.inf:
+                raise InputError(f"{name} is {seconds}. Give zero or more seconds, or leave it out.")
+        settings = Settings(Method(method), delay, formula or Formula(), zero)
+        check_method(tile, settings)
+        self._tile, self._latest, self._finished = tile, -math.inf, False
+        self._estimator = make_estimator(tile, settings, ("tile",), interval)
+
+    @property
+    def delay(self) -> float:
+        """The look-ahead in force, in seconds; infinite for `smooth`."""
+        return self._estimator.delay
+
+    def push(self, time: ArrayLike, temperatures: ArrayLike, ambient: ArrayLike | None = None) -> HeatFlux:
+        """Take rows as `estimate` does, and give those that are now complete, which may be none."""
+        if self._finished:
+            raise InputError("This stream is finished. Make a new one for more rows.")
+        seconds, degC, surroundings = _checked(self._tile, time, temperatures, ambient)
+        if len(seconds):
+            if seconds[0] <= self._latest:
+                raise InputError(f"time must rise, and {seconds[0]} follows {self._latest}. Push rows in order, once.")
+            self._latest = float(seconds[-1])
+        return HeatFlux._of(self._estimator.push(seconds, degC, surroundings))
+
+    def finish(self) -> HeatFlux:
+        """Give the rows still held back, with the wider band that less look-ahead brings."""
+        self._finished = True
+        return HeatFlux._of(self._estimator.finish())
+
+
+def estimate(
+    tile: Tile,
+    time: ArrayLike,
+    temperatures: ArrayLike,
+    *,
+    method: Method | str = Method.SMOOTH,
+    delay: float | None = None,
+    ambient: ArrayLike | None = None,
+    zero: float | None = None,
+    formula: Formula | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> HeatFlux:
+    """The heat flux into a tile's face at each time.
+
+    `time` is in seconds. `temperatures` is (rows, sensors) in °C, in the order of `tile.sensors`, with NaN for no
+    reading. `ambient` is in °C, for a back whose ambient is measured. For the first `zero` seconds the tile is taken
+    to be at rest. `progress` is called with the rows done and the rows in all.
+    """
+    seconds, degC, surroundings = _checked(tile, time, temperatures, ambient)
+    if len(seconds) < 2:
+        raise InputError(f"A flux needs at least two rows, and there are {len(seconds)}.")
+    interval = float(np.median(np.diff(seconds)))
+    estimator = FluxStream(tile, interval, method=method, delay=delay, zero=zero, formula=formula)._estimator
+    parts = []
+    for start in range(0, len(seconds), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        parts.append(estimator.push(seconds[rows], degC[rows], None if surroundings is None else surroundings[rows]))
+        if rows.stop >= len(seconds):
+            parts.append(estimator.finish())
+        if progress:
+            progress(min(rows.stop, len(seconds)), len(seconds))
+    return HeatFlux._of(blocks.Estimate.join(parts))
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        if np.asarray(values).dtype.kind in "mM":
+            raise InputError(f"{name} holds dates or durations. Convert them to seconds.")
+        return np.ma.filled(np.ma.asarray(values, float), np.nan)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+
+
+def _checked(
+    tile: Tile, time: ArrayLike, temperatures: ArrayLike, ambient: ArrayLike | None
+) -> tuple[Floats, Floats, Floats | None]:
+    """The arrays in the shapes that an estimator takes."""
+    seconds, degC = np.atleast_1d(_numbers("time", time)), _numbers("temperatures", temperatures)
+    if seconds.ndim != 1 or not np.isfinite(seconds).all():
+        raise InputError(f"time must be one finite number for each row; it has shape {seconds.shape}.")
+    if len(backward := np.flatnonzero(np.diff(seconds) <= 0)):
+        row = backward[0] + 1
+        raise InputError(f"time must rise, and row {row} has {seconds[row]} after {seconds[row - 1]}. Sort the rows.")
+    shape = (len(seconds), len(tile.sensors))
+    if degC.ndim < 2 and min(shape) <= 1 and degC.size == math.prod(shape):
+        degC = degC.reshape(shape)
+    if degC.shape != shape:
+        fix = "Transpose it." if degC.shape == shape[::-1] else "Give a row for each time and a column for each sensor."
+        raise InputError(f"temperatures has shape {degC.shape}, and this time and tile need {shape}. {fix}")
+
+    measured = isinstance(tile.back, HeatLoss) and tile.back.ambient_degC is None
+    if ambient is None:
+        if measured:
+            raise InputError("The tile's back has no ambient of its own. Give ambient, in °C for each row.")
+        return seconds, degC[:, None], None
+    if not measured:
+        raise InputError("ambient would be ignored. Leave it out, or give the tile back=HeatLoss(coefficient, None).")
+    surroundings = _numbers("ambient", ambient)
+    if surroundings.shape not in ((), seconds.shape):
+        raise InputError(f"ambient has shape {surroundings.shape}. Give one °C for each of the {len(seconds)} rows.")
+    return seconds, degC[:, None], np.broadcast_to(surroundings, seconds.shape)[:, None]

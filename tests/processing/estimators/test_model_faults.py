@@ -1,0 +1,179 @@
+"""`kalman` and `smooth` when sensors fail, data stop, or a record starts under load."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.shots import MATERIALS, known_shot, load_shape, solve
+from heatload.estimation import Layer, Quality, Sensor, Tile, estimate
+
+pytestmark = pytest.mark.parametrize("method", ["kalman", "smooth"])
+PEAK = 2e6
+ON, OFF = 225, 975  # rows
+
+
+@cache
+def clean(sensors=3):
+    tile = Tile((Layer(0.02, MATERIALS["copper"]),), tuple(Sensor(depth) for depth in (1e-3, 3e-3, 6e-3)[:sensors]))
+    shot = solve(tile, np.arange(1500) * 0.002, PEAK * load_shape("pulse", 1500, 3))
+    noise = np.random.default_rng(3).normal(0, 0.05, shot.temperatures.shape)
+    return replace(shot, temperatures=(shot.temperatures + noise).round(3))
+
+
+def run(shot, readings, method, rows=slice(None), **options):
+    """The result, its errors as shares of the peak, and the share of its values that the band covers."""
+    result = estimate(shot.tile, shot.time[rows], readings[rows], method=method, **options)
+    errors = np.abs(result.heat_flux_W_m2 - shot.flux[rows])
+    given = np.isfinite(errors)
+    return result, errors / shot.flux.max(), np.mean(errors[given] <= result.uncertainty_W_m2[given])
+
+
+def flagged(result, flag):
+    return (result.quality & flag) > 0
+
+
+def test_a_sensor_opens_and_returns(method):
+    readings = clean().temperatures.copy()
+    readings[500:1100, 0] = np.nan
+    result, errors, covered = run(clean(), readings, method)
+    assert np.array_equal(np.flatnonzero(flagged(result, Quality.DEGRADED)), np.arange(500, 1100))
+    assert max(errors[480:900].max(), errors[1080:].max()) < 0.06
+    assert covered >= 0.9
+
+
+@pytest.mark.parametrize("sensors", [1, 3])
+@pytest.mark.parametrize(("size", "rows"), [(2.0, 1), (-50.0, 1), (900.0, 2), (20.0, 3), (30.0, 40)])
+def test_a_spike_makes_no_heat(method, sensors, size, rows):
+    readings = clean(sensors).temperatures.copy()
+    for start in (100, 600):
+        readings[start : start + rows, 0] += size
+    result, errors, _ = run(clean(sensors), readings, method)
+    assert max(errors[:190].max(), errors[500:900].max()) < 0.06
+    assert result.suspects[[100, 600], 0].all()
+    assert result.suspects.sum() == 2 * rows
+
+
+@pytest.mark.parametrize("sensor", [0, 1])
+def test_a_stuck_sensor_is_named_until_it_moves_again(method, sensor):
+    readings = clean().temperatures.copy()
+    readings[500:800, sensor] = readings[499, sensor]
+    result, errors, _ = run(clean(), readings, method)
+    assert result.suspects[510:800, sensor].all()
+    assert not result.suspects[810:].any()
+    assert not np.delete(result.suspects, sensor, axis=1).any()
+    assert errors[400:900].max() < 0.06
+
+
+@pytest.mark.parametrize("sensor", [0, 1, 2])
+def test_a_sensor_that_drifts_away_is_named_and_shut_out(method, sensor):
+    readings = clean().temperatures.copy()
+    readings[:, sensor] += np.clip(np.arange(1500) - 350, 0, None) * 0.05
+    result, errors, _ = run(clean(), readings, method)
+    assert result.suspects[800:, sensor].all()
+    assert not np.delete(result.suspects, sensor, axis=1)[800:].any()
+    assert errors[1200:].mean() < 0.02
+
+
+def test_two_sensors_that_disagree_are_both_named_and_the_band_allows_for_it(method):
+    readings = clean(2).temperatures.copy()
+    readings[:, 0] = 25 + 0.7 * (readings[:, 0] - 25)
+    result, errors, _ = run(clean(2), readings, method)
+    assert result.suspects[500:].all()
+    assert np.all(errors[500:950] * PEAK < result.uncertainty_W_m2[500:950])
+
+
+def test_a_modulated_beam_sampled_slowly_makes_no_suspects(method):
+    time = np.arange(6000) * 0.002
+    beam = np.where((time % 4 < 2.3) & (time * 5.3 % 1 < 0.5), 1e6, 0.0)
+    shot = solve(clean(2).tile, time, beam)
+    readings = shot.temperatures + np.random.default_rng(4).normal(0, 0.03, shot.temperatures.shape)
+    for first in (0, 7, 260, 519):
+        assert not run(shot, readings, method, slice(first, None, 25))[0].suspects.any()
+
+
+def test_without_sensors_there_is_no_number(method):
+    readings = clean().temperatures.copy()
+    readings[:20] = readings[900:1050] = np.nan
+    result, errors, covered = run(clean(), readings, method)
+    assert np.array_equal(np.isnan(errors), np.isnan(readings[:, 0]))
+    assert np.array_equal(np.isnan(errors), flagged(result, Quality.UNKNOWN))
+    assert covered >= 0.9
+    assert result.energy_J_m2[-1] == pytest.approx(1.5 * PEAK, rel=0.02)
+
+
+def test_a_cooled_tile_with_one_sensor_left_says_that_it_cannot_know(method):
+    shot = known_shot("tungsten-cooled")
+    readings = shot.temperatures.copy()
+    readings[500:800, 1:] = np.nan
+    result, errors, covered = run(shot, readings, method)
+    assert flagged(result, Quality.UNKNOWN)[530:800].all()
+    assert np.isnan(errors[530:800]).all()
+    assert errors[850:950].max() < 0.05
+    assert covered >= 0.9
+
+
+@pytest.mark.parametrize(("start", "stop"), [(500, 520), (500, 700), (900, 1050), (150, 400)])
+def test_a_gap_makes_no_pulse_and_loses_no_energy(method, start, stop):
+    readings = clean().temperatures.copy()
+    readings[start] = np.nan
+    rows = np.r_[: start + 1, stop:1500]
+    result, errors, covered = run(clean(), readings, method, rows)
+    assert errors[start + 1 : start + 60].max() < 0.25
+    assert covered >= 0.9
+    assert result.energy_J_m2[-1] == pytest.approx(1.5 * PEAK, rel=0.02)
+
+
+def test_hours_pass_and_the_tile_has_cooled(method):
+    shot = clean()
+    readings = np.concatenate([shot.temperatures[:600], [[np.nan] * 3], shot.temperatures])
+    time = np.concatenate([shot.time[:601], 20_000 + shot.time])
+    result = estimate(shot.tile, time, readings, method=method)
+    assert flagged(result, Quality.SETTLING)[601]
+    assert np.abs(result.heat_flux_W_m2[601:790]).max() < 0.03 * PEAK
+    assert shot.score(result.heat_flux_W_m2[601:]) < 2
+    assert not result.suspects.any()
+
+
+@pytest.mark.parametrize("sensors", [1, 3])
+@pytest.mark.parametrize("first", [250, 600, 1020])
+def test_a_start_in_the_middle_of_a_transient(method, sensors, first):
+    result, errors, covered = run(clean(sensors), clean(sensors).temperatures, method, slice(first, None))
+    assert flagged(result, Quality.SETTLING)[:100].all()
+    assert covered >= 0.9
+    assert errors[-150:].mean() < 0.03
+    assert not result.suspects.any()
+
+
+@pytest.mark.parametrize("how", ["nothing", "zero", "stated"])
+def test_offsets_at_rest_make_no_flux(method, how):
+    shot, offsets = clean(), np.array([0.9, -0.8, 0.3])
+    if how == "stated":
+        sensors = tuple(
+            replace(sensor, offset=offset) for sensor, offset in zip(shot.tile.sensors, offsets, strict=True)
+        )
+        shot = replace(shot, tile=replace(shot.tile, sensors=sensors))
+    result, errors, _ = run(shot, shot.temperatures + offsets, method, zero=0.3 if how == "zero" else None)
+    assert errors[: ON - 20].max() < 0.02
+    assert errors[400 : OFF - 20].max() < 0.03
+    assert not result.suspects.any()
+
+
+def test_zeroing_a_cooled_tile(method):
+    shot = known_shot("tungsten-cooled")
+    readings = shot.temperatures + np.array([1.0, 0.0, -1.0])
+    unset, zeroed = (run(shot, readings, method, zero=zero)[0].heat_flux_W_m2[50:150].mean() for zero in (None, 0.8))
+    assert unset == pytest.approx(2 * 173 / 0.007, rel=0.15)
+    assert abs(zeroed) < 0.1 * unset
+
+
+@pytest.mark.parametrize("noise", [None, 0.03])
+def test_the_first_flicker_of_a_coarse_sensor_is_not_heat(method, noise):
+    tile = replace(clean(2).tile, sensors=(Sensor(1e-3, noise), Sensor(3e-3, noise)))
+    readings = np.round((25.04 + np.random.default_rng(5).normal(0, 0.03, (3000, 2))) * 4) / 4
+    readings[:300], readings[2000:, 0] = 25.0, 25.25
+    result = estimate(tile, np.arange(3000) * 1e-3, readings, method=method)
+    assert np.abs(result.heat_flux_W_m2).max() < 1.5e5
+    assert np.mean(np.abs(result.heat_flux_W_m2) <= result.uncertainty_W_m2) >= 0.9
+    assert not result.suspects.any()
