@@ -1,6 +1,6 @@
 """How well a tile will measure an expected load, and where its sensors should go."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,10 +80,10 @@ def design(
         its = _settings_for(method, settings)
         try:
             check_method(tile, its)
+            flux, delay = trial.estimate(tile, its, simulation.readings_degC)
         except InputError as error:
             unsuitable[method] = str(error)
             continue
-        flux, delay = trial.estimate(tile, its, simulation.readings_degC)
         truth, time = simulation.heat_flux_W_m2, trial.time
         energy_error = np.trapezoid(flux.mean(axis=1) - truth, time) / np.trapezoid(np.abs(truth), time)
         response = step.response_time(step.estimate(tile, its, step_simulation.readings_degC)[0], step_simulation)
@@ -194,7 +194,7 @@ def _best_r(trial: _Trial, tile: Tile, settings: Settings, simulation: Simulatio
 def _best_depths(
     trial: _Trial, tile: Tile, settings: Settings, shallowest: float | None
 ) -> tuple[tuple[float, ...], float]:
-    """Moves one sensor at a time to its best place, until none gains by moving."""
+    """Moves the sensors together, and then one at a time, to their best places."""
     present = [sensor.depth for sensor in tile.sensors]
     deepest = tile.layers[0].thickness if settings.method in FORMULAS else tile.thickness
     shallowest = min(present) / 2 if shallowest is None else shallowest
@@ -222,12 +222,19 @@ def _best_depths(
                 errors[choice] = np.inf
         return errors[choice]
 
+    def better(challengers: Iterable[tuple[int, ...]], holder: tuple[int, ...]) -> tuple[int, ...]:
+        challenger = min(challengers, key=error, default=holder)
+        return challenger if error(challenger) < _WORTH_MOVING * error(holder) else holder
+
     best = tuple(int(np.argmin(np.abs(np.subtract(places, depth)))) for depth in present)
     for _ in range(2):
+        # A formula is best at one ratio of depths, from which no sensor gains by moving alone.
+        scaled = (np.take(places, best) * place / (places[max(best)] or deepest) for place in places)
+        together = (tuple(np.abs(np.subtract.outer(depths, places)).argmin(axis=1).tolist()) for depths in scaled)
+        best = better((choice for choice in together if len(set(choice)) == len(set(best))), best)
         for n in np.argsort(present):
             free = [at for at in range(len(places)) if at == best[n] or at not in best] or [best[n]]
-            challenger = min(((*best[:n], at, *best[n + 1 :]) for at in free), key=error)
-            best = challenger if error(challenger) < _WORTH_MOVING * error(best) else best
+            best = better(((*best[:n], at, *best[n + 1 :]) for at in free), best)
     return tuple(places[at] for at in best), error(best)
 
 

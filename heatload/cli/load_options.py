@@ -1,5 +1,6 @@
 """The options of the commands that put a load on a modelled tile."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -120,6 +121,8 @@ def _read_load(path: Path, column: str | None) -> "Load":
         raise InputError(f'{path}: There is no heat flux called "{column}". {suggest(column, fluxes)}')
     index = log.channels.index(column)
     if not log.units[index]:
+        if re.search(r"(?i)(?<![a-z])[km]w|cm", column):
+            raise InputError(f'{path}: The unit in "{column}" is not clear. Write it as in "heat flux [kW/m^2]".')
         tell([f'{path}: No unit is given for "{column}": taken as W/m².'])
     block = log.read()
     try:
