@@ -53,7 +53,8 @@ def wait_until_settled(service):
 
 
 def address(page):
-    return {key: values[-1] for key, values in parse_qs(urlsplit(page.url).fragment.partition("?")[2]).items()}
+    query = page.evaluate("location.hash").partition("?")[2]  # `page.url` can lag behind
+    return {key: values[-1] for key, values in parse_qs(query).items()}
 
 
 @pytest.fixture(scope="module")

@@ -12,11 +12,16 @@ import { shotState } from "../shots/figures.js";
 
 const ENERGY = "energy_J_m2";
 
+function count(tally, series) {
+  tally.peak = larger(tally.peak, extreme(series, FLUX));
+  tally.gaps ||= !series.dropped && series[FLUX].includes(null); // what a slow viewer misses is still in the energy
+}
+
 export class Readouts {
   #tile;
   #latest;
   #shot = null;
-  #tally = null; // { peak, energyAtStart } of the shot in progress
+  #tally = null; // { peak, energyAtStart, gaps } of the shot in progress
   #recount;
 
   constructor(tile, signal) {
@@ -31,7 +36,7 @@ export class Readouts {
   take(frame) {
     const fields = Object.entries(frame).filter(([, values]) => Array.isArray(values));
     this.#latest = { ...Object.fromEntries(fields.map(([field, values]) => [field, values.at(-1)])), quality: flagsInWords(frame.quality.at(-1)) };
-    if (this.#tally) this.#tally.peak = larger(this.#tally.peak, extreme(frame, FLUX));
+    if (this.#tally) count(this.#tally, frame);
   }
 
   /** The tile's newest shot, finished or not. */
@@ -39,7 +44,7 @@ export class Readouts {
     const isNew = shot?.id !== this.#shot?.id;
     this.#shot = shot;
     if (!isNew) return;
-    this.#tally = shot && isRunning(shot) ? { peak: null, energyAtStart: null } : null;
+    this.#tally = shot && isRunning(shot) ? { peak: null, energyAtStart: null, gaps: false } : null;
     this.#recount();
   }
 
@@ -75,11 +80,11 @@ export class Readouts {
         readout("Last shot’s energy", shot.energy_J_m2, "J/m²", { note: [`In ${duration(shot.end - shot.start)}\u2002`, shotState(shot)] }),
       ];
     }
-    const { peak, energyAtStart } = this.#tally;
+    const { peak, energyAtStart, gaps } = this.#tally;
     const energy = energyAtStart === null || latest[ENERGY] == null ? null : latest[ENERGY] - energyAtStart;
     return [
       readout("Peak so far", energyAtStart === null ? null : peak, "W/m²", { stale, note: `${shotName(shot)}, in progress` }),
-      readout("Energy so far", energy, "J/m²", { stale, note: `In ${age(now() - shot.start)}` }),
+      readout("Energy so far", energy, "J/m²", { stale, note: gaps ? status("caution", "The shot has gaps") : `Since ${timeOfDay(shot.start)}` }),
     ];
   }
 
@@ -88,7 +93,7 @@ export class Readouts {
     const tally = this.#tally;
     if (!tally) return;
     const series = await get(path`tiles/${this.#tile.name}/heat-flux`, { start: this.#shot.start, max_points: 50 });
-    tally.peak = larger(tally.peak, extreme(series, FLUX));
+    count(tally, series);
     tally.energyAtStart = series[ENERGY]?.find((energy) => energy !== null) ?? null;
     if (tally.energyAtStart === null) this.#recount();
   }

@@ -85,7 +85,7 @@ export function liveView(root, params, signal) {
   function drawText() {
     const { held, problem, range } = shown;
     patch(figures, readouts.draw(extreme(shown.flux.series, FLUX, ...range)));
-    patch(about, problem && session.connected ? status("caution", problem) : `${tile.method}, ${duration(tile.delay_s)} delay`);
+    patch(about, problem && session.connected ? status("caution", problem) : !held && `${tile.method}, ${duration(tile.delay_s)} delay`);
     patch(
       mode,
       !held && select("Time span", spans, shown.span, (seconds) => follow(Number(seconds))),
@@ -94,7 +94,7 @@ export function liveView(root, params, signal) {
     );
     jump.hidden = !held;
     if (held && document.activeElement !== jump) jump.value = dateTime(held[0]).replace(" ", "T");
-    patch(cards, simulatorCard(), shotsCard(latest.shots ?? []));
+    patch(cards, simulatorCard(), shotsCard(latest.shots?.slice(-5) ?? []));
   }
 
   every(tile.interval_s < 0.2 ? 100 : 500, signal, drawPlots);
