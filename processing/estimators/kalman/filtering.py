@@ -34,6 +34,7 @@ from processing.quality import Quality
 BACK_WANDER = 0.1  # of the front's, as a variance
 _LEAD = 2  # the filter that the finite elements follow: quick, but not so noisy as to excite their finest detail
 _GAIN_ROWS = 24  # for which steady gains are kept
+_LEAST_NOISE = 0.05  # of the shallowest sensor's variance: a deeper one is not trusted beyond the model
 _IMPLAUSIBLE = 25.0  # a misfit this far above the best filter's fails the trial
 _SETTLING, _UNKNOWN = Quality.SETTLING.value, Quality.UNKNOWN.value
 
@@ -172,7 +173,7 @@ def _renew_gains(
     for sensor in range(sensors):
         precision = every(0.0)
         if bank.sensors[index, sensor]["used"]:
-            noise = rows.variances[row, index, sensor] / tile["scale"]
+            noise = max(rows.variances[row, index, sensor] / tile["scale"], _LEAST_NOISE)
             precision = observe(covariance, linear[states + SENSORS + sensor], noise, gains[sensor])
         bank.precisions[index, slot, sensor] = precision
     for state in range(states):

@@ -86,14 +86,15 @@ def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled
             agrees = lowest - allowed / 4 < state["discrepancy"] < highest + allowed / 4
             usable = rows.verdicts[row, index, sensor] == Verdict.GOOD.value
             state["agreed"] = state["agreed"] + step if agrees and usable else 0.0
-            if state["agreed"] > design.memory:
+            # If the rest still disagree, the wrong one was shut out.
+            if state["agreed"] > design.memory or (usable and culprit < 0 and tile["strain"] > design.deliberation):
                 state["excluded"], tile["restart"] = False, True
         elif sensor == culprit and (tile["strain"] > design.deliberation or _is_flat(rows, row, index, sensor)):
             state["excluded"], state["agreed"], tile["restart"] = True, 0.0, True
             for other in range(len(sensors)):
                 sensors[other]["offset"] = sensors[other]["zero"]
         state["suspect"] = state["excluded"] or (disputed and state["used"] and (culprit < 0 or culprit == sensor))
-    return float(tile["zeroing_doubt"] + ((highest - lowest) * design.conductance if disputed else 0.0))
+    return float(tile["zeroing_doubt"] + (2 * (highest - lowest) * design.conductance if disputed else 0.0))
 
 
 @inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.estimators.kalman.health import ALLOWED_K
 from processing.estimators.kalman.state import Bank, Design
-from processing.estimators.model.conduction import PROFILE, Mesh, stored_heat
+from processing.estimators.model.conduction import CONDUCTIVITY, PROFILE, Mesh, look_up, stored_heat
 from processing.estimators.model.lanes import WIDTH, inner
 from processing.estimators.model.modes import Modes
 from processing.estimators.model.recursion import clear, dot
@@ -17,7 +17,7 @@ _USUAL_OFFSET_K = 1.2  # an offset at rest does not count as disagreement up to 
 
 @inner
 def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row: int, index: int) -> None:
-    """Begin from a uniform tile, with as much doubt about its past as its first rows call for."""
+    """Begin from a simple profile, with as much doubt about its past as its first rows call for."""
     tile, sensors, covariance = bank.tiles[index], bank.sensors[index], bank.covariance[index]
     anchor, time = tile["anchor"], rows.time[row]
     motion, middle, spread, error = _glance(design, bank, rows, row, index)
@@ -30,21 +30,27 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
             motion = max(motion, spread * design.conductance / design.capacity)
 
     degC = rows.readings[row, index, anchor] - rows.offsets[row, index, anchor] - sensors[anchor]["offset"]
-    for line in range(bank.work.shape[1]):
-        for node in range(bank.work.shape[2]):
-            bank.work[index, line, node] = degC if line == PROFILE else 0.0
+    # Under a cooled back the best first guess is a steady flow between the outermost sensors.
+    deep = tile["back_anchor"]
+    across = design.resistances[deep] - design.resistances[anchor]
+    flow = (sensors[anchor]["mean"] - sensors[deep]["mean"]) / across if across > 0 else 0.0
+    flow = flow if flow == flow else 0.0
+    for node in range(bank.work.shape[2]):
+        for line in range(bank.work.shape[1]):
+            bank.work[index, line, node] = 0.0
+        bank.work[index, PROFILE, node] = degC - flow * (design.node_resistances[node] - design.resistances[anchor])
     for sensor in range(len(sensors)):
-        bank.sensed[index, sensor] = degC
+        bank.sensed[index, sensor] = bank.work[index, PROFILE, mesh.nodes[sensor]]
         if not sensors[sensor]["excluded"]:
             sensors[sensor]["discrepancy"] = sensors[sensor]["offset"] - sensors[sensor]["excused"]
-    through = (spread + error) * design.conductance if modes.cooled else 0.0
+    through = (spread + 10 * error) * design.conductance if modes.cooled else 0.0
     if mesh.back_coefficient > 0:
-        through = mesh.back_coefficient * (degC - tile["ambient"])
+        through = 3 * mesh.back_coefficient * (degC - tile["ambient"])
     clear(bank.errors[index])
     scale = rows.variances[row, index, anchor]
-    start_covariance(design.past, covariance, design.wander[anchor], motion, 10 * through, scale)
+    start_covariance(design.past, covariance, design.wander[anchor], motion, through, scale)
     rows.restarts[row, index] = True
-    rows.beginnings[row, index, 0], rows.beginnings[row, index, 1] = motion, 10 * through
+    rows.beginnings[row, index, 0], rows.beginnings[row, index, 1] = motion, through
 
     # Heat that came in a gap shows in the tile's temperature, unless an unknown amount of it has left by the back.
     if tile["started"] and (design.insulated or time - tile["last_read"] <= design.patience):
@@ -54,9 +60,10 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
         covariance[modes.energy, modes.energy] = dot(modes.heats, covariance[modes.energy, modes.first : modes.energy])
     else:
         tile["lost"] = tile["energy"] - stored_heat(mesh, bank.work[index, PROFILE])
-    tile["flux"] = tile["back"] = tile["strain"] = 0.0
+    tile["flux"] = tile["back"] = flow * look_up(mesh, 0, degC, CONDUCTIVITY) / modes.conductivity
+    tile["strain"] = 0.0
     tile["running"], tile["restart"], tile["steady"] = True, False, False
-    tile["moving_until"] = time + design.memory if motion > 0 else -np.inf
+    tile["moving_until"] = time + 2 * design.memory if motion > 0 else -np.inf
     begin_trial(design, bank, index)
 
 

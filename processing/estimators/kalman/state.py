@@ -31,6 +31,7 @@ class Design(NamedTuple):
     insulated: bool
     order: NDArray[np.intp]  # the sensors from the face inward
     resistances: Floats  # (sensors,) K per W/m² from the face to each
+    node_resistances: Floats  # and to each node
     conductance: float  # W/m² per K between the shallowest and the deepest
     useful: Mask  # (sensors,) whether it feels the face within the delay
     misplacement: float  # K per W/m² by which the tolerances of depth let two sensors differ
@@ -58,6 +59,7 @@ def make_design(tile: Tile, mesh: Mesh, modes: Modes, interval: float, delay: fl
         insulated=isinstance(tile.back, Insulated),
         order=order,
         resistances=to_nodes[mesh.nodes],
+        node_resistances=to_nodes,
         conductance=float(1 / max(np.ptp(to_nodes[mesh.nodes]), to_nodes[-1] / 20)),
         useful=responses <= max(50 * delay, 4 * responses.min(), responses[order[0]]),
         misplacement=float(

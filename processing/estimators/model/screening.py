@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from processing.arrays import Floats
+from processing.arrays import Floats, Mask
 from processing.estimators.model.lanes import inner, kernel
 from processing.estimators.model.rows import Rows
 from processing.tile import Tile
@@ -47,6 +47,7 @@ class Screen(NamedTuple):
     longest_step: float  # s beyond which a sensor's past says nothing of its next reading
     stated: Floats  # (sensors,) variance of the noise; zero if not stated
     arrivals: Floats  # (sensors,) s before which no load shows in the sensor
+    fading: Mask  # (sensors,) whether a flash of heat fades from the sensor at once, as it spreads inward
     judged: NDArray[np.int64]  # (tiles,) rows so far
     histories: np.ndarray  # (tiles, sensors)
 
@@ -57,12 +58,15 @@ def make_screen(tile: Tile, tiles: int, interval: float, delay: float) -> Screen
     histories["variance"] = np.where(stated > 0, stated, _FIRST_GUESS_K**2)
     histories["raw"], histories["finest"] = np.nan, np.inf
     quickest = max(layer.material.diffusivity_at(layer.material.temperature_degC).max() for layer in tile.layers)
+    thick = tile.layers[0].thickness ** 2 / quickest > 30 * interval
+    shallow = np.array([sensor.depth < tile.layers[0].thickness / 2 for sensor in tile.sensors])
     return Screen(
         wait=min(delay, max(1.5 * interval, min((LONGEST_SPIKE + 0.5) * interval, 0.9 * delay))),
         slack=min(1e-6, 1e-3 * interval),
         longest_step=(LONGEST_SPIKE + 3.0) * interval,
         stated=stated,
         arrivals=np.array([sensor.depth**2 / quickest / 6 for sensor in tile.sensors]),
+        fading=np.array([thick and sensor.time_constant < interval for sensor in tile.sensors]) & shallow,
         judged=np.zeros(tiles, np.int64),
         histories=histories,
     )
@@ -130,7 +134,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
     if past["held"] >= 2:
         surprise = _surprise(past, time, degC)
         variance = _variance(past, screen.stated[sensor]) if surprising else np.inf
-        if past["held"] >= 3:
+        if past["held"] >= 3 and past["changes"] > 0:
             _learn_noise(past, time, surprise)
         if surprise * surprise > 36 * variance and past["dropped"] < LONGEST_SPIKE:
             verdict = _look_ahead(screen, rows, past, row, tile, sensor, np.sqrt(variance))
@@ -170,12 +174,13 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
     time, base = rows.time[row], past["degC"][0] + past["shift"]
     since, slope = time - past["time"][0], past["slope"]
     surprise = previous = rows.readings[row, tile, sensor] - base - slope * since
-    fault = Verdict.FAULTY.value if abs(surprise) > max(_NOTABLE_K, 10 * noise) else Verdict.SKIPPED.value
+    notable = abs(surprise) > max(_NOTABLE_K, 10 * noise) and past["held"] > 8
+    fault = Verdict.FAULTY.value if notable else Verdict.SKIPPED.value
     if past["missed"] > 0.25 * abs(surprise) + 5 * noise:
         return Verdict.GOOD.value  # the readings are turning so fast that this is nothing odd
     # Heat that is quick enough to pass for a spike leaves a tail behind it.
     tail = 0.15 if since < screen.arrivals[sensor] else 0.05
-    seen, level = 0, True
+    seen, wavering = 0, 0.0
     for later in range(row + 1, len(rows.time)):
         if rows.time[later] > time + screen.wait + screen.slack or seen == LONGEST_SPIKE:
             break
@@ -190,12 +195,14 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
             6 * noise, abs(surprise) / 2
         ):
             return fault
-        level = level and abs(departure - surprise) < 0.1 * abs(surprise) + doubt
+        wavering = max(wavering, abs(departure - surprise))
         previous = departure
     if seen == 0:
         # With nothing to go by, a large surprise is believed only once it is confirmed.
         return Verdict.SKIPPED.value if past["dropped"] == 0 and abs(surprise) > 12 * noise else Verdict.GOOD.value
-    if level and since < screen.arrivals[sensor] and abs(surprise) > max(_COARSEST_K, 25 * noise):
+    sudden = since < screen.arrivals[sensor] and wavering < 0.1 * abs(surprise) + 15 * noise
+    level = screen.fading[sensor] and seen == LONGEST_SPIKE and wavering < 0.03 * abs(surprise)
+    if (sudden or level) and abs(surprise) > max(_COARSEST_K, 25 * noise):
         shift = past["shift"] + surprise
         past["shift"] = shift if abs(shift) > 0.2 * abs(surprise) else 0.0
     return Verdict.GOOD.value

@@ -45,7 +45,7 @@ class Refiner:
         self._past = make_past(tile, self._mesh, self._modes, interval)
         self._sweep = make_sweep(self._mesh, self._modes, rows)
         self._anchor = int(self._mesh.nodes.argmin())
-        self._interval = interval
+        self._interval, self._material = interval, tile.layers[0].material
         self._wander, frequencies = ladder(tile, tile.sensors[self._anchor], interval)
         self._response_rows = 1 / float(frequencies[2] * interval)
         self._calm = self._wander[-1] * interval * np.array([1, frequencies[-1] ** 2, 1])  # per K² of noise
@@ -57,6 +57,7 @@ class Refiner:
         readings = rows.readings[:, index] - rows.offsets[:, index]
         variances = np.tile(np.median(rows.variances[:, index], axis=0), (count, 1))
         window = Window(rows.steps.copy(), readings, variances, loads)
+        fresh = state is None
         if state is None:
             state = self._begin(window, *rows.beginnings[0, index])
         calm = self._calm * variances[0, self._anchor]
@@ -65,6 +66,8 @@ class Refiner:
         for sweep in range(_SWEEPS):
             if sweep:
                 self._reweight(count, calm * _LEAST_CHANGE)
+                if fresh:
+                    self._mend_beginning(state)
             after = self._pass(window, state, kept)
             loads[:, 0] = estimates[:, FRONT_FLUX].mean(axis=1)
             if self._modes.cooled:
@@ -110,6 +113,18 @@ class Refiner:
         covariance = past.level + wander * past.recent + motion**2 * past.moving + through**2 * past.through
         numbers(state.covariance)[...] = covariance[:, :, None]
         return state
+
+    def _mend_beginning(self, state: State) -> None:
+        """Move the first profile to where the last sweep put it, so that k and cp are those of the real tile."""
+        modes, errors = self._modes, numbers(state.errors)
+        adjoint = numbers(self._sweep.information)[modes.states]
+        error = errors.mean(axis=1) + numbers(state.covariance)[:, :, 0] @ adjoint.mean(axis=1)
+        error[: modes.first] = error[modes.energy] = 0.0
+        errors -= error[:, None]
+        kelvins = modes.capacity / self._material.heat_capacity_at(state.work[PROFILE, self._mesh.nodes.min()])
+        state.work[PROFILE] += kelvins * error[modes.first : modes.energy] @ modes.shapes
+        lagging = state.sensed + error[modes.lag_states]
+        state.sensed[:] = np.where(modes.lag_states < 0, state.work[PROFILE, self._mesh.nodes], lagging)
 
     def _pass(self, window: Window, before: State, kept: int) -> State:
         state = self._copy(before)

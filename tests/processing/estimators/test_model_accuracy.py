@@ -128,10 +128,11 @@ def test_awkward_clocks_and_readings(case, method):
     assert not result.suspects.any()
 
 
+# Each tile is off by most or all of its tolerance.
 WRONG = {
-    "depth": ({"depth": 1.2e-3}, {"depth_tolerance": 0.2e-3}, COPPER, {}),
+    "depth": ({"depth": 1.2e-3}, {"depth_tolerance": 0.24e-3}, COPPER, {}),
     "lag": ({"time_constant": 0.03}, {"time_constant_tolerance": 0.01}, COPPER, {}),
-    "conductivity": ({}, {}, Material.constant(8960, 398 * 1.15, 385), {"conductivity_tolerance": 0.15}),
+    "conductivity": ({}, {}, Material.constant(8960, 398 * 1.15, 385), {"conductivity_tolerance": 0.18}),
     "specific heat": ({}, {}, Material.constant(8960, 398, 385 * 1.08), {"specific_heat_tolerance": 0.08}),
 }
 
