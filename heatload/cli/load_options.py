@@ -121,7 +121,7 @@ def _read_load(path: Path, column: str | None) -> "Load":
         raise InputError(f'{path}: There is no heat flux called "{column}". {suggest(column, fluxes)}')
     index = log.channels.index(column)
     if not log.units[index]:
-        if re.search(r"(?i)(?<![a-z])[km]w|cm", column):
+        if re.search(r"(?i)(?<![a-z])[km] ?w|cm", column):
             raise InputError(f'{path}: The unit in "{column}" is not clear. Write it as in "heat flux [kW/m^2]".')
         tell([f'{path}: No unit is given for "{column}": taken as W/m².'])
     block = log.read()
