@@ -120,9 +120,9 @@ def _read_load(path: Path, column: str | None) -> "Load":
     if not (factor := factors.get(column)):
         raise InputError(f'{path}: There is no heat flux called "{column}". {suggest(column, fluxes)}')
     index = log.channels.index(column)
+    if factor[0] == 1 and re.search(r"(?i)(?<![a-z])[km] ?w(?![a-z])|w.?cm", column):
+        raise InputError(f'{path}: The unit in "{column}" is not clear. Write it as in "heat flux [kW/m^2]".')
     if not log.units[index]:
-        if re.search(r"(?i)(?<![a-z])[km] ?w|cm", column):
-            raise InputError(f'{path}: The unit in "{column}" is not clear. Write it as in "heat flux [kW/m^2]".')
         tell([f'{path}: No unit is given for "{column}": taken as W/m².'])
     block = log.read()
     try:
