@@ -15,7 +15,7 @@ _PICTURED = {"copper-modulated": (0.27, 0.63), "copper-lagging": (0.4, 1.35), "g
 
 
 def _scores(shot: Shot) -> tuple[list[float], dict[str, Floats]]:
-    """Beck, kalman, its band's coverage and median half-width, Tikhonov and smooth, all in percent; and three curves."""
+    """Beck, kalman, its band's coverage and median half-width, Tikhonov and smooth, in percent; and three curves."""
     problem = LinearProblem(shot)
     beck, future = problem.beck()
     delay = shot.delay or 3 * future * float(shot.time[1])  # as the known shots allow

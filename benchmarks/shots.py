@@ -131,7 +131,7 @@ def random_shot(seed: int, rows: int = 1200) -> Shot:
     back = Cooled() if len(depths) == 3 and random.random() < 0.5 else Insulated()
     tile = Tile((Layer(first * random.uniform(6, 20), material),), sensors, back)
 
-    time = np.arange(rows) * interval
+    time = np.linspace(0.0, (rows - 1) * interval, rows, dtype=np.float64)
     conductivity, capacity = material.conductivity[0], float(material.heat_capacity_at(_START_DEGC))
     per_watt = np.sqrt(time[-1] / 2 / conductivity / capacity) + time[-1] / 2 / capacity / tile.thickness
     rise = random.uniform(60, 250) * (1 if material.is_constant else 5)

@@ -1,4 +1,4 @@
-"""What the stated tolerances add to the uncertainty, and the flux that falls on the face. All half-widths are at 95%."""
+"""What stated tolerances add to the uncertainty, and the flux that falls on the face, as half-widths at 95%."""
 
 import math
 from collections.abc import Iterator

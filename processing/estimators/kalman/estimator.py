@@ -51,7 +51,7 @@ class Tracker:
         columns = [np.array(ambient, float), temperatures, self._zeroing.offsets(time, temperatures)]
         time, steps, given = self._timeline.extend(time)
         if len(time) > len(temperatures):
-            source = np.cumsum(given) - given
+            source = np.searchsorted(np.flatnonzero(given), np.arange(len(given)))
             columns = [column[source] for column in columns]
             columns[1][~given] = np.nan
         return new_rows(time, steps, given, *(np.ascontiguousarray(column, float) for column in columns))

@@ -16,7 +16,7 @@ from processing.estimators.model.conduction import (
     stored_heat,
 )
 from processing.estimators.model.lanes import WIDTH, every, inner, lane
-from processing.estimators.model.modes import FLUX, SLOPE, Modes
+from processing.estimators.model.modes import FLUX, Modes
 from processing.estimators.model.recursion import (
     SENSORS,
     SURFACE,
@@ -117,7 +117,11 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     flux, back, lost = absorb(mesh, modes, errors, _LEAD, tile["kelvins"], work[PROFILE], bank.sensed[index])
     tile["flux"], tile["back"], tile["lost"] = tile["flux"] + flux, tile["back"] + back, tile["lost"] + lost
     _judge_trial(design, bank, rows, row, index)
-    doubt = compare(design, bank, rows, row, index, cooled) if len(mesh.nodes) > 1 else 0.0
+    doubt = (
+        compare(design, bank, rows, row, index, cooled)
+        if len(mesh.nodes) > 1 and not starting
+        else tile["zeroing_doubt"]
+    )
 
     tile["energy"] = stored_heat(mesh, work[PROFILE]) + tile["lost"]
     bank.filtered[index, ring, 0] = tile["flux"] + errors[FLUX]

@@ -14,7 +14,7 @@ _AGREES, _DIFFERS = 1.7**2, 2.6**2  # in variances
 _SPREAD_ROWS = 100  # for which steady variances are kept
 _WORST_QUARREL = 50.0  # so that an edge is soon forgotten
 _LENIENCE = 1 / (1 + 1 / np.arange(WIDTH).clip(1) ** 2) ** 2  # the quickest filters are too noisy to keep on a whim
-_MODEL_ERROR = 0.002  # of the flux, from the grid
+_MODEL_ERROR = 0.005  # of the largest flux that the tile remembers, from the grid
 
 
 @inner
@@ -62,7 +62,9 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
         record, smoothed = records[number & wrap], bank.filtered[index, number & wrap]
         pooling, slowest = design.pooling[record["anchor"]], min(record["slowest"], latest["slowest"])
         flux, band = _choose(smoothed[0], bank.spreads[index], latest["scale"], bank.quarrels[index], pooling, slowest)
-        results = rows.results[number - base, index]
+        results, step = rows.results[number - base, index], rows.steps[number - base]
+        tile["largest"] = max(abs(flux), tile["largest"] * design.memory / (design.memory + step))
+        band = np.sqrt(band * band + (_MODEL_ERROR * tile["largest"]) ** 2)
         results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
         results[SURFACE_RESULT], results[ENERGY_RESULT] = (
             lane(smoothed[1], _STEADY_LANE),
@@ -111,4 +113,4 @@ def _choose(
         flux += trust * difference
         # A smoother filter may be off by what the quicker one could not have shown.
         variance += trust * (scale * spreads[each] + quicker * (0.3 + 0.1 * quarrels[each]) - variance)
-    return flux, 1.96 * np.sqrt(variance + (_MODEL_ERROR * flux) ** 2)
+    return flux, 1.96 * np.sqrt(variance)

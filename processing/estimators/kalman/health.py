@@ -91,8 +91,6 @@ def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled
                 state["excluded"], tile["restart"] = False, True
         elif sensor == culprit and (tile["strain"] > design.deliberation or _is_flat(rows, row, index, sensor)):
             state["excluded"], state["agreed"], tile["restart"] = True, 0.0, True
-            for other in range(len(sensors)):
-                sensors[other]["offset"] = sensors[other]["zero"]
         state["suspect"] = state["excluded"] or (disputed and state["used"] and (culprit < 0 or culprit == sensor))
     return float(tile["zeroing_doubt"] + (2 * (highest - lowest) * design.conductance if disputed else 0.0))
 

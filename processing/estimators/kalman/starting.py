@@ -20,9 +20,11 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     """Begin from a simple profile, with as much doubt about its past as its first rows call for."""
     tile, sensors, covariance = bank.tiles[index], bank.sensors[index], bank.covariance[index]
     anchor, time = tile["anchor"], rows.time[row]
+    for sensor in range(len(sensors)):
+        sensors[sensor]["offset"] = sensors[sensor]["zero"]
     motion, middle, spread, error = _glance(design, bank, rows, row, index)
-    if not modes.cooled and spread > 5 * error:
-        if motion == 0 and not tile["started"] and spread < 4 * ALLOWED_K:
+    if spread > (4 * ALLOWED_K if modes.cooled else 5 * error):
+        if motion == 0 and spread < 4 * ALLOWED_K:
             _take_as_offsets(bank, index, middle)
             # They may yet be a flux too small to have moved the sensors, which only time will tell.
             tile["zeroing_doubt"] = spread * design.conductance
@@ -110,5 +112,5 @@ def _take_as_offsets(bank: Bank, index: int, middle: float) -> None:
     for sensor in range(bank.sensors.shape[1]):
         state = bank.sensors[index, sensor]
         if state["mean"] == state["mean"]:
-            state["zero"] = state["offset"] = state["mean"] - middle
+            state["zero"] = state["offset"] = state["zero"] + state["mean"] - middle
             state["excused"] = max(-_USUAL_OFFSET_K, min(state["zero"], _USUAL_OFFSET_K))

@@ -79,7 +79,7 @@ def _record(floats: str, integers: str, flags: str) -> np.dtype[np.void]:
 
 _TILE = _record(
     floats="flux back ambient lost energy scale kelvins step pace degC factored_step factored_degC "
-    "last_read spacing settled_at strain zeroing_doubt moving_until",
+    "last_read spacing settled_at largest strain zeroing_doubt moving_until",
     integers="filtered finished slot age disturbed weighed weighed_ahead anchor back_anchor trial slowest used",
     flags="started running steady restart",
 )
@@ -90,11 +90,11 @@ _ROW = _record(floats="scale doubt", integers="slot slowest anchor", flags="runn
 
 
 class Bank(NamedTuple):
-    """Every array has the tile as its first axis. Covariances are in units of the tile's `scale`, its mean noise."""
+    """Every array has the tile as its first axis. Covariances are in units of `scale`, the anchor's noise."""
 
     tiles: np.ndarray
     sensors: np.ndarray
-    work: Floats  # the finite elements, which follow the quickest filter
+    work: Floats  # the finite elements, which follow the leading filter
     sensed: Floats  # what they say that each sensor reads, but for its offset
     errors: LaneArray  # (states,) each filter's estimate less the finite elements
     covariance: LaneArray

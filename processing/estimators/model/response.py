@@ -7,7 +7,7 @@ from processing.arrays import Floats
 from processing.conduction.scales import diffusion_time
 from processing.tile import HeatLoss, Sensor, Tile
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating]
 
 ROOM_DEGC = 20.0  # time scales are those of the tile at this temperature
 
@@ -41,7 +41,7 @@ def transfer(tile: Tile, s: Complexes, depths: Floats, lags: Floats) -> Complexe
     bottoms = np.cumsum([layer.thickness for layer in tile.layers])
     depths = np.minimum(depths, bottoms[-1])
     planes = np.unique(np.concatenate([[0.0], bottoms, depths]))
-    # From the back to the face: the flux per kelvin that each plane takes, and the share of its swing that the next sees.
+    # From the back forward: the flux per kelvin that each plane takes, and the share of its swing in the next.
     admittance = np.full(len(s), tile.back.coefficient if isinstance(tile.back, HeatLoss) else 0.0, complex)
     shares = np.ones((len(s), len(planes)), complex)
     for index in range(len(planes) - 1, 0, -1):

@@ -44,7 +44,7 @@ def new_rows(time: Floats, steps: Floats, given: Mask, ambient: Floats, readings
 
 
 def join(first: Rows, second: Rows) -> Rows:
-    return Rows._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
+    return Rows._make(np.concatenate((first[column], second[column])) for column in range(len(first)))
 
 
 def part(rows: Rows, which: slice | Mask) -> Rows:

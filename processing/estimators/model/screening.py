@@ -36,7 +36,7 @@ _HISTORY = np.dtype(
         ("degC", float, 3),  # the last readings that were used, newest first
         ("time", float, 3),
         *((name, float) for name in ("held", "raw", "variance", "samples", "finest", "shift", "dropped")),
-        *((name, float) for name in ("slope", "missed", "expected", "run", "repeats", "changes")),
+        *((name, float) for name in ("slope", "change", "missed", "expected", "run", "repeats", "changes")),
     ]
 )
 
@@ -120,7 +120,13 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
         past["run"] += 1
     else:
         if past["raw"] == past["raw"]:
-            past["finest"] = min(past["finest"], abs(degC - past["raw"]))
+            # A coarse sensor's changes, and the differences between them, are all whole steps.
+            change = abs(degC - past["raw"])
+            difference = abs(change - past["change"])
+            past["finest"], past["change"] = (
+                min(past["finest"], change, difference if difference > 1e-9 else change),
+                change,
+            )
             past["repeats"] = 0.99 * past["repeats"] + (0.0 if lively and past["run"] > 8 else past["run"])
             past["changes"] = 0.99 * past["changes"] + 1
         past["raw"], past["run"] = degC, 0

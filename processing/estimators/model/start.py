@@ -51,7 +51,7 @@ def make_past(tile: Tile, mesh: Mesh, modes: Modes, interval: float) -> Past:
         if modes.cooled:
             moving += square(-after_step(age, -1), back=1.0) / rise**2
     steady = np.linalg.lstsq(modes.shapes.T, -resistances(tile, mesh), rcond=None)[0]
-    recent = interval * (square(0 * modes.heats, front=1.0) + square(0 * modes.heats, back=1.0))
+    recent = interval * (square(np.zeros_like(modes.heats), front=1.0) + square(np.zeros_like(modes.heats), back=1.0))
     return Past(level, recent, moving, square(steady, front=1.0, back=1.0))
 
 

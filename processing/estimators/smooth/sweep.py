@@ -74,7 +74,10 @@ def make_state(mesh: Mesh, modes: Modes) -> State:
 def make_sweep(mesh: Mesh, modes: Modes, rows: int) -> Sweep:
     sensors = len(mesh.nodes)
     return Sweep(
-        *(lanes(rows, 3) for _ in range(4)),
+        priors=lanes(rows, 3),
+        pulls=lanes(rows, 3),
+        stiffnesses=lanes(rows, 3),
+        estimates=lanes(rows, 3),
         variances=lanes(rows),
         slots=np.zeros(rows, np.intp),
         linear=linearizations(modes, rows),
