@@ -38,7 +38,8 @@ export function every(milliseconds, signal, action) {
 const flatten = (children) => children.flat(Infinity).filter((child) => child != null && child !== false);
 
 function setAttribute(node, name, value) {
-  if (name === "style") node.style.cssText = value; // the policy forbids the attribute, but not this
+  if (name === "style")
+    node.style.cssText = value; // the policy forbids the attribute, but not this
   else node.setAttribute(name, value);
 }
 

@@ -38,7 +38,8 @@ export function parts(value, unit, digits = 3) {
 export function measured(value, uncertainty, unit) {
   if (value == null || !(uncertainty > 0)) return parts(value, unit);
   const scale = scaleFor(Math.max(Math.abs(value), uncertainty), unit);
-  const decimals = (size, digits) => digits - 1 - Math.floor(Math.log10(Number(Math.abs(size / scale.factor).toPrecision(digits))));
+  const decimals = (size, digits) =>
+    digits - 1 - Math.floor(Math.log10(Number(Math.abs(size / scale.factor).toPrecision(digits))));
   return [fixed(value / scale.factor, Math.max(0, Math.min(decimals(value, 3), decimals(uncertainty, 2)))), scale.unit];
 }
 
@@ -54,13 +55,21 @@ export function reading(value, unit, digits = 5) {
 export function duration(seconds) {
   if (seconds == null) return NO_VALUE;
   if (seconds < 0.9995) return `${fixed(seconds * 1e3, 0)} ms`;
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 1.5 * size) ?? [1, "s"];
+  const [size, unit] = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ].find(([size]) => seconds >= 1.5 * size) ?? [1, "s"];
   return `${significant(seconds / size)} ${unit}`;
 }
 
 /** Coarser than a duration, so that it does not flicker. */
 export function age(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  const [size, unit] = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.max(0, Math.floor(seconds / size))} ${unit}`;
 }
 
@@ -77,9 +86,14 @@ function localISO(time) {
 
 export const timeOfDay = (time, decimals = 0) => localISO(time).slice(11, decimals ? 20 + decimals : 19);
 export const date = (time) => localISO(time).slice(0, 10);
-export const dateTime = (time, decimals = 0) => (time == null ? NO_VALUE : `${date(time)} ${timeOfDay(time, decimals)}`);
+export const dateTime = (time, decimals = 0) =>
+  time == null ? NO_VALUE : `${date(time)} ${timeOfDay(time, decimals)}`;
 
 export function zone(time) {
   const format = new Intl.DateTimeFormat("en", { timeZoneName: "shortOffset" });
-  return format.formatToParts(time * 1e3).at(-1).value.replace("GMT", "UTC").replace(/\+0$/, "");
+  return format
+    .formatToParts(time * 1e3)
+    .at(-1)
+    .value.replace("GMT", "UTC")
+    .replace(/\+0$/, "");
 }

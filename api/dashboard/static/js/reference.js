@@ -15,6 +15,7 @@ const reference = SwaggerUIBundle({
   validatorUrl: null, // the default is on the internet
   onComplete() {
     if (!token()) return;
-    for (const scheme of Object.keys(spec.components?.securitySchemes ?? {})) reference.preauthorizeApiKey(scheme, token());
+    for (const scheme of Object.keys(spec.components?.securitySchemes ?? {}))
+      reference.preauthorizeApiKey(scheme, token());
   },
 });

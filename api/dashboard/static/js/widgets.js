@@ -32,7 +32,8 @@ export function icon(name) {
   return svg;
 }
 
-export const iconButton = (name, label, onclick) => h("button.square", { "aria-label": label, title: label, onclick }, icon(name));
+export const iconButton = (name, label, onclick) =>
+  h("button.square", { "aria-label": label, title: label, onclick }, icon(name));
 
 /** A state as a shape and a word as well as a colour. The level is "ok", "idle", "caution" or "trouble". */
 export const status = (level, words) => h(`span.status.${level}`, icon(level), words);
@@ -42,11 +43,16 @@ export const qualityStatus = (quality) => status(quality === "good" ? "ok" : "ca
 /** A button that changes something on the bench. When it cannot be used, it says why. */
 export function command(label, action, attributes = {}) {
   const refusal = whyNotOperate();
-  return h("button", { ...attributes, disabled: Boolean(refusal), title: refusal, onclick: () => attempt(action) }, label);
+  return h(
+    "button",
+    { ...attributes, disabled: Boolean(refusal), title: refusal, onclick: () => attempt(action) },
+    label,
+  );
 }
 
-export function whyNotOperate() {
-  if (!session.access.operate) return "This token may only read. Enter the operate token under “Read only”, at the top.";
+function whyNotOperate() {
+  if (!session.access.operate)
+    return "This token may only read. Enter the operate token under “Read only”, at the top.";
   return session.connected ? null : "There is no connection to the service.";
 }
 
@@ -76,7 +82,11 @@ export function table(columns, rows) {
 }
 
 /** Pairs of a term and its value. A pair with no value is left out. */
-export const facts = (pairs) => h("dl.facts", pairs.map(([term, value]) => (value ? [h("dt", term), h("dd", value)] : null)));
+export const facts = (pairs) =>
+  h(
+    "dl.facts",
+    pairs.map(([term, value]) => (value ? [h("dt", term), h("dd", value)] : null)),
+  );
 
 /** Options are pairs of a value and its label. */
 export function select(label, options, chosen, choose) {

@@ -18,9 +18,21 @@ export function fluxLines(series, label = "Estimate") {
   ];
 }
 
-export const truthLine = (series) => ({ label: "True load", series, field: "true_heat_flux_W_m2", colour: "ink", dash: true, exact: true });
+const truthLine = (series) => ({
+  label: "True load",
+  series,
+  field: "true_heat_flux_W_m2",
+  colour: "ink",
+  dash: true,
+  exact: true,
+});
 
-export const surfaceLine = (series, label = "Surface", colour = colourOf(0)) => ({ label, series, field: SURFACE, colour });
+export const surfaceLine = (series, label = "Surface", colour = colourOf(0)) => ({
+  label,
+  series,
+  field: SURFACE,
+  colour,
+});
 
 /** Sensors take the colours from the last backwards, as methods and shots take them from the first. */
 export function sensorLines(tile, allSeries) {

@@ -10,7 +10,7 @@ export function rowsIn(series, [from, to]) {
   return [Math.max(0, rowFrom(series.time, from) - 1), Math.min(series.time.length, rowFrom(series.time, to) + 1)];
 }
 
-export function clipped(plot, draw) {
+function clipped(plot, draw) {
   const { ctx, bbox } = plot;
   ctx.save();
   ctx.beginPath();

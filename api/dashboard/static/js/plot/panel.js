@@ -10,7 +10,8 @@ import { flagsInWords } from "../service/session.js";
 import { font, paintBand, paintFlags, paintMarks, paintSamples, rowsIn } from "./paint.js";
 import { rowAt } from "./series.js";
 
-const decimalsOf = (step) => Math.max(0, (Number(step.toPrecision(3)).toFixed(9).replace(/0+$/, "").split(".")[1] ?? "").length);
+const decimalsOf = (step) =>
+  Math.max(0, (Number(step.toPrecision(3)).toFixed(9).replace(/0+$/, "").split(".")[1] ?? "").length);
 
 export class Panel {
   #options;
@@ -32,7 +33,12 @@ export class Panel {
   /** `options` are { title, unit, main, timeAxis }, where `timeAxis` is "clock", "elapsed" or null for no labels. */
   constructor(options) {
     this.#options = options;
-    this.node = h("figure.panel", { class: options.main && "main" }, h("figcaption", this.#heading, this.#legend), this.#canvas);
+    this.node = h(
+      "figure.panel",
+      { class: options.main && "main" },
+      h("figcaption", this.#heading, this.#legend),
+      this.#canvas,
+    );
   }
 
   /** The plotting area, within the axes. */
@@ -65,7 +71,10 @@ export class Panel {
     const [from, to] = this.#range;
     this.#cursor.hidden = time === null;
     this.#cursor.style.left = `${(100 * (time - from)) / (to - from)}%`;
-    patch(this.#legend, this.#lines.map((line) => this.#entry(line, time)));
+    patch(
+      this.#legend,
+      this.#lines.map((line) => this.#entry(line, time)),
+    );
   }
 
   /** Shades between two fractions of the width. */
@@ -126,14 +135,22 @@ export class Panel {
     const step = 10 ** Math.floor(Math.log10(span)) / 5; // so that the axis does not twitch with each sample
     const headroom = this.#options.main ? 0.12 : 0.05; // for the shots' names
     const middle = (low + high) / 2;
-    return [Math.floor((middle - 0.53 * span) / step) * step, Math.ceil((middle + (0.5 + headroom) * span) / step) * step];
+    return [
+      Math.floor((middle - 0.53 * span) / step) * step,
+      Math.ceil((middle + (0.5 + headroom) * span) / step) * step,
+    ];
   }
 
   #build(size) {
     const style = getComputedStyle(document.documentElement);
     const names = ["muted", "plot-grid", "plot-mark", "caution-solid", ...this.#shown.map((line) => line.colour)];
     this.#colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
-    const axis = { stroke: this.#colours.muted, font: font(11), grid: { stroke: this.#colours["plot-grid"], width: 1 }, ticks: { show: false } };
+    const axis = {
+      stroke: this.#colours.muted,
+      font: font(11),
+      grid: { stroke: this.#colours["plot-grid"], width: 1 },
+      ticks: { show: false },
+    };
     const series = ({ colour, dash }) => ({
       facets: [{ scale: "x" }, { scale: "y" }],
       auto: false,
@@ -158,7 +175,13 @@ export class Panel {
           y: { range: () => this.#limits },
         },
         axes: [
-          { ...axis, space: 100, size: this.#options.timeAxis ? 24 : 8, gap: 7, values: (_, ticks, ...[, , step]) => this.#timeLabels(ticks, step) },
+          {
+            ...axis,
+            space: 100,
+            size: this.#options.timeAxis ? 24 : 8,
+            gap: 7,
+            values: (_, ticks, ...[, , step]) => this.#timeLabels(ticks, step),
+          },
           { ...axis, space: 36, size: 50, gap: 8, values: (_, ticks, ...[, , step]) => this.#valueLabels(ticks, step) },
         ],
         series: [{}, ...this.#shown.map(series), series({ colour: "muted" })], // uPlot needs one even with no data

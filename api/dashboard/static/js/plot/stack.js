@@ -8,7 +8,10 @@ import { Panel } from "./panel.js";
 
 const SHORTEST_S = 0.01;
 const LONGEST_S = 400 * 86400;
-const ON_PAPER = [{ width: 680, height: 230 }, { width: 680, height: 140 }]; // as in print.css
+const ON_PAPER = [
+  { width: 680, height: 230 },
+  { width: 680, height: 140 },
+]; // as in print.css
 
 export class PlotStack {
   #panels;
@@ -27,7 +30,12 @@ export class PlotStack {
       new Panel({ title: "Temperature", unit: "°C", timeAxis: options.timeAxis }),
     ];
     const attributes = { tabindex: 0, role: "group", "aria-label": "Plots", "aria-description": HELP };
-    this.node = h("div.plots", attributes, this.#panels.map((panel) => panel.node), this.#foot);
+    this.node = h(
+      "div.plots",
+      attributes,
+      this.#panels.map((panel) => panel.node),
+      this.#foot,
+    );
     addGestures(this.node, this);
 
     const resizing = new ResizeObserver(() => this.#redraw());

@@ -38,7 +38,9 @@ export function download(route, query) {
   return request(url(route, query), {}, async (reply) => {
     const link = document.createElement("a");
     link.href = URL.createObjectURL(await reply.blob());
-    link.download = decodeURIComponent(/filename\*=UTF-8''([^;]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "heatload");
+    link.download = decodeURIComponent(
+      /filename\*=UTF-8''([^;]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "heatload",
+    );
     link.click();
     setTimeout(URL.revokeObjectURL, PATIENCE_MS, link.href);
   });
@@ -52,7 +54,11 @@ export function tolerate(error) {
 async function request(address, options, read) {
   let reply;
   try {
-    reply = await fetch(address, { ...options, cache: "no-store", headers: { ...authorization(), ...options.headers } });
+    reply = await fetch(address, {
+      ...options,
+      cache: "no-store",
+      headers: { ...authorization(), ...options.headers },
+    });
     if (reply.ok) return await read(reply);
   } catch (cause) {
     throw new ServiceError("The service did not answer.", { cause });

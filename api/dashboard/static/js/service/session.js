@@ -117,7 +117,9 @@ async function connect(unlock) {
 
 /** What a view is built upon, without the parts that change as the bench runs. */
 function outline({ access, bench, tiles }) {
-  return JSON.stringify([access, bench, tiles], (key, value) => (key === "latest" || key === "suspect" ? undefined : value));
+  return JSON.stringify([access, bench, tiles], (key, value) =>
+    key === "latest" || key === "suspect" ? undefined : value,
+  );
 }
 
 /** Resolves when the stream ends or falls silent. */

@@ -11,7 +11,8 @@ export function openStream(query, { onFrame, onOpen, onClose }) {
   socket.onclose = onClose;
   return () => {
     socket.onmessage = socket.onclose = null;
-    if (socket.readyState === WebSocket.CONNECTING) socket.onopen = () => socket.close(); // sooner is logged as a fault
+    if (socket.readyState === WebSocket.CONNECTING)
+      socket.onopen = () => socket.close(); // sooner is logged as a fault
     else socket.close();
   };
 }

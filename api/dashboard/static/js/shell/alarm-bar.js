@@ -13,12 +13,17 @@ export function drawAlarmBar() {
   const bar = document.getElementById("alarm-bar");
   const alarms = byUrgency().filter(urgency);
   const [first] = alarms;
-  const flag = session.bench && !session.connected ? "No connection · " : first ? `${count(alarms.length, "alarm")} · ` : "";
+  const flag =
+    session.bench && !session.connected ? "No connection · " : first ? `${count(alarms.length, "alarm")} · ` : "";
   const title = `${flag}${session.bench ? `${session.bench.name} · ` : ""}heatload`;
   if (document.title !== title) document.title = title;
 
   bar.className = LOOKS[first ? urgency(first) : 0];
-  if (!first) return patch(bar, session.connected ? status("ok", "No alarms") : status("idle", "The state of the alarms is not known"));
+  if (!first)
+    return patch(
+      bar,
+      session.connected ? status("ok", "No alarms") : status("idle", "The state of the alarms is not known"),
+    );
   const { level, words } = describe(first);
   patch(
     bar,

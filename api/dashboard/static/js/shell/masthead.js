@@ -26,7 +26,8 @@ export function drawMasthead(view) {
       connected ? status("ok", "Connected") : status(lost ? "trouble" : "idle", lost ? "No connection" : "Connecting"),
       connected && h("time", { title: "The service’s clock, in this browser’s time zone" }, timeOfDay(now())),
     ),
-    access.tokens && h("button.quiet", { onclick: changeToken }, icon("lock"), access.operate ? "Operator" : "Read only"),
+    access.tokens &&
+      h("button.quiet", { onclick: changeToken }, icon("lock"), access.operate ? "Operator" : "Read only"),
     iconButton("theme", "Switch between light and dark", () => dispatchEvent(new Event("themetoggle"))),
   );
   patch(
@@ -41,7 +42,8 @@ export function drawMasthead(view) {
 }
 
 function tabs(current) {
-  const tab = (view, label, badge) => h("a", { href: link(view), "aria-current": view === current && "page" }, label, badge);
+  const tab = (view, label, badge) =>
+    h("a", { href: link(view), "aria-current": view === current && "page" }, label, badge);
   const problems = session.connected ? healthProblems(session.health) : 0;
   return [
     session.tiles.length > 0 && [tab("live", "Live"), tab("tiles", "Tiles"), tab("shots", "Shots")],

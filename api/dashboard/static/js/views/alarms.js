@@ -18,8 +18,14 @@ export function alarmsView(root, params, signal) {
     const waiting = alarms.filter((alarm) => !alarm.acknowledged);
     patch(
       present,
-      h("div.toolbar", h("h2.spacer", "Alarms"), waiting.length > 1 && command(`Acknowledge all ${waiting.length}`, () => acknowledge(...waiting))),
-      alarms.length ? table(["State", "Alarm", "Rule", "What happened", "Last raised", ""], alarms.map(row)) : empty("The bench file sets no alarms, and no instrument or disk has failed."),
+      h(
+        "div.toolbar",
+        h("h2.spacer", "Alarms"),
+        waiting.length > 1 && command(`Acknowledge all ${waiting.length}`, () => acknowledge(...waiting)),
+      ),
+      alarms.length
+        ? table(["State", "Alarm", "Rule", "What happened", "Last raised", ""], alarms.map(row))
+        : empty("The bench file sets no alarms, and no instrument or disk has failed."),
       h("p.muted.aside", "Alarms inform the operator. They are no safety interlock."),
     );
   });
@@ -31,8 +37,21 @@ export function alarmsView(root, params, signal) {
       const before = states.get(name);
       return before !== states.set(name, describe(data).words).get(name);
     });
-    const rows = changes.reverse().map(({ time, name, data }) => h("tr", h("td", dateTime(time)), h("td", name), h("td", describe(data).words), h("td.prose.wide", data.message)));
-    patch(past, rows.length ? table(["Time", "Alarm", "Became", "What happened"], rows) : empty("No alarm has been raised."));
+    const rows = changes
+      .reverse()
+      .map(({ time, name, data }) =>
+        h(
+          "tr",
+          h("td", dateTime(time)),
+          h("td", name),
+          h("td", describe(data).words),
+          h("td.prose.wide", data.message),
+        ),
+      );
+    patch(
+      past,
+      rows.length ? table(["Time", "Alarm", "Became", "What happened"], rows) : empty("No alarm has been raised."),
+    );
   });
 }
 

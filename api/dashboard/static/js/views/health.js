@@ -25,12 +25,20 @@ const whole = (number) => number.toLocaleString("en");
 
 export function healthProblems({ instruments, recording, mqtt, overloaded }) {
   const ailing = instruments.filter(({ state }) => state !== "running" && state !== "connecting");
-  return ailing.length + [!recording.ok || lowOnDisk(recording), mqtt && mqtt.state !== "connected", overloaded].filter(Boolean).length;
+  return (
+    ailing.length +
+    [!recording.ok || lowOnDisk(recording), mqtt && mqtt.state !== "connected", overloaded].filter(Boolean).length
+  );
 }
 
 export function healthView(root, params, signal) {
   const [summary, list] = [h("div.contents"), h("div")];
-  const search = h("input", { type: "search", placeholder: "Find a channel", "aria-label": "Find a channel", value: params.get("find") });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a channel",
+    "aria-label": "Find a channel",
+    value: params.get("find"),
+  });
   search.oninput = () => remember("health", { find: search.value || null });
   root.append(summary, h("section.card", h("div.toolbar", h("h2.spacer", "Channels"), search), list));
 
@@ -42,7 +50,11 @@ export function healthView(root, params, signal) {
 
   function draw() {
     const { health } = session;
-    patch(summary, instrumentsCard(health.instruments), h("div.trio", recordingCard(health.recording), brokerCard(health.mqtt), serviceCard(health)));
+    patch(
+      summary,
+      instrumentsCard(health.instruments),
+      h("div.trio", recordingCard(health.recording), brokerCard(health.mqtt), serviceCard(health)),
+    );
     if (channels) patch(list, channelList(channels, search.value.trim().toLowerCase()));
   }
   every(POLL_MS, signal, () => {
@@ -58,12 +70,22 @@ function instrumentsCard(instruments) {
       h("td", h("b", instrument.name), h("div.muted.small", `${instrument.profile} · ${instrument.resource}`)),
       h("td.current", status(...INSTRUMENT_STATES[instrument.state])),
       h("td.number.current", `${significant(instrument.rate_Hz)} Hz`),
-      h("td.number.current", instrument.last_sample_age_s === null ? "Never" : instrument.last_sample_age_s < 1 ? "Now" : `${age(instrument.last_sample_age_s)} ago`),
+      h(
+        "td.number.current",
+        instrument.last_sample_age_s === null
+          ? "Never"
+          : instrument.last_sample_age_s < 1
+            ? "Now"
+            : `${age(instrument.last_sample_age_s)} ago`,
+      ),
       [instrument.lost, instrument.overruns, instrument.reconnects].map((number) => h("td.number", whole(number))),
       h("td.prose", { class: instrument.state === "running" && "muted" }, instrument.last_error ?? "None"),
     );
   const columns = ["Instrument", "State", ">Rate", ">Last read", ">Lost", ">Overruns", ">Reconnects", "Last error"];
-  return card("Instruments", instruments.length ? table(columns, instruments.map(row)) : empty("None: the data comes from a file."));
+  return card(
+    "Instruments",
+    instruments.length ? table(columns, instruments.map(row)) : empty("None: the data comes from a file."),
+  );
 }
 
 const stateOf = (level, words) => h("span.current", status(level, words));
@@ -120,9 +142,16 @@ function channelList(channels, sought) {
   if (!judged.length) return empty("No channel or instrument has that in its name.");
   if (judged.length > LISTED) judged.sort((a, b) => (a.quality === "good") - (b.quality === "good"));
   const item = ({ name, instrument, value, unit, quality, stale }) =>
-    h("li", { title: `${name} on ${instrument}` }, h("span.name", name), h("b", { class: stale && value !== null && "stale" }, reading(value, unit, unit === "degC" ? 4 : 5)), qualityStatus(quality));
+    h(
+      "li",
+      { title: `${name} on ${instrument}` },
+      h("span.name", name),
+      h("b", { class: stale && value !== null && "stale" }, reading(value, unit, unit === "degC" ? 4 : 5)),
+      qualityStatus(quality),
+    );
   return [
     h("ul.channels", judged.slice(0, LISTED).map(item)),
-    judged.length > LISTED && h("p.muted.aside", `The first ${LISTED} of ${judged.length}, any in trouble first. Search for the others.`),
+    judged.length > LISTED &&
+      h("p.muted.aside", `The first ${LISTED} of ${judged.length}, any in trouble first. Search for the others.`),
   ];
 }

@@ -35,7 +35,10 @@ export class Readouts {
 
   take(frame) {
     const fields = Object.entries(frame).filter(([, values]) => Array.isArray(values));
-    this.#latest = { ...Object.fromEntries(fields.map(([field, values]) => [field, values.at(-1)])), quality: flagsInWords(frame.quality.at(-1)) };
+    this.#latest = {
+      ...Object.fromEntries(fields.map(([field, values]) => [field, values.at(-1)])),
+      quality: flagsInWords(frame.quality.at(-1)),
+    };
     if (this.#tally) count(this.#tally, frame);
   }
 
@@ -57,12 +60,21 @@ export class Readouts {
       if (stale) return status("caution", `Stale, ${age(now() - latest.time)} old`);
       return latest.quality !== "good" && qualityStatus(latest.quality);
     };
-    const band = latest.uncertainty_W_m2 == null ? `By ${this.#tile.method}` : `± ${quantity(latest.uncertainty_W_m2, "W/m²", 2)} at 95%`;
+    const band =
+      latest.uncertainty_W_m2 == null
+        ? `By ${this.#tile.method}`
+        : `± ${quantity(latest.uncertainty_W_m2, "W/m²", 2)} at 95%`;
     const modelled = this.#tile.method === "kalman";
     return [
-      readout("Heat flux", ...measured(latest[FLUX], latest.uncertainty_W_m2, "W/m²"), { stale, note: trouble() || band }),
+      readout("Heat flux", ...measured(latest[FLUX], latest.uncertainty_W_m2, "W/m²"), {
+        stale,
+        note: trouble() || band,
+      }),
       this.#shotFigures(latest, stale, inView),
-      readout("Surface temperature", latest[SURFACE], "°C", { stale, note: modelled ? trouble() || "From the model" : `Not given by ${this.#tile.method}` }),
+      readout("Surface temperature", latest[SURFACE], "°C", {
+        stale,
+        note: modelled ? trouble() || "From the model" : `Not given by ${this.#tile.method}`,
+      }),
     ];
   }
 
@@ -76,15 +88,25 @@ export class Readouts {
     }
     if (!isRunning(shot)) {
       return [
-        readout("Last shot’s peak", shot.peak_W_m2, "W/m²", { note: `${shotName(shot)}, ${age(now() - shot.end)} ago` }),
-        readout("Last shot’s energy", shot.energy_J_m2, "J/m²", { note: [`In ${duration(shot.end - shot.start)}\u2002`, shotState(shot)] }),
+        readout("Last shot’s peak", shot.peak_W_m2, "W/m²", {
+          note: `${shotName(shot)}, ${age(now() - shot.end)} ago`,
+        }),
+        readout("Last shot’s energy", shot.energy_J_m2, "J/m²", {
+          note: [`In ${duration(shot.end - shot.start)}\u2002`, shotState(shot)],
+        }),
       ];
     }
     const { peak, energyAtStart, gaps } = this.#tally;
     const energy = energyAtStart === null || latest[ENERGY] == null ? null : latest[ENERGY] - energyAtStart;
     return [
-      readout("Peak so far", energyAtStart === null ? null : peak, "W/m²", { stale, note: `${shotName(shot)}, in progress` }),
-      readout("Energy so far", energy, "J/m²", { stale, note: gaps ? status("caution", "The shot has gaps") : `Since ${timeOfDay(shot.start)}` }),
+      readout("Peak so far", energyAtStart === null ? null : peak, "W/m²", {
+        stale,
+        note: `${shotName(shot)}, in progress`,
+      }),
+      readout("Energy so far", energy, "J/m²", {
+        stale,
+        note: gaps ? status("caution", "The shot has gaps") : `Since ${timeOfDay(shot.start)}`,
+      }),
     ];
   }
 

@@ -30,7 +30,9 @@ export function simulatorCard() {
     await send("POST", path`simulation/beams/${beam}`);
     return `Fired the ${beam} beam.`;
   };
-  const buttons = session.bench.beams.map((beam) => command(capitalised(beam), fire(beam), { "aria-label": `Fire ${beam}` }));
+  const buttons = session.bench.beams.map((beam) =>
+    command(capitalised(beam), fire(beam), { "aria-label": `Fire ${beam}` }),
+  );
   return buttons.length > 0 && card("Fire a simulated beam", h("div.buttons", buttons));
 }
 
@@ -51,6 +53,8 @@ export function shotsCard(shots) {
       h("h2.spacer", "Latest shots"),
       command(marking ? "End the mark" : "Mark a shot", () => send("POST", marking ? "shots/stop" : "shots/start")),
     ),
-    shots.length ? table(["Shot", ">Length", ">Peak"], shots.toReversed().map(row)) : h("p.muted", "None on this tile yet."),
+    shots.length
+      ? table(["Shot", ">Length", ">Peak"], shots.toReversed().map(row))
+      : h("p.muted", "None on this tile yet."),
   );
 }

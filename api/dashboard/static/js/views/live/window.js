@@ -35,7 +35,10 @@ export class TimeWindow {
     this.span = span;
     if (held) this.hold(held);
     else this.follow(span);
-    this.#shots = new ShotList(() => ({ tile: tile.name, start: this.range[0], end: this.held?.[1], limit: MOST_MARKS }), signal);
+    this.#shots = new ShotList(
+      () => ({ tile: tile.name, start: this.range[0], end: this.held?.[1], limit: MOST_MARKS }),
+      signal,
+    );
   }
 
   get shots() {
@@ -63,7 +66,8 @@ export class TimeWindow {
     clearTimeout(this.#timers.settle);
     this.#timers.settle = null;
     this.#loadIn("settle", SETTLE_MS);
-    if (now() - to < RECORDED_MS / 1e3 + this.#tile.delay_s) this.#loadIn("recorded", RECORDED_MS + this.#tile.delay_s * 1e3);
+    if (now() - to < RECORDED_MS / 1e3 + this.#tile.delay_s)
+      this.#loadIn("recorded", RECORDED_MS + this.#tile.delay_s * 1e3);
   }
 
   get #traces() {
@@ -86,7 +90,10 @@ export class TimeWindow {
     if (!frame.time.length) return;
     if (frame.type === "tile") this.#onFrame(frame);
     if (this.held) return;
-    const trace = frame.type === "tile" ? this.flux : this.sensors[this.#tile.sensors.findIndex((sensor) => sensor.channel === frame.channel)];
+    const trace =
+      frame.type === "tile"
+        ? this.flux
+        : this.sensors[this.#tile.sensors.findIndex((sensor) => sensor.channel === frame.channel)];
     const leftGap = trace.append(frame, now() - this.span);
     if (leftGap) this.#loadIn("settle", SETTLE_MS);
     // Every frame brings a few points however long the span, so from time to time the service thins them anew.

@@ -31,13 +31,23 @@ export function beamView(root, params, signal) {
     const shots = list.shots.toSorted(byPeak);
     const [hottest] = shots;
     readouts.hidden = cards.hidden = !hottest;
-    if (!hottest) return patch(title, empty("No such shot has ended. ", h("a", { href: link("shots") }, "See all shots.")));
+    if (!hottest)
+      return patch(title, empty("No such shot has ended. ", h("a", { href: link("shots") }, "See all shots.")));
 
     const tiles = session.tiles.map(({ name, area_m2: area, position_m: position }) => {
       const shot = shotOn(name);
-      return { name, area, position, flux: shot?.peak_W_m2 ?? null, energy: shot?.energy_J_m2, quality: shot?.quality ?? "good" };
+      return {
+        name,
+        area,
+        position,
+        flux: shot?.peak_W_m2 ?? null,
+        energy: shot?.energy_J_m2,
+        quality: shot?.quality ?? "good",
+      };
     });
-    const beam = moments(tiles.filter((tile) => tile.position && tile.energy != null).map((tile) => ({ ...tile, flux: tile.energy })));
+    const beam = moments(
+      tiles.filter((tile) => tile.position && tile.energy != null).map((tile) => ({ ...tile, flux: tile.energy })),
+    );
     patch(title, shotsTitle(`${shotName(hottest)} on ${count(shots.length, "tile")}`));
     patch(
       readouts,

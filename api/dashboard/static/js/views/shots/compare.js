@@ -12,9 +12,12 @@ import { shotsTable, shotsTitle } from "./table.js";
 
 export async function compareView(root, params, signal) {
   const ids = [...new Set(params.getAll("id"))].slice(0, COLOURS);
-  const shots = await Promise.all(ids.map((id) => get(path`shots/${id}`))).catch((error) => tolerate(error) ?? error.message);
+  const shots = await Promise.all(ids.map((id) => get(path`shots/${id}`))).catch(
+    (error) => tolerate(error) ?? error.message,
+  );
   if (signal.aborted) return;
-  if (!Array.isArray(shots) || !shots.length) return root.append(empty(shots, " ", h("a", { href: link("shots") }, "Pick shots to overlay.")));
+  if (!Array.isArray(shots) || !shots.length)
+    return root.append(empty(shots, " ", h("a", { href: link("shots") }, "Pick shots to overlay.")));
 
   const oneTile = shots.every((shot) => shot.tile === shots[0].tile);
   const labels = shots.map((shot, index) => `${index + 1}: ${shotName(shot)}${oneTile ? "" : `, ${shot.tile}`}`);

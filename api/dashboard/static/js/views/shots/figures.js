@@ -38,8 +38,12 @@ export function shotReadouts(shot) {
   const [length, lengthUnit] = lengthOf(shot).split(" ");
   const uncertainty = shot.energy_uncertainty_J_m2;
   return [
-    readout("Peak heat flux", shot.peak_W_m2, "W/m²", { note: shot.peak_time != null && `At ${duration(shot.peak_time - shot.start)}` }),
-    readout("Energy", shot.energy_J_m2, "J/m²", { note: uncertainty != null && `± ${quantity(uncertainty, "J/m²", 2)} at 95%` }),
+    readout("Peak heat flux", shot.peak_W_m2, "W/m²", {
+      note: shot.peak_time != null && `At ${duration(shot.peak_time - shot.start)}`,
+    }),
+    readout("Energy", shot.energy_J_m2, "J/m²", {
+      note: uncertainty != null && `± ${quantity(uncertainty, "J/m²", 2)} at 95%`,
+    }),
     readout("Length", length, lengthUnit, { note: shotState(shot) }),
     readout("Hottest surface", shot.peak_surface_temperature_degC, "°C"),
   ];

@@ -17,7 +17,12 @@ export function shotsView(root, params, signal) {
   const [picker, pages] = [new Picker(), h("div.pages")];
 
   const tiles = [["", "Hottest tile of each shot"], ...session.tiles.map(({ name }) => [name, name])];
-  const search = h("input", { type: "search", placeholder: "Shot number", "aria-label": "Find a shot number", value: number });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Shot number",
+    "aria-label": "Find a shot number",
+    value: number,
+  });
   search.onchange = () => go("shots", { tile, number: search.value.trim() || null });
   const toolbar = h(
     "div.toolbar",
@@ -31,14 +36,26 @@ export function shotsView(root, params, signal) {
 
   function draw() {
     const shots = oneOfEachBeam(list.shots).reverse();
-    picker.draw(shots, tile || number || before ? "No shot matches." : "No shots yet. They are listed here as they happen.");
+    picker.draw(
+      shots,
+      tile || number || before ? "No shot matches." : "No shots yet. They are listed here as they happen.",
+    );
     const page = (label, before) => h("a", { href: link("shots", { tile, number, before }) }, label);
-    patch(pages, before && page("Newest", null), shots.length >= PAGE && page("Older", (shots.at(-1).start - 1e-3).toFixed(3)));
+    patch(
+      pages,
+      before && page("Newest", null),
+      shots.length >= PAGE && page("Older", (shots.at(-1).start - 1e-3).toFixed(3)),
+    );
   }
 }
 
 /** The service picks the strongest of the finished shots, but gives all that are in progress. */
 function oneOfEachBeam(shots) {
-  const strongest = new Map(shots.toSorted(byPeak).reverse().map((shot) => [shot.beam, shot]));
+  const strongest = new Map(
+    shots
+      .toSorted(byPeak)
+      .reverse()
+      .map((shot) => [shot.beam, shot]),
+  );
   return shots.filter((shot) => strongest.get(shot.beam) === shot);
 }

@@ -26,7 +26,12 @@ export class NoteForm {
       "form.screen",
       { onsubmit: save, oninput: () => this.#drawState() },
       h("label.field", "Note", this.#note),
-      h("div.toolbar", h("label.check.spacer", "Shot number", this.#number), this.#state, session.access.operate && h("button", "Save")),
+      h(
+        "div.toolbar",
+        h("label.check.spacer", "Shot number", this.#number),
+        this.#state,
+        session.access.operate && h("button", "Save"),
+      ),
     );
     this.node = h("section.card.note-card", h("h2.paper", "Note"), this.#printed, form);
     this.show(shot);
@@ -44,7 +49,9 @@ export class NoteForm {
 
   #changes() {
     const typed = { note: this.#note.value, number: this.#number.value.trim() };
-    return Object.fromEntries(Object.entries(typed).filter(([key, text]) => text !== (this.#shot[key] ?? "").replaceAll("\r\n", "\n")));
+    return Object.fromEntries(
+      Object.entries(typed).filter(([key, text]) => text !== (this.#shot[key] ?? "").replaceAll("\r\n", "\n")),
+    );
   }
 
   #drawState() {

@@ -21,13 +21,23 @@ export class Picker {
       };
       const checked = picked.has(shot.id);
       const disabled = !checked && picked.size >= COLOURS;
-      return h("input", { type: "checkbox", checked, disabled, "aria-label": `Pick ${shotName(shot)} on ${shot.tile}`, onchange });
+      return h("input", {
+        type: "checkbox",
+        checked,
+        disabled,
+        "aria-label": `Pick ${shotName(shot)} on ${shot.tile}`,
+        onchange,
+      });
     };
     const ready = picked.size > 1;
     patch(
       this.controls,
       h("span.muted", ready ? `${picked.size} picked` : `Pick 2 to ${COLOURS} shots`),
-      h("button", { class: ready && "primary", disabled: !ready, onclick: () => go("compare", { id: [...picked] }) }, "Overlay"),
+      h(
+        "button",
+        { class: ready && "primary", disabled: !ready, onclick: () => go("compare", { id: [...picked] }) },
+        "Overlay",
+      ),
     );
     patch(this.table, shots.length ? shotsTable(shots, "Pick", box) : empty(ifNone));
   }

@@ -9,7 +9,10 @@ import { now } from "../../service/clock.js";
 import { keepFresh, session } from "../../service/session.js";
 import { status } from "../../widgets.js";
 
-export const fluxSource = (shot) => ({ shot, trace: new Trace(path`tiles/${shot.tile}/heat-flux`, { truth: session.bench.simulated || null }) });
+export const fluxSource = (shot) => ({
+  shot,
+  trace: new Trace(path`tiles/${shot.tile}/heat-flux`, { truth: session.bench.simulated || null }),
+});
 export const channelSource = (shot, channel) => ({ shot, trace: new Trace(path`channels/${channel}/readings`) });
 
 export class ShotPlots {
@@ -26,13 +29,20 @@ export class ShotPlots {
   constructor(options, signal) {
     this.#options = options;
     this.zoom = options.zoom;
-    this.#stack = new PlotStack({ timeAxis: "elapsed", onRange: (range) => this.#show(range), onReset: () => this.#show(null) }, signal);
+    this.#stack = new PlotStack(
+      { timeAxis: "elapsed", onRange: (range) => this.#show(range), onReset: () => this.#show(null) },
+      signal,
+    );
     this.#load = keepFresh([], signal, () => this.#fetch());
   }
 
   card(...controls) {
     const whole = h("button", { onclick: () => this.#show(null) }, "Show all");
-    return h("section.card.plot-card", h("div.toolbar.screen", controls, this.#problem, whole, this.#stack.buttons()), this.#stack.node);
+    return h(
+      "section.card.plot-card",
+      h("div.toolbar.screen", controls, this.#problem, whole, this.#stack.buttons()),
+      this.#stack.node,
+    );
   }
 
   refresh() {
@@ -62,7 +72,9 @@ export class ShotPlots {
     const margin = 0.05 * (to - from);
     const problems = await Promise.all(
       this.#options.sources.map(({ shot, trace }) =>
-        trace.load(shot.start + from - margin, shot.start + to + margin).catch((error) => tolerate(error) ?? error.message),
+        trace
+          .load(shot.start + from - margin, shot.start + to + margin)
+          .catch((error) => tolerate(error) ?? error.message),
       ),
     );
     const problem = problems.find(Boolean);

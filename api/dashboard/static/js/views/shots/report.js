@@ -15,7 +15,11 @@ import { NoteForm } from "./note.js";
 import { ShotPlots, channelSource, fluxSource } from "./plots.js";
 import { shotsTitle } from "./table.js";
 
-const FORMATS = [["csv", "CSV"], ["parquet", "Parquet"], ["hdf5", "HDF5"]];
+const FORMATS = [
+  ["csv", "CSV"],
+  ["parquet", "Parquet"],
+  ["hdf5", "HDF5"],
+];
 const METHOD_POINTS = 20000; // computing is slow, so it is done once, with enough detail to zoom into
 
 export function shotView(root, params, signal) {
@@ -23,7 +27,8 @@ export function shotView(root, params, signal) {
   keepFresh(SHOT_EVENTS, signal, async () => {
     const shot = await get(path`shots/${params.get("id")}`).catch((error) => {
       tolerate(error);
-      if (!update && !signal.aborted) patch(root, empty(`${error.message} `, h("a", { href: link("shots") }, "See all shots.")));
+      if (!update && !signal.aborted)
+        patch(root, empty(`${error.message} `, h("a", { href: link("shots") }, "See all shots.")));
     });
     if (!shot || signal.aborted) return;
     update ??= build(root, shot, params, signal);
@@ -40,10 +45,21 @@ function build(root, shot, params, signal) {
   const changed = () => remember("shot", { id: shot.id, method: [...chosen], ...rangeQuery(plots.zoom) });
 
   function content([series, ...sensors]) {
-    const overlays = [...chosen].map((method) => [computed.get(method)?.series ?? emptySeries(), method, colourOf(1 + tile.methods.indexOf(method))]);
+    const overlays = [...chosen].map((method) => [
+      computed.get(method)?.series ?? emptySeries(),
+      method,
+      colourOf(1 + tile.methods.indexOf(method)),
+    ]);
     return {
-      flux: [...fluxLines(series, "As recorded"), ...overlays.map((overlay) => ({ ...netLine(...overlay), band: null }))],
-      temperatures: [surfaceLine(series), ...overlays.map(([own, method, colour]) => surfaceLine(own, `Surface by ${method}`, colour)), ...sensorLines(tile, sensors)],
+      flux: [
+        ...fluxLines(series, "As recorded"),
+        ...overlays.map((overlay) => ({ ...netLine(...overlay), band: null })),
+      ],
+      temperatures: [
+        surfaceLine(series),
+        ...overlays.map(([own, method, colour]) => surfaceLine(own, `Surface by ${method}`, colour)),
+        ...sensorLines(tile, sensors),
+      ],
       marks: [{ from: 0, to: (shot.end ?? now()) - shot.start, label: "" }],
     };
   }
@@ -70,28 +86,64 @@ function build(root, shot, params, signal) {
 
   const plots = new ShotPlots({ sources, content, zoom: rangeIn(params), onZoom: changed }, signal);
   const note = new NoteForm(shot);
-  const [title, readouts, methods, cards] = [h("div.spacer"), h("div.readouts"), h("div.buttons.methods"), h("div.contents")];
+  const [title, readouts, methods, cards] = [
+    h("div.spacer"),
+    h("div.readouts"),
+    h("div.buttons.methods"),
+    h("div.contents"),
+  ];
   const format = select("File format", FORMATS, "csv", () => {});
-  const exporter = (label, raw) => downloadButton(path`shots/${shot.id}/export`, () => ({ format: format.value, raw }), label);
-  const actions = h("div.buttons.screen", format, exporter("Results", null), exporter("Raw readings", true), h("button", { onclick: () => print() }, "Print"));
-  const footer = h("p.paper.muted", `heatload ${session.bench.version} · shot ${shot.id}${session.bench.simulated ? " · simulated bench" : ""}`);
-  root.replaceChildren(h("div.toolbar", title, actions), readouts, h("div.report", plots.card(methods), h("aside", cards, note.node)), footer);
+  const exporter = (label, raw) =>
+    downloadButton(path`shots/${shot.id}/export`, () => ({ format: format.value, raw }), label);
+  const actions = h(
+    "div.buttons.screen",
+    format,
+    exporter("Results", null),
+    exporter("Raw readings", true),
+    h("button", { onclick: () => print() }, "Print"),
+  );
+  const footer = h(
+    "p.paper.muted",
+    `heatload ${session.bench.version} · shot ${shot.id}${session.bench.simulated ? " · simulated bench" : ""}`,
+  );
+  root.replaceChildren(
+    h("div.toolbar", title, actions),
+    readouts,
+    h("div.report", plots.card(methods), h("aside", cards, note.node)),
+    footer,
+  );
 
   function draw() {
     chosen.forEach(compute);
     patch(
       title,
       shotsTitle(`${shotName(shot)} on ${shot.tile}`),
-      h("p.muted", `${session.bench.name} · ${dateTime(shot.start)} ${zone(shot.start)}`, session.tiles.length > 1 && h("span.screen", " · ", h("a", { href: link("beam", { id: shot.beam }) }, "This shot on every tile"))),
+      h(
+        "p.muted",
+        `${session.bench.name} · ${dateTime(shot.start)} ${zone(shot.start)}`,
+        session.tiles.length > 1 &&
+          h("span.screen", " · ", h("a", { href: link("beam", { id: shot.beam }) }, "This shot on every tile")),
+      ),
     );
     patch(readouts, shotReadouts(shot));
     patch(cards, figuresCard(shot), crossCheckCard(shot));
-    const box = (method) => h("label.check", h("input", { type: "checkbox", checked: chosen.has(method), onchange: () => toggle(method) }), method);
+    const box = (method) =>
+      h(
+        "label.check",
+        h("input", { type: "checkbox", checked: chosen.has(method), onchange: () => toggle(method) }),
+        method,
+      );
     const progress = (method) => {
       const { series, problem } = computed.get(method) ?? {};
-      return !series && (problem ? status("caution", `${method}: ${problem}`) : h("span.muted", `Computing ${method}…`));
+      return (
+        !series && (problem ? status("caution", `${method}: ${problem}`) : h("span.muted", `Computing ${method}…`))
+      );
     };
-    patch(methods, tile.methods.length > 0 && !isRunning(shot) && [h("span.muted", "Overlay"), tile.methods.map(box), [...chosen].map(progress)]);
+    patch(
+      methods,
+      tile.methods.length > 0 &&
+        !isRunning(shot) && [h("span.muted", "Overlay"), tile.methods.map(box), [...chosen].map(progress)],
+    );
     plots.draw();
   }
 

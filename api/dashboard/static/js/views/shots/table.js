@@ -7,11 +7,16 @@ import { icon, table } from "../../widgets.js";
 import { crossCheckInBrief, lengthOf, shotState } from "./figures.js";
 
 /** A heading with the way back to the table. */
-export const shotsTitle = (text) => h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), text);
+export const shotsTitle = (text) =>
+  h("h2.title", h("a.screen", { href: link("shots"), "aria-label": "All shots" }, icon("back")), text);
 
 /** `lead(shot, index)` fills the first column. A column that no shot has a value for is left out. */
 export function shotsTable(shots, leadTitle, lead) {
-  const figure = (title, field, unit) => ({ title, field, cell: (shot) => h("td.number", quantity(shot[field], unit)) });
+  const figure = (title, field, unit) => ({
+    title,
+    field,
+    cell: (shot) => h("td.number", quantity(shot[field], unit)),
+  });
   const columns = [
     { title: leadTitle, cell: (shot, index) => h("td.lead", lead(shot, index)) },
     { title: "Start", cell: (shot) => h("td", h("a", { href: link("shot", { id: shot.id }) }, dateTime(shot.start))) },
@@ -26,6 +31,14 @@ export function shotsTable(shots, leadTitle, lead) {
     { title: "Quality", cell: (shot) => h("td", shotState(shot)) },
     { title: "Note", cell: (shot) => h("td.brief", { title: shot.note || null }, shot.note) },
   ].filter(({ field }) => !field || shots.some((shot) => shot[field] != null));
-  const row = (shot, index) => h("tr", { "data-key": shot.id }, columns.map(({ cell }) => cell(shot, index)));
-  return table(columns.map(({ title }) => title), shots.map(row));
+  const row = (shot, index) =>
+    h(
+      "tr",
+      { "data-key": shot.id },
+      columns.map(({ cell }) => cell(shot, index)),
+    );
+  return table(
+    columns.map(({ title }) => title),
+    shots.map(row),
+  );
 }

@@ -12,7 +12,14 @@ export function moments(tiles) {
   if (!(Math.abs(total) > 0.5 * sum(tiles, (tile) => Math.abs(weight(tile))))) return null; // loads of both signs
   const mean = (of) => sum(tiles, (tile) => weight(tile) * of(tile.position)) / total;
   const centre = [0, 1].map((axis) => mean((position) => position[axis]));
-  const width = [0, 1].map((axis) => Math.sqrt(Math.max(0, mean((position) => (position[axis] - centre[axis]) ** 2))));
+  const width = [0, 1].map((axis) =>
+    Math.sqrt(
+      Math.max(
+        0,
+        mean((position) => (position[axis] - centre[axis]) ** 2),
+      ),
+    ),
+  );
   return { centre, width };
 }
 

@@ -18,7 +18,7 @@ export class Load {
 
   constructor(signal) {
     this.interval = session.tiles.length > 64 ? 0.5 : 0.25;
-    this.#shots = new ShotList(() => ({ strongest: true, limit: 3 }), signal);
+    this.#shots = new ShotList(() => ({ strongest: true, running: false, limit: 3 }), signal);
     follow({ series: false, overview: this.interval }, signal, { onFrame: (frame) => this.#take(frame) });
     // The stream knows nothing of a slow tile until its next sample.
     if (session.tiles.some((tile) => tile.interval_s > this.interval / 2)) {
@@ -50,17 +50,31 @@ export class Load {
   /** Stale and unknown tiles are left out, and counted. Noise has no centre, so there is a beam only under load. */
   static summary(tiles, scale) {
     const usable = tiles.filter((tile) => tile.flux !== null && !tile.stale);
-    const hottest = usable.reduce((best, tile) => (best && Math.abs(best.flux) >= Math.abs(tile.flux) ? best : tile), null);
+    const hottest = usable.reduce(
+      (best, tile) => (best && Math.abs(best.flux) >= Math.abs(tile.flux) ? best : tile),
+      null,
+    );
     const placed = usable.filter((tile) => tile.position);
     const loaded = placed.length > 1 && placed.some((tile) => Math.abs(tile.flux) >= LEAST_BEAM * scale);
     const sized = usable.filter((tile) => tile.area);
-    return { hottest, power: totalPower(sized), summed: sized.length, placed: placed.length, beam: loaded ? moments(placed) : null };
+    return {
+      hottest,
+      power: totalPower(sized),
+      summed: sized.length,
+      placed: placed.length,
+      beam: loaded ? moments(placed) : null,
+    };
   }
 
   #latest(index) {
     const { time, quality, surface_temperature_degC: surface } = this.#frame;
     if (time[index] === null && this.#described[index]) return this.#described[index].latest;
-    return { time: time[index], quality: quality[index], heat_flux_W_m2: fluxOf(this.#frame, index), surface_temperature_degC: surface[index] };
+    return {
+      time: time[index],
+      quality: quality[index],
+      heat_flux_W_m2: fluxOf(this.#frame, index),
+      surface_temperature_degC: surface[index],
+    };
   }
 
   #take(frame) {

@@ -38,7 +38,14 @@ export class LoadMap {
         tiles.map((tile, index) => this.#cell(tile, boxes[index], scale, write)),
         beam && outline(beam, map),
       ),
-      h("div.key", hasNegative && [`−${top}`, h("span.ramp.negative")], "0", h("span.ramp"), `${top} ${unit}`, map && tiles.length > 1 && [h("span.ring"), "RMS width"]),
+      h(
+        "div.key",
+        hasNegative && [`−${top}`, h("span.ramp.negative")],
+        "0",
+        h("span.ramp"),
+        `${top} ${unit}`,
+        map && tiles.length > 1 && [h("span.ring"), "RMS width"],
+      ),
     );
   }
 

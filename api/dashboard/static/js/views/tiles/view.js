@@ -27,10 +27,23 @@ export function tilesView(root, params, signal) {
     remember("tiles", { order, find: search.value || null });
     draw();
   };
-  const search = h("input", { type: "search", placeholder: "Find a tile", "aria-label": "Find a tile", value: params.get("find"), oninput: change });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a tile",
+    "aria-label": "Find a tile",
+    value: params.get("find"),
+    oninput: change,
+  });
   const orders = [...ORDERS].map(([key, { label }]) => [key, label]);
   const sorter = select("Order", orders, order, (chosen) => change((order = chosen)));
-  root.append(readouts, h("div.columns", h("section.card.map-card", h("h2", "Load map"), map.node), h("section.card", h("div.toolbar", search, sorter), list)));
+  root.append(
+    readouts,
+    h(
+      "div.columns",
+      h("section.card.map-card", h("h2", "Load map"), map.node),
+      h("section.card", h("div.toolbar", search, sorter), list),
+    ),
+  );
 
   function draw() {
     if (!load.ready) return;
@@ -39,9 +52,13 @@ export function tilesView(root, params, signal) {
     const troubled = tiles.filter(needsAttention).length;
     patch(
       readouts,
-      readout("Highest flux", summary.hottest?.flux, "W/m²", { note: summary.hottest?.name ?? status("caution", "No current data") }),
+      readout("Highest flux", summary.hottest?.flux, "W/m²", {
+        note: summary.hottest?.name ?? status("caution", "No current data"),
+      }),
       loadReadouts(summary),
-      readout("Good tiles", String(tiles.length - troubled), `of ${tiles.length}`, { note: troubled ? status("caution", `${troubled} stale or flagged`) : "" }),
+      readout("Good tiles", String(tiles.length - troubled), `of ${tiles.length}`, {
+        note: troubled ? status("caution", `${troubled} stale or flagged`) : "",
+      }),
     );
     map.draw(tiles, scale, summary.beam);
 
@@ -50,7 +67,8 @@ export function tilesView(root, params, signal) {
     patch(
       list,
       rows.length ? table(["Tile", ">Heat flux", ">Surface", "Quality"], rows) : empty("No tile has that in its name."),
-      found.length > LISTED && h("p.muted", `The first ${LISTED} of ${found.length}. Search or change the order for the others.`),
+      found.length > LISTED &&
+        h("p.muted", `The first ${LISTED} of ${found.length}. Search or change the order for the others.`),
     );
   }
   every(load.interval * 1e3, signal, draw);
