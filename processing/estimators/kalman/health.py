@@ -13,7 +13,8 @@ from processing.quality import Quality
 # A sensor may differ from the others by this much, plus a share of the range of temperature among them.
 ALLOWED_K = 2.0
 _ALLOWED_SHARE = 0.1
-_OFFSET_MEMORIES = 4.0  # over which an offset is learnt
+# An offset is learnt over this many delays. That is soon, as a filter with a fixed delay reads a lasting misfit as flux.
+_OFFSET_DELAYS = 3.0
 
 _DEGRADED, _SUSPECT, _UNKNOWN = Quality.DEGRADED.value, Quality.SUSPECT.value, Quality.UNKNOWN.value
 _NO_READING = (Quality.MISSING | Quality.UNKNOWN).value
@@ -72,14 +73,14 @@ def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled
 
     if working == 0:
         return 0.0
-    anchor, learning = sensors[tile["anchor"]], step / (step + _OFFSET_MEMORIES * design.memory)
+    anchor, learning = sensors[tile["anchor"]], step / (step + _OFFSET_DELAYS * design.grace)
     tile["zeroing_doubt"] *= design.memory / (step + design.memory)
     tile["strain"] = tile["strain"] + step if highest - lowest > allowed else 0.0
     disputed = tile["strain"] > design.grace
     culprit = _blame(bank, rows, row, index, working > 2 + cooled, lowest, highest) if disputed else -1
     for sensor in range(len(sensors)):
         state = sensors[sensor]
-        if state["used"] and anchor["used"] and sensor != tile["back_anchor"] and not disputed:
+        if state["used"] and anchor["used"] and sensor != tile["back_anchor"]:
             lasting = _residual(state) - _residual(anchor)
             state["offset"] += learning * lasting
         if state["excluded"]:

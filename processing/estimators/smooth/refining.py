@@ -27,7 +27,7 @@ from processing.estimators.smooth.sweep import (
 from processing.quality import Quality
 from processing.tile import Tile
 
-_SWEEPS = 5
+_SWEEPS, _LEVEL_SWEEPS = 5, 2  # fewer where the live estimate saw nothing happen
 # For jumps, bends and the back's jumps: how many times the noise's pull a change must have to stay, in each lane,
 _EVIDENCE = np.array([[4, 4, 6, 6, 8, 8, 12, 12], [3, 8] * 4, [3] * 8], float)
 _POOLS = (1.1, 1.5, 20.0)  # and over how many of the sensor's quickest responses that is judged
@@ -63,7 +63,8 @@ class Refiner:
         calm = self._calm * variances[0, self._anchor]
         self._guess_changes(loads[:, 0], calm)
         estimates = numbers(self._sweep.estimates)[:count]
-        for sweep in range(_SWEEPS):
+        level = np.ptp(loads[:, 0]) < 4 * np.median(results[:, BAND_RESULT])
+        for sweep in range(_LEVEL_SWEEPS if level else _SWEEPS):
             if sweep:
                 self._reweight(count, calm * _LEAST_CHANGE)
                 if fresh:
