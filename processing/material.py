@@ -52,7 +52,7 @@ class Material:
 
     def heat_capacity_at(self, degC: ArrayLike) -> Floats:
         """ρ·cp, in J/m³/K."""
-        return self.density * np.asarray(np.interp(np.asarray(degC, float), self.temperature_degC, self.specific_heat))
+        return np.asarray(self.density * np.interp(np.asarray(degC, float), self.temperature_degC, self.specific_heat))
 
     def diffusivity_at(self, degC: ArrayLike) -> Floats:
         return np.asarray(self.conductivity_at(degC) / self.heat_capacity_at(degC))

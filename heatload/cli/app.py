@@ -4,7 +4,6 @@ import io
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -28,11 +27,9 @@ app = typer.Typer(
 )
 for panel, names in _COMMANDS.items():
     for name in names:
-        if not find_spec(f"heatload.cli.{name}"):
-            continue
         # So that "-5.891 mV" is a value and not an option.
         settings = {"ignore_unknown_options": name == "convert"}
-        command = getattr(import_module(f"heatload.cli.{name}"), name)
+        command = getattr(import_module(f"heatload.cli.commands.{name}"), name)
         app.command(rich_help_panel=panel, context_settings=settings)(command)
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heatload.cli.log_options import printable
-from heatload.cli.measuring import quantity
+from heatload.cli.options.quantities import quantity
+from heatload.cli.terminal import printable
 from processing.errors import InputError, suggest
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.log_options import printable, tell, with_log_options
+from heatload.cli.options.logs import with_log_options
 from heatload.cli.progress import progress_bar
+from heatload.cli.terminal import printable, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def inspect(
         raise InputError(f"{log} is a recording, not a log. `heatload analyze` and `heatload export` read it.")
     with progress_bar("Reading") as report:
         facts = _facts(open_log(log, options, report))
-    tell(facts["notices"])
+    tell(*facts["notices"])
     print(json.dumps(facts, indent=2) if as_json else printable(_in_words(facts)))
 
 

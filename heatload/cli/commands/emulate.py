@@ -1,11 +1,11 @@
 """`heatload emulate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from heatload.cli.terminal import tell
 from processing.errors import InputError
 
 
@@ -60,17 +60,13 @@ def emulate(
                     file.write(bench_copy(loaded, served.resources).encode())
             for name, resource in served.resources.items():
                 print(f"{name}\t{loaded.instruments[name].profile}\t{resource}", flush=True)
-            _tell("Serving. Ctrl-C stops." if seconds is None else f"Serving for {seconds:g} s.")
-            faults = [asyncio.create_task(inflict(plan, served, _tell)) for plan in plans]
+            tell("Serving. Ctrl-C stops." if seconds is None else f"Serving for {seconds:g} s.")
+            faults = [asyncio.create_task(inflict(plan, served, tell)) for plan in plans]
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), seconds)
             for task in faults:
                 task.cancel()
             for name, instrument in served.instruments.items():
-                _tell(f"{name} produced {instrument.produced} scans.")
+                tell(f"{name} produced {instrument.produced} scans.")
 
     asyncio.run(serve())
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -1,27 +1,16 @@
-"""What the commands that measure a material share."""
+"""What commands print: results on standard output, and notices on standard error."""
 
 import json
+import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from heatload.cli.log_options import printable
-from processing.errors import InputError
-
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Plot = Annotated[Path | None, typer.Option(help="Save a plot as .png, .svg or .pdf.", metavar="FILE")]
-
-
-def quantity(option: str, text: str, unit: str, example: str) -> float:
-    """An option's value, written with its unit, as a number of `unit`."""
-    from hardware_profiles.quantities import parse
-
-    try:
-        return parse(text, unit, example)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def print_json(data: object) -> None:
@@ -34,3 +23,13 @@ def print_rows(rows: Iterable[tuple[str, ...]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print(printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()))
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def tell(*notices: str) -> None:
+    for notice in notices:
+        print(printable(notice), file=sys.stderr)

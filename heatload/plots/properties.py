@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatload.plots import figure
+from heatload.plots.figure import figure
 
 if TYPE_CHECKING:
     from daq.measurements.flash_curves import FlashCurve

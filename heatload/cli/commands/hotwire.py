@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from heatload.cli.log_options import tell
-from heatload.cli.measuring import AsJson, Plot, print_json, print_rows, quantity
+from heatload.cli.options.quantities import quantity
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,13 +66,13 @@ def hotwire(
 
 
 def _measure(rig: "Rig", power: float, rise: float, as_json: bool, plot: Path | None) -> None:
-    from heatload.property_plots import plot_hot_wire
+    from heatload.plots.properties import plot_hot_wire
     from processing.properties.hotwire.measure import measure_emissivity
 
     result = measure_emissivity(rig, power, rise)
     if plot:
         plot_hot_wire(plot, rig, result)
-    tell(result.notes)
+    tell(*result.notes)
     if as_json:
         return print_json(asdict(result))
     closed = "explains no such rise"
@@ -95,7 +95,7 @@ def _measure(rig: "Rig", power: float, rise: float, as_json: bool, plot: Path | 
 
 
 def _calibrate_bare_wire(rig: "Rig", power: float, rise: float, as_json: bool, plot: Path | None) -> None:
-    from heatload.property_plots import plot_bare_wire
+    from heatload.plots.properties import plot_bare_wire
     from processing.properties.hotwire.calibration import calibrate_wire_emissivity
 
     result = calibrate_wire_emissivity(rig, power, rise)
@@ -108,7 +108,7 @@ def _calibrate_bare_wire(rig: "Rig", power: float, rise: float, as_json: bool, p
 
 
 def _calibrate_in_bath(readings: list[str], as_json: bool, plot: Path | None) -> None:
-    from heatload.property_plots import plot_bath
+    from heatload.plots.properties import plot_bath
     from processing.properties.hotwire.calibration import calibrate_resistance
 
     pairs = [reading.partition("=") for reading in readings]
@@ -131,7 +131,7 @@ def _calibrate_in_bath(readings: list[str], as_json: bool, plot: Path | None) ->
 
 
 def _sweep(rig: "Rig", study: str, texts: list[str], rise: float, as_json: bool, plot: Path | None) -> None:
-    from heatload.property_plots import plot_sweep
+    from heatload.plots.properties import plot_sweep
     from processing.properties.hotwire.design import study_plan, sweep_design
 
     unit = study_plan(study)[0]

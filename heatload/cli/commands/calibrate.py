@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.load_options import BenchFile, TileName, one_tile
-from heatload.cli.log_options import tell, with_log_options
-from heatload.cli.measuring import AsJson, print_json, print_rows, quantity
+from heatload.cli.options.loads import BenchFile, TileName, one_tile
+from heatload.cli.options.logs import with_log_options
+from heatload.cli.options.quantities import quantity
+from heatload.cli.terminal import AsJson, print_json, print_rows, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def calibrate(
         spec.build(), records, method=spec.method, formula=formula, keep_sensors=keep_sensors
     )
 
-    tell(_cautions(result, keep_sensors))
+    tell(*_cautions(result, keep_sensors))
     lines = _bench_lines(name, spec, result)
     if not as_json:
         _print(spec, result)
@@ -102,7 +103,7 @@ def _record(
     from processing.calibration.shots import Record
 
     log = bench_channels(open_log(path, options), bench, spec.channels)
-    tell(log.notices)
+    tell(*log.notices)
     if log.log.rows > _MOST_ROWS:
         raise InputError(f"{path}: Over {_MOST_ROWS:,} rows is too long to calibrate from. Choose some with --lines.")
     raw = log.read()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from heatload.cli.service_options import with_service_options
+from heatload.cli.options.service import with_service_options
 from heatload.service.options import ServiceOptions
 
 

@@ -1,6 +1,6 @@
 """`heatload demo`."""
 
-from heatload.cli.service_options import with_service_options
+from heatload.cli.options.service import with_service_options
 from heatload.service.options import ServiceOptions
 
 _BROKER_PORT = 1883

@@ -11,13 +11,9 @@ def check(bench: Annotated[Path, typer.Argument(help="The bench file.")]) -> Non
     from hardware_profiles.loading import load_bench
 
     loaded = load_bench(bench)
-    counts = {
-        "instrument": loaded.instruments,
-        "channel": loaded.channels,
-        "tile": loaded.tiles,
-        "alarm": loaded.alarms,
-    }
-    parts = [f"{len(items)} {noun}{'s' * (len(items) > 1)}" for noun, items in counts.items() if items]
+    counts = map(len, (loaded.instruments, loaded.channels, loaded.tiles, loaded.alarms))
+    nouns = ("instrument", "channel", "tile", "alarm")
+    parts = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in zip(counts, nouns, strict=True) if count]
     print(f"{bench}: OK. {', '.join(parts)}.")
     if not loaded.instruments:
         print("It names no instruments, so it serves for logs but not for `heatload run`.")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from heatload.cli.log_options import tell
-from heatload.cli.measuring import AsJson, Plot, print_json, print_rows, quantity
+from heatload.cli.options.quantities import quantity
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 from processing.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def emittance(
     plot: Plot = None,
 ) -> None:
     """The directional and hemispherical emittance of flat or rough metal."""
-    from heatload.property_plots import plot_emittance
+    from heatload.plots.properties import plot_emittance
     from processing.properties.emittance.emittance import compute_emittance
     from processing.properties.emittance.fresnel import Reflection
     from processing.properties.emittance.surfaces import surface_named
@@ -59,7 +59,7 @@ def emittance(
     result = compute_emittance(shape, spectrum, direction, law)
     if plot:
         plot_emittance(plot, surface, shape, spectrum, law)
-    tell(result.notes)
+    tell(*result.notes)
     if as_json:
         return print_json(asdict(result))
     rows = [(f"Emittance at {direction:g}°", f"{result.emittance:.5f}")]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from heatload.plots import figure
+from heatload.plots.figure import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,14 +1,13 @@
 """The options of every command that reads a log."""
 
 import re
-import sys
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.shared_options import shared_options
+from heatload.cli.options.quantities import seconds
+from heatload.cli.options.sharing import shared_options
 from processing.errors import InputError
 
 
@@ -45,30 +44,8 @@ def _gather(
 with_log_options = shared_options("options", _gather)
 
 
-def seconds(option: str, text: str | None) -> float | None:
-    """An option's duration, written with its unit."""
-    if text is None:
-        return None
-    from hardware_profiles.quantities import parse
-
-    try:
-        return parse(text, "s", "18 ms")
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
-
-
 def _lines(text: str | None) -> tuple[int | None, int | None]:
     match = re.fullmatch(r"(\d{0,10})[:-](\d{0,10})", text or ":")
     if not match:
         raise InputError(f'--lines cannot be "{text}". Write the first and last line, such as 20:500, 20: or :500.')
     return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None
-
-
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def tell(notices: Iterable[str]) -> None:
-    for notice in notices:
-        print(printable(notice), file=sys.stderr)

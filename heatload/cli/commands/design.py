@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heatload.cli.load_options import BenchFile, Exposure, TileName, one_tile, with_exposure
-from heatload.cli.log_options import tell
-from heatload.cli.measuring import AsJson, Plot, print_json, print_rows, quantity
-from heatload.cli.simulate import cautions, figures_of
+from heatload.cli.options.loads import BenchFile, Exposure, TileName, one_tile, with_exposure
+from heatload.cli.options.quantities import quantity
+from heatload.cli.commands.simulate import cautions, figures_of
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 
 if TYPE_CHECKING:
     from processing.design import Design
@@ -34,7 +34,7 @@ def design(
     from rich.console import Console
 
     from hardware_profiles.loading import load_bench
-    from heatload.model_plots import plot_design
+    from heatload.plots.models import plot_design
     from processing import design as designing
     from processing.estimators.interface import Method
 
@@ -53,7 +53,7 @@ def design(
             cooling_W_m2_K=exposure.cooling,
             progress=status.update,
         )
-    tell(cautions(loaded, name, result.simulation))
+    tell(*cautions(loaded, name, result.simulation))
     if plot:
         plot_design(plot, name, result)
     if as_json:

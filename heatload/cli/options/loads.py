@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from heatload.cli.log_options import tell
-from heatload.cli.measuring import quantity
-from heatload.cli.shared_options import shared_options
+from heatload.cli.options.quantities import quantity
+from heatload.cli.options.sharing import shared_options
+from heatload.cli.terminal import tell
 from processing.errors import InputError, NotFoundError, suggest
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def _read_load(path: Path, column: str | None) -> "Load":
     from processing.conduction.loads import Load
 
     log = open_log(path)
-    tell(log.notices)
+    tell(*log.notices)
     factors = {name: conversion(unit or "W/m^2", "W/m^2") for name, unit in zip(log.channels, log.units, strict=True)}
     fluxes = [name for name, factor in factors.items() if factor]
     if column is None:
@@ -123,7 +123,7 @@ def _read_load(path: Path, column: str | None) -> "Load":
     if factor[0] == 1 and re.search(r"(?i)(?<![a-z])[km] ?w(?![a-z])|w.?cm", column):
         raise InputError(f'{path}: The unit in "{column}" is not clear. Write it as in "heat flux [kW/m^2]".')
     if not log.units[index]:
-        tell([f'{path}: No unit is given for "{column}": taken as W/m².'])
+        tell(f'{path}: No unit is given for "{column}": taken as W/m².')
     block = log.read()
     try:
         return Load(block.time, block.values[:, index] * factor[0])

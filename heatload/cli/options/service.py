@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from heatload.cli.shared_options import shared_options
+from heatload.cli.options.sharing import shared_options
 from heatload.service.options import LogFormat, ServiceOptions
 
 _NETWORK = "Beyond this machine"

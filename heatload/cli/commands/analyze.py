@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.log_options import seconds, tell, with_log_options
+from heatload.cli.options.logs import with_log_options
+from heatload.cli.options.quantities import seconds
 from heatload.cli.progress import progress_bar
+from heatload.cli.terminal import tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,10 +102,10 @@ def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> di
     with replacing(output, [bench, path]) if output and str(output) != "-" else _standard_output() as file:
         with progress_bar("Reading") as report:
             analysis = request.open(path, report)
-        tell(analysis.notices)
+        tell(*analysis.notices)
         with progress_bar("Estimating", shown=not file.isatty()) as report:
             write_series(file, analysis.tiles, analysis.series(report))
-    tell(analysis.remarks())
+    tell(*analysis.remarks())
     return {tile: summary.outline for tile, summary in analysis.summaries.items() if summary.outline}
 
 
@@ -116,7 +118,7 @@ def _many(
     with progress_bar(f"Analysing {len(jobs):,} files") as report:
         for outcome in run_jobs(jobs, workers, cluster):
             outcomes.append(outcome)
-            tell([outcome.error] if outcome.error else outcome.messages)
+            tell(*([outcome.error] if outcome.error else outcome.messages))
             report(len(outcomes) / len(jobs))
     with _standard_output() as file:
         write_summary(file, jobs, outcomes)

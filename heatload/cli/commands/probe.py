@@ -1,10 +1,10 @@
 """`heatload probe`."""
 
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from heatload.cli.terminal import tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def probe(
     logging.getLogger("daq.instruments").setLevel(logging.ERROR)  # What goes wrong is said once, as the result.
     try:
         if profile is None:
-            found = asyncio.run(identify(parse_resource(resource), baud, address, _tell))
+            found = asyncio.run(identify(parse_resource(resource), baud, address, tell))
             described = load_profile(found.profile)
         else:
             found = Found(profile, baud=baud)
@@ -66,10 +66,10 @@ def probe(
         except InputError as error:
             refusals.append(error)
             continue
-        _tell(f"{found.profile}: {identity or described.title}")
+        tell(f"{found.profile}: {identity or described.title}")
         _show(rows)
         if guess and not sensor:
-            _tell(f'The sensor is taken to be "{guess}". If it is not, give --sensor.')
+            tell(f'The sensor is taken to be "{guess}". If it is not, give --sensor.')
         print(text, end="")
         return
     raise refusals[0]
@@ -85,7 +85,7 @@ def _list() -> None:
         print("\n".join(f"  {name}" for name in visa_resources()) or "  none")
     except Exception as error:  # Each bus's library fails in its own way.
         print(f"  They cannot be listed: {error}")
-    _tell("Networks are not searched. Next: heatload probe PORT, or heatload probe tcp://HOST:PORT")
+    tell("Networks are not searched. Next: heatload probe PORT, or heatload probe tcp://HOST:PORT")
 
 
 def _show(rows: "Block") -> None:
@@ -94,10 +94,6 @@ def _show(rows: "Block") -> None:
     for column, (channel, unit) in enumerate(list(zip(rows.channels, rows.units, strict=True))[:_MOST_SHOWN]):
         readings = zip(rows.values[:, column], rows.quality[:, column], strict=True)
         texts = (describe(flags) if flags else f"{value:.7g} {unit}" for value, flags in readings)
-        _tell(f"  {channel:8}" + "".join(f"{text:>18}" for text in texts))
+        tell(f"  {channel:8}" + "".join(f"{text:>18}" for text in texts))
     if len(rows.channels) > _MOST_SHOWN:
-        _tell(f"  and {len(rows.channels) - _MOST_SHOWN} more")
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr)
+        tell(f"  and {len(rows.channels) - _MOST_SHOWN} more")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from heatload.cli.load_options import BenchFile, Exposure, one_tile, with_exposure
-from heatload.cli.log_options import seconds, tell
-from heatload.cli.measuring import AsJson, Plot, print_json, print_rows
+from heatload.cli.options.loads import BenchFile, Exposure, one_tile, with_exposure
+from heatload.cli.options.quantities import seconds
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def simulate(
 
     from daq.tables.output import replacing
     from hardware_profiles.loading import load_bench
-    from heatload.model_plots import plot_simulation
+    from heatload.plots.models import plot_simulation
     from processing.conduction import simulation
 
     loaded = load_bench(bench)
@@ -81,7 +81,7 @@ def simulate(
 
     figures = {name: figures_of(result) for name, result in results.items()}
     for name, result in results.items():
-        tell(cautions(loaded, name, result))
+        tell(*cautions(loaded, name, result))
     if as_json:
         print_json({"log": str(output), "truth": str(truth), "rows": len(time), "tiles": figures})
         return

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.log_options import tell, with_log_options
+from heatload.cli.options.logs import with_log_options
+from heatload.cli.options.service import with_service_options
 from heatload.cli.progress import progress_bar
-from heatload.cli.service_options import with_service_options
+from heatload.cli.terminal import tell
 from heatload.service.options import ServiceOptions
 from processing.errors import InputError
 
@@ -42,7 +43,7 @@ def replay(
         given = load_bench(bench) if log else None
         *earlier, record = open_records(path, given, options, Selection(run, shot), report, extras=True)
     tell(
-        [f"Playing the last of {len(earlier) + 1} runs. --run or --shot chooses another."]
+        *[f"Playing the last of {len(earlier) + 1} runs. --run or --shot chooses another."]
         if earlier
         else record.notices
     )
@@ -50,8 +51,8 @@ def replay(
     for name, tile in tiles.items():
         if tile.method is Method.SMOOTH:
             tiles[name] = tile.model_copy(update={"method": Method.KALMAN})
-            tell([f'{name}: "smooth" needs the whole record, so the replay uses "kalman".'])
+            tell(f'{name}: "smooth" needs the whole record, so the replay uses "kalman".')
     if record.bench.mqtt and not publish:
-        tell(["Nothing goes to MQTT, where a replay would pass for the live bench. Give --publish to send it."])
+        tell("Nothing goes to MQTT, where a replay would pass for the live bench. Give --publish to send it.")
     played = record.bench.model_copy(update={"tiles": tiles, "mqtt": record.bench.mqtt if publish else None})
     serve(played, Replayed(record, clock), service)

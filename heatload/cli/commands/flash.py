@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from daq.logs.options import LogOptions
-from heatload.cli.log_options import printable, tell, with_log_options
-from heatload.cli.measuring import AsJson, Plot, print_json, print_rows, quantity
+from heatload.cli.options.logs import with_log_options
+from heatload.cli.options.quantities import quantity
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, printable, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def flash(
 
     def fitted(path: Path, body: Sample) -> tuple["FlashCurve", "FlashFit"]:
         curve = read_flash_curve(path, channel, options)
-        tell(curve.notices)
+        tell(*curve.notices)
         return curve, curve.fit(body, shape, start=begins, fit_start=fit_start, drift=drift)
 
     done = []
@@ -113,7 +114,7 @@ def flash(
         material = heat_capacity.tabulate_material([fit.result for _, fit in done], mass)
         _write_table(table, material, [*curves, *references])
     if plot:
-        from heatload.property_plots import plot_flash
+        from heatload.plots.properties import plot_flash
 
         plot_flash(plot, done)
     _show(done, as_json)
@@ -127,7 +128,7 @@ def _for_each(option: str, values: list[T], count: int) -> list[T]:
 
 def _check_kelvins(curve: "FlashCurve") -> None:
     if not curve.unit:
-        tell([f"{curve.name}: the signal has no unit, and is taken as °C."])
+        tell(f"{curve.name}: the signal has no unit, and is taken as °C.")
     elif curve.unit not in ("K", "degC"):
         raise InputError(
             f"{curve.name}: --flux needs a temperature, and the signal is in {curve.unit}. Use --reference."
@@ -150,7 +151,7 @@ def _write_table(path: Path, material: "Material", inputs: list[Path]) -> None:
 
 def _show(done: Sequence[tuple["FlashCurve", "FlashFit"]], as_json: bool) -> None:
     for curve, fit in done:
-        tell(f"{curve.name}: {note}" for note in fit.result.notes)
+        tell(*(f"{curve.name}: {note}" for note in fit.result.notes))
     if as_json:
         objects = [{"curve": curve.name, "signal_unit": curve.unit} | asdict(fit.result) for curve, fit in done]
         print_json(objects if len(objects) > 1 else objects[0])

@@ -1,0 +1,5 @@
+"""Saved plots."""
+
+from heatload.plots.figure import figure
+
+__all__ = ["figure"]
