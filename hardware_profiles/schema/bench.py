@@ -44,6 +44,14 @@ class Bench(Section):
     def channels_of(self, instrument: str) -> dict[str, ChannelSpec]:
         return {name: channel for name, channel in self.channels.items() if channel.instrument == instrument}
 
+    def stated_unit(self, channel: str) -> str | None:
+        """The unit in which a channel is held, where the bench file settles it."""
+        spec = self.channels.get(channel) or ChannelSpec()
+        if spec.sensor:
+            return "degC"
+        written = spec.scale.unit if spec.scale else spec.unit
+        return None if written is None else held_unit(written)[0]
+
     def with_method(self, method: Method | None, delay: float | None = None) -> Self:
         """The same bench with every tile's method or delay overridden, where one is given."""
         changes = {key: value for key, value in [("method", method), ("delay", delay)] if value is not None}
@@ -64,9 +72,7 @@ class Bench(Section):
     def thermometer_problems(self, key: str, channel: str) -> Iterator[Problem]:
         """For a table that needs a temperature from a channel."""
         yield from self.channel_problems(key, channel)
-        spec = self.channels.get(channel)
-        unit = spec and not spec.sensor and (spec.scale.unit if spec.scale else spec.unit)
-        if unit and held_unit(unit)[0] != "degC":
+        if (unit := self.stated_unit(channel)) and unit != "degC":
             yield Problem(key, f'"{channel}" gives {unit}, not a temperature. Give it a sensor under [channels].')
 
     def tile_problems(self, key: str, tile: str) -> Iterator[Problem]:

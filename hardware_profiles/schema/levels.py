@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from pydantic import PlainValidator
 
 from hardware_profiles import quantities
-from hardware_profiles.schema.channels import HELD_UNITS, held_unit
+from hardware_profiles.schema.channels import HELD_UNITS
 from hardware_profiles.schema.section import Problem
 from processing.errors import InputError
 
@@ -33,16 +33,7 @@ def _read_level(text: object) -> Level:
 WrittenLevel = Annotated[Level, PlainValidator(_read_level, json_schema_input_type=str | float)]
 
 
-def stated_unit(bench: "Bench", channel: str) -> str | None:
-    """The unit in which a channel is held, where the bench file settles it."""
-    spec = bench.channels.get(channel)
-    if spec and spec.sensor:
-        return "degC"
-    written = spec and (spec.scale.unit if spec.scale else spec.unit)
-    return None if written is None else held_unit(written)[0]
-
-
 def unit_problems(bench: "Bench", key: str, level: Level, channel: str) -> Iterator[Problem]:
-    unit = stated_unit(bench, channel)
+    unit = bench.stated_unit(channel)
     if unit is not None and unit != level.unit:
         yield Problem(key, f'"{channel}" is measured in {unit or "plain numbers"}. Write this as a quantity like it.')

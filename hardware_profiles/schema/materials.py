@@ -15,8 +15,17 @@ from processing.material import Material, Melting
 
 _FOLDER = files("hardware_profiles") / "materials"
 _OTHER_NAMES = {
-    "cu": "copper", "ofhc": "copper", "ofhccopper": "copper", "w": "tungsten", "mo": "molybdenum", "fe": "iron",
-    "al": "aluminium", "aluminum": "aluminium", "pt": "platinum", "al2o3": "alumina", "r6510": "graphite",
+    "cu": "copper",
+    "ofhc": "copper",
+    "ofhccopper": "copper",
+    "w": "tungsten",
+    "mo": "molybdenum",
+    "fe": "iron",
+    "al": "aluminium",
+    "aluminum": "aluminium",
+    "pt": "platinum",
+    "al2o3": "alumina",
+    "r6510": "graphite",
     **{form.format(n): f"stainless-{n}" for n in (304, 316) for form in ("{}", "ss{}", "{}ss", "sus{}", "{}stainless")},
 }
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval, SpecificHeat
-from hardware_profiles.schema.levels import WrittenLevel, stated_unit, unit_problems
+from hardware_profiles.schema.levels import WrittenLevel, unit_problems
 from hardware_profiles.schema.section import Name, Problem, Section
 from processing.errors import InputError
 
@@ -66,7 +66,7 @@ class CoolantSpec(Section):
             if sum(circuit.tiles.count(tile) for circuit in bench.shots.coolant.values()) > 1:
                 yield Problem(f"tiles[{index}]", f'"{tile}" is listed twice under [shots.coolant]. List it once.')
         yield from bench.channel_problems("flow", self.flow)
-        if self.flow in bench.channels and stated_unit(bench, self.flow) not in ("m^3/s", "kg/s"):
+        if self.flow in bench.channels and bench.stated_unit(self.flow) not in ("m^3/s", "kg/s"):
             yield Problem("flow", f'"{self.flow}" is not a flow. Give it a unit or a scale in L/min or kg/s.')
         yield from bench.thermometer_problems("inlet", self.inlet)
         yield from bench.thermometer_problems("outlet", self.outlet)
