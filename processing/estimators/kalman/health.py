@@ -13,7 +13,7 @@ from processing.quality import Quality
 # A sensor may differ from the others by this much, plus a share of the range of temperature among them.
 ALLOWED_K = 2.0
 _ALLOWED_SHARE = 0.1
-# An offset is learnt over this many delays. That is soon, as a filter with a fixed delay reads a lasting misfit as flux.
+# An offset is learnt over this many delays. That is soon, as a fixed-lag filter reads a lasting misfit as flux.
 _OFFSET_DELAYS = 3.0
 
 _DEGRADED, _SUSPECT, _UNKNOWN = Quality.DEGRADED.value, Quality.SUSPECT.value, Quality.UNKNOWN.value
