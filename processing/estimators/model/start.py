@@ -50,7 +50,7 @@ def make_past(tile: Tile, mesh: Mesh, modes: Modes, interval: float) -> Past:
         moving += square(after_step(age, 0), front=1.0) / rise**2
         if modes.cooled:
             moving += square(-after_step(age, -1), back=1.0) / rise**2
-    steady = np.linalg.lstsq(modes.shapes.T, -resistances(tile, mesh), rcond=None)[0]
+    steady = np.linalg.lstsq(modes.shapes.T, -resistances(tile, mesh), rcond=None)[0].astype(np.float64)
     recent = interval * (square(np.zeros_like(modes.heats), front=1.0) + square(np.zeros_like(modes.heats), back=1.0))
     return Past(level, recent, moving, square(steady, front=1.0, back=1.0))
 
