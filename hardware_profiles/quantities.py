@@ -1,6 +1,7 @@
 """Quantities as people write them ("1 mm", "21 °C"), turned into the numbers used inside."""
 
 import re
+import sys
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,8 +35,13 @@ _SPELLINGS = [
 
 @cache
 def _registry() -> "pint.UnitRegistry[float]":
-    import pint
-
+    # Pint imports Dask if it is installed, which takes longer than Pint itself. None makes that import fail.
+    is_hidden = sys.modules.setdefault("dask", None) is None  # type: ignore[arg-type]
+    try:
+        import pint
+    finally:
+        if is_hidden:
+            del sys.modules["dask"]
     try:
         return pint.UnitRegistry(cache_folder=":auto:")
     except Exception:  # The cache only saves start-up time, and may be read-only or half written.

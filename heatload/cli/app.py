@@ -1,5 +1,6 @@
 """The `heatload` command."""
 
+import gc
 import io
 import os
 import sys
@@ -51,6 +52,8 @@ def _options(
 def main() -> None:
     # Our matrices are small, and the library's idle threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # At the default threshold, a fifth of the start-up goes into collecting what the imports have just made.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows pipe's code page may lack "²" or a user's letters.
             stream.reconfigure(errors="backslashreplace")
