@@ -1,6 +1,7 @@
 """A shot's energy, measured a second way: from the tile's settled rise, or from its coolant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from daq.recording.series import Series
 from daq.shots.figures import Changes, number
 from daq.shots.shot import CrossCheck, Shot
 from daq.shots.timing import crossing_time
+from daq.shots.windows import read_windows
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.shots import CoolantSpec
 from processing.arrays import Floats
@@ -20,7 +22,7 @@ from processing.tile import HeatLoss, Insulated, Tile
 _LARGEST_BIOT = 0.02  # A tile that loses heat is never quite even, which errs by about half of this.
 _AVERAGED = 0.2  # of the settling time
 _LARGEST_STRAY = 0.05  # of a shot's energy, just before or after it
-_MOST_POINTS = 200_000
+_MOST_POINTS, _REST_POINTS = 200_000, 5000
 
 
 class _Unavailable(Exception):
@@ -41,65 +43,80 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
 def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> Changes:
     """For the finished shots of one beam. `interval` is the longest of their tiles'."""
     changes: Changes = {}
+    rises = _Rises(recording, bench, [shot for shot in shots if not _circuit_of(bench, shot.tile)], interval)
     for shot in shots:
         if shot.id in changes or not shot.cross_check:
             continue
         circuit = _circuit_of(bench, shot.tile)
         together = [other for other in shots if other.tile in circuit.tiles] if circuit else [shot]
         try:
-            if circuit:
-                check = _against_coolant(recording, bench, circuit, together)
-            else:
-                check = _against_rise(recording, bench, shot, interval)
+            check = _against_coolant(recording, bench, circuit, together) if circuit else rises.check(shot)
         except _Unavailable as reason:
             check = CrossCheck(against=shot.cross_check.against, state="unavailable", reason=str(reason))
         changes |= {other.id: {"cross_check": check} for other in together}
     return changes
 
 
-def _against_rise(recording: Recording, bench: Bench, shot: Shot, interval: float) -> CrossCheck:
-    spec = bench.tiles[shot.tile]
-    tile, (end, energy) = spec.build(), _end_and_energy(shot)
-    settled, averaged = end + _settling_time(tile), max(_AVERAGED * _settling_time(tile), 2 * interval)
-    _require_rest(recording, shot, shot.start - _settling_time(tile), settled + averaged)
-    before, after = (
-        [
-            _finite(series)
-            for series in recording.channels(spec.channels, first, first + averaged, run=shot.run).values()
-        ]
-        for first in (shot.start - averaged, settled)
-    )
-    pairs = [(cold, warm) for (_, cold), (_, warm) in zip(before, after, strict=True) if len(cold) and len(warm)]
-    if not pairs:
-        raise _Unavailable("No sensor has readings from both before the shot and after the tile settled.")
-    cold_degC = float(np.mean([cold.mean() for cold, _ in pairs]))
-    rise = float(np.median([warm.mean() - cold.mean() for cold, warm in pairs]))
-    stored = sum(
-        layer.thickness * float(np.diff(layer.material.enthalpy([cold_degC, cold_degC + rise]))[0])
-        for layer in tile.layers
-    )
-    if isinstance(tile.back, HeatLoss):
-        deepest = max(spec.sensors, key=lambda sensor: sensor.depth).channel
-        span = (shot.start - averaged / 2, settled + averaged / 2)
-        ambient = tile.back.ambient_degC
-        if ambient is None:
-            ambient = _mean(recording, str(spec.ambient_channel), shot.run, *span)
-        stored += tile.back.coefficient * (_mean(recording, deepest, shot.run, *span) - ambient) * (span[1] - span[0])
-    noise = max(float(cold.std()) / len(cold) ** 0.5 for cold, _ in pairs)
-    return CrossCheck(
-        against="settled_rise",
-        state="done",
-        energy_J_m2=stored,
-        energy_J=stored * spec.area if spec.area else None,
-        ratio=number(energy / stored) if abs(rise) > 10 * noise and stored else None,
-    )
+class _Rises:
+    """The temperatures before a beam and once its tiles have settled, read for all of them at once."""
+
+    def __init__(self, recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> None:
+        self._recording, self._bench = recording, bench
+        self._times: dict[str, tuple[float, float]] = {}  # when each tile has settled, and how long to average
+        rest, cold, warm = {}, {}, {}
+        for shot in (ended := [shot for shot in shots if shot.end is not None]):
+            spec = bench.tiles[shot.tile]
+            settling = _settling_time(spec.build())
+            settled, averaged = (shot.end or 0.0) + settling, max(_AVERAGED * settling, 2 * interval)
+            self._times[shot.tile], rest[shot.tile] = (settled, averaged), (shot.start - settling, settled + averaged)
+            cold |= dict.fromkeys(spec.channels, (shot.start - averaged, shot.start))
+            warm |= dict.fromkeys(spec.channels, (settled, settled + averaged))
+        self._disturbed = _disturbed(recording, ended, rest)
+        read = partial(recording.channels, run=shots[0].run if shots else None)
+        self._cold, self._warm = (dict(read_windows(read, spans, VALUE)) for spans in (cold, warm))
+
+    def check(self, shot: Shot) -> CrossCheck:
+        spec = self._bench.tiles[shot.tile]
+        tile, energy = spec.build(), _end_and_energy(shot)[1]
+        if shot.tile in self._disturbed:
+            raise _Unavailable(self._disturbed[shot.tile])
+        settled, averaged = self._times[shot.tile]
+        both = ((self._cold[channel], self._warm[channel]) for channel in spec.channels)
+        pairs = [(cold, warm) for cold, warm in both if len(cold) and len(warm)]
+        if not pairs:
+            raise _Unavailable("No sensor has readings from both before the shot and after the tile settled.")
+        cold_degC = float(np.mean([cold.mean() for cold, _ in pairs]))
+        rise = float(np.median([warm.mean() - cold.mean() for cold, warm in pairs]))
+        stored = sum(
+            layer.thickness * float(np.diff(layer.material.enthalpy([cold_degC, cold_degC + rise]))[0])
+            for layer in tile.layers
+        )
+        if isinstance(tile.back, HeatLoss):
+            deepest = max(spec.sensors, key=lambda sensor: sensor.depth).channel
+            span = (shot.start - averaged / 2, settled + averaged / 2)
+            ambient = tile.back.ambient_degC
+            if ambient is None:
+                ambient = _mean(self._recording, str(spec.ambient_channel), shot.run, *span)
+            stored += (
+                tile.back.coefficient
+                * (_mean(self._recording, deepest, shot.run, *span) - ambient)
+                * (span[1] - span[0])
+            )
+        noise = max(float(cold.std()) / len(cold) ** 0.5 for cold, _ in pairs)
+        return CrossCheck(
+            against="settled_rise",
+            state="done",
+            energy_J_m2=stored,
+            energy_J=stored * spec.area if spec.area else None,
+            ratio=number(energy / stored) if abs(rise) > 10 * noise and stored else None,
+        )
 
 
 def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, shots: Sequence[Shot]) -> CrossCheck:
     draining = _draining_time(bench, circuit)
     start, end = min(shot.start for shot in shots), max(_end_and_energy(shot)[0] for shot in shots) + draining
-    for shot in shots:
-        _require_rest(recording, shot, start - draining, end)
+    if disturbed := _disturbed(recording, shots, {shot.tile: (start - draining, end) for shot in shots}):
+        raise _Unavailable(next(iter(disturbed.values())))
     names = [circuit.outlet, circuit.inlet, circuit.flow]
     series = recording.channels(names, start - _AVERAGED * draining, end, _MOST_POINTS, shots[0].run)
     (time, outlet), inlet, flow = readings = [_finite(series[name]) for name in names]
@@ -118,14 +135,19 @@ def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, s
     return CrossCheck(against="coolant", state="done", energy_J=taken, ratio=given / taken if is_measurable else None)
 
 
-def _require_rest(recording: Recording, shot: Shot, start: float, end: float) -> None:
-    """Other heat, soon before or after the shot, would be counted by the check and not by the shot."""
-    last, energy = _end_and_energy(shot)
-    allowed = _LARGEST_STRAY * abs(energy) + 3 * (shot.energy_uncertainty_J_m2 or 0.0)
-    for words, span in [("before", (start, shot.start)), ("after", (last, end))]:
-        _, stray = _finite(recording.tiles([shot.tile], *span, max_points=50, run=shot.run)[shot.tile], ENERGY)
-        if len(stray) and np.ptp(stray) > allowed:
-            raise _Unavailable(f'Other heat reached or left "{shot.tile}" too soon {words} the shot.')
+def _disturbed(recording: Recording, shots: Sequence[Shot], rest: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+    """The tiles that had other heat within their span of rest, which the check would count and the shot not."""
+    by_tile, reasons = {shot.tile: shot for shot in shots}, {}
+    after = {tile: (shot.end or 0.0, rest[tile][1]) for tile, shot in by_tile.items()}
+    before = {tile: (rest[tile][0], shot.start) for tile, shot in by_tile.items()}
+    read = partial(recording.tiles, max_points=_REST_POINTS, run=shots[0].run if shots else None)
+    for words, spans in [("after", after), ("before", before)]:
+        for tile, stray in read_windows(read, spans, ENERGY):
+            shot = by_tile[tile]
+            allowed = _LARGEST_STRAY * abs(shot.energy_J_m2 or 0.0) + 3 * (shot.energy_uncertainty_J_m2 or 0.0)
+            if len(stray) and np.ptp(stray) > allowed:
+                reasons[tile] = f'Other heat reached or left "{tile}" too soon {words} the shot.'
+    return reasons
 
 
 def _end_and_energy(shot: Shot) -> tuple[float, float]:
@@ -141,8 +163,8 @@ def _mean(recording: Recording, channel: str, run: int, start: float, end: float
     return float(values.mean())
 
 
-def _finite(series: Series, field: str = VALUE) -> tuple[Floats, Floats]:
-    values = np.asarray(series.fields.get(field, ()), float)
+def _finite(series: Series) -> tuple[Floats, Floats]:
+    values = np.asarray(series.fields.get(VALUE, ()), float)
     return series.time[~np.isnan(values)], values[~np.isnan(values)]
 
 

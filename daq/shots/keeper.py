@@ -231,7 +231,7 @@ class Shots:
         interval = self._intervals.get(tile, 0.0)
         blur = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
         shot, spec = beam.shots[tile], beam.bench.tiles.get(tile)
-        return Span(shot, beam.ends[tile][0], spec, interval, blur if beam.found_by == "trigger" else 0.0)
+        return Span(shot, beam.ends[tile][0], spec, interval, 0.0 if beam.found_by == "mark" else blur)
 
     def _has_reached(self, beam: Beam, tile: str, time: float) -> bool:
         return self._is_closing or beam.run != self._run or self._finder.has_reached(tile, time)

@@ -14,6 +14,7 @@ _STEFAN_BOLTZMANN = 5.670374419e-8
 _KELVIN = 273.15
 _NUDGE = 1e-3  # of a tolerance, for derivatives
 _TIME_SCALES = 10
+_MESH_ERROR = 0.003  # of an energy: the estimators' coarse mesh reads it about 0.25% high
 
 
 def incident_flux(face: Face, net: Floats, band: Floats, surface_degC: Floats) -> tuple[Floats, Floats]:
@@ -33,7 +34,7 @@ def energy_uncertainty(tile: Tile, energy: float, duration: float, interval: flo
     duration = max(duration, interval)
     scatter = flux_uncertainty * math.sqrt(duration * min(duration, default_delay(tile, interval)))
     shares = [abs(error[0]) for error in _errors(tile, np.array([1 / duration], complex))]
-    return math.hypot(scatter, energy * math.hypot(*shares))
+    return math.hypot(scatter, energy * math.hypot(_MESH_ERROR, *shares))
 
 
 def sensitivities(tile: Tile, interval: float) -> tuple[Floats, Floats]:
