@@ -18,7 +18,7 @@ from api.web.series import encode
 from api.web.stream import route as stream
 from processing.errors import InputError, NotFoundError
 
-_DESCRIPTION = """Times are Unix seconds, and each field carries its unit in its name. A value that is not known is null.
+_DESCRIPTION = """Times are Unix seconds, and each field has its unit in its name. An unknown value is null.
 
 Live series come from the WebSocket at `/api/v1/stream`, which the manual describes."""
 

@@ -13,6 +13,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from api.web import limits
+from api.web.stream.batching import BatchingProtocol
 from processing.errors import InputError
 
 
@@ -61,7 +62,7 @@ async def serve(app: ASGIApp, listener: socket.socket, tls: Tls | None) -> None:
             proxy_headers=False,
             limit_concurrency=limits.CONNECTIONS,
             timeout_graceful_shutdown=1,
-            ws="websockets-sansio",
+            ws=BatchingProtocol,
             ws_per_message_deflate=False,  # At full rate it would cost half a core.
             ws_max_size=4096,  # Clients have nothing to say.
             ssl_certfile=tls.certificate if tls else None,

@@ -15,7 +15,7 @@ from processing.arrays import Floats
 from processing.blocks import Block
 from processing.quality import Quality
 
-_LEAST_SPACING = 0.018  # between blocks
+_LEAST_SPACING = 0.013  # between blocks
 _GAP = 1.5  # steps
 _TOO_SLOW = 1.25
 _RATE_SPAN = 5.0

@@ -6,6 +6,7 @@ import logging
 import re
 import signal
 import socket
+import sys
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from importlib.metadata import version
@@ -93,6 +94,8 @@ async def _run(
         app = make_app(Service(running, measurements, access, version("heatload"), status, connected.world))
         # What exists now lives to the end. Left in, it makes each full collection stall the stream for 100 ms.
         gc.freeze()
+        # Each time that the loop makes a system call, a busy worker thread may keep the interpreter for this long.
+        sys.setswitchinterval(0.0005)
 
         # Each part outlives those that feed it: currents go off first, and the last shot still reaches the broker.
         if publisher:

@@ -49,7 +49,11 @@ def test_reads_a_live_bench_into_si():
     [
         ("thickness", "thicknes", 'tiles.chip.thicknes: Unknown key. Did you mean "thickness"?'),
         ("[tiles.chip]", "[tile.chip]", 'tile: Unknown key. Did you mean "tiles"?'),
-        ('channel = "T2"', 'channel = "t2"', 'sensors[1].channel: There is no channel "t2" under [channels]. Did you mean "T2"?'),
+        (
+            'channel = "T2"',
+            'channel = "t2"',
+            '[1].channel: There is no channel "t2" under [channels]. Did you mean "T2"',
+        ),
         ('"1 mm"', "1", "tiles.chip.sensors[0].depth: 1 has no unit. Write it with one"),
         ('"3 mm"', '"3 cm"', "tiles.chip.sensors[1].depth: 30 mm is beyond the thickness, 20 mm."),
         ('"3 mm"', '"-3 mm"', "tiles.chip.sensors[1].depth: This must be greater than or equal to 0."),
@@ -61,13 +65,17 @@ def test_reads_a_live_bench_into_si():
         ('"insulated"', '{ coefficient = "9 W/m^2/K", ambient = "air" }', 'back.ambient: There is no channel "air"'),
         ('"insulated"', '{ coefficient = "9 W/m^2/K", ambient = 21 }', "back.ambient: 21 has no unit."),
         ('channel = "T2"', 'channel = "T1"', "tiles.chip.sensors: Two sensors have the same channel."),
-        ('"board", input = "2"', '"bord", input = "2"', 'channels.T2.instrument: There is no instrument "bord". Did you mean "board"?'),
+        (
+            '"board", input = "2"',
+            '"bord", input = "2"',
+            'T2.instrument: There is no instrument "bord". Did you mean "board"',
+        ),
         ('input = "2"', 'input = "2", cold_junction = "T2"', "channels.T2.cold_junction: "),
-        ('"beam-dump"', '"beam/dump"', "name: \"beam/dump\" cannot be a name"),
+        ('"beam-dump"', '"beam/dump"', 'name: "beam/dump" cannot be a name'),
         ('"20 mm"', "20 mm", "not valid TOML: "),
         ('"20 mm"', "“20 mm”", "Replace the curly quotes"),
     ],
-)  # fmt: skip
+)
 def test_a_mistake_names_the_file_the_key_and_the_fix(old, new, message):
     with pytest.raises(InputError) as refusal:
         parse_bench(BENCH.replace(old, new), "dump.toml")

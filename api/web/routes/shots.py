@@ -4,7 +4,6 @@ import asyncio
 from typing import Annotated, Literal
 from urllib.parse import quote
 
-from daq.recording.export import Download, export, export_shots
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -13,6 +12,7 @@ from api.web import limits
 from api.web.context import LATEST_TIME, Limit, MaxPoints, Served, Service, Span, Truth
 from api.web.series import TileSeries, add_truth, columns, respond
 from daq.live.recompute import recompute
+from daq.recording.export import Download, export, export_shots
 from daq.shots.shot import Shot
 from processing.errors import NotFoundError
 from processing.estimators.interface import Method

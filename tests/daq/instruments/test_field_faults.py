@@ -42,16 +42,18 @@ class Meter:
     def __init__(self, tricks):
         self.tricks, self.reads = tricks, 0
         self.writer = None
+        self.busy = asyncio.Lock()  # One meter answers in order, whichever connection asks.
 
     async def __call__(self, reader, writer):
         self.writer = writer  # As through a serial server, a late reply reaches whoever is connected by then.
         while line := await reader.readline():
-            if line == b"*IDN?\n":
-                self.writer.write(b"ACME,METER\n")
-                continue
-            self.reads += 1
-            for piece in self.tricks.get(self.reads, lambda reply: [reply])(b"+%d.0E+01\n" % int(line[6:])):
-                await asyncio.sleep(piece) if isinstance(piece, float) else self.writer.write(piece)
+            async with self.busy:
+                if line == b"*IDN?\n":
+                    self.writer.write(b"ACME,METER\n")
+                    continue
+                self.reads += 1
+                for piece in self.tricks.get(self.reads, lambda reply: [reply])(b"+%d.0E+01\n" % int(line[6:])):
+                    await asyncio.sleep(piece) if isinstance(piece, float) else self.writer.write(piece)
 
 
 def assert_only_right_values(run, expected):
