@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SHOT := tests/data/shots/copper-beam
 
 .PHONY: install demo test lint bench lock
 
@@ -11,6 +12,10 @@ install: .venv/.installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-deps -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	@echo "Compiling the estimators, once..."
+	@$(BIN)/python -m compileall -q api daq hardware_profiles heatload processing
+	@$(BIN)/heatload analyze $(SHOT).toml $(SHOT).csv --method kalman >/dev/null 2>&1 & \
+		{ $(BIN)/python -c 'import daq.simulation.world'; $(BIN)/heatload analyze $(SHOT).toml $(SHOT).csv >/dev/null 2>&1; }; wait
 	touch $@
 
 .venv/.tools: .venv/.installed requirements-dev.txt

@@ -15,7 +15,8 @@ from processing.arrays import Floats
 from processing.blocks import Block
 from processing.quality import Quality
 
-_LEAST_SPACING = 0.013  # between blocks
+# Between blocks. Each costs about a millisecond however few its rows, so a slow instrument's go in pairs.
+_LEAST_SPACING, _MOST_SPACING = 0.013, 0.2
 _GAP = 1.5  # steps
 _TOO_SLOW = 1.25
 _RATE_SPAN = 5.0
@@ -33,7 +34,7 @@ class Outlet:
         self._is_first, self._in_break, self._broken = True, False, False
         self._counts: deque[tuple[float, int]] = deque()
         self._waiting: list[Block] = []
-        self._sent_at = -math.inf
+        self._sent_at, self._spacing = -math.inf, min(max(2 * wiring.interval, _LEAST_SPACING), _MOST_SPACING)
         self._timer: asyncio.TimerHandle | None = None
 
         self.step = wiring.interval  # between rows of late, and never less than the nominal
@@ -134,7 +135,7 @@ class Outlet:
             values[absent] = np.nan
         self._waiting.append(Block(self._name, self._channels, self._units, times, values, quality))
         loop = asyncio.get_running_loop()
-        if loop.time() >= self._sent_at + _LEAST_SPACING:
+        if loop.time() >= self._sent_at + self._spacing:
             self.flush()
         elif not self._timer:
-            self._timer = loop.call_at(self._sent_at + _LEAST_SPACING, self.flush)
+            self._timer = loop.call_at(self._sent_at + self._spacing, self.flush)

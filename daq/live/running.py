@@ -23,7 +23,7 @@ from processing.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_TICK = 0.1
+_LEAST_TICK, _MOST_TICK = 0.1, 0.3
 _TROUBLE_LASTS = 10.0  # s without a recurrence before an overload or a failure counts as over
 
 
@@ -116,8 +116,10 @@ class RunningBench:
                 self.feed.publish(estimate)
 
     async def _keep_time(self) -> None:
+        # Waking is much of what an idle bench costs, so a slow one is looked at less often.
+        tick = min(max(3 * min(source.interval for source in self.sources), _LEAST_TICK), _MOST_TICK)
         while True:
-            await asyncio.sleep(_TICK)
+            await asyncio.sleep(tick)
             now = self.clock.now()
             self.shots.tick(now)
             self.alarms.tick(now)
