@@ -16,7 +16,7 @@ from processing.blocks import Block
 from processing.quality import Quality
 
 # Between blocks. Each costs about a millisecond however few its rows, so a slow instrument's go in pairs.
-_LEAST_SPACING, _MOST_SPACING = 0.013, 0.2
+_LEAST_SPACING, _MOST_SPACING = 0.008, 0.2
 _GAP = 1.5  # steps
 _TOO_SLOW = 1.25
 _RATE_SPAN = 5.0

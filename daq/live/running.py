@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Protocol
 
@@ -24,6 +25,7 @@ from processing.errors import InputError
 log = logging.getLogger(__name__)
 
 _LEAST_TICK, _MOST_TICK = 0.1, 0.3
+_WORTH_A_THREAD = 5000  # values
 _TROUBLE_LASTS = 10.0  # s without a recurrence before an overload or a failure counts as over
 
 
@@ -56,7 +58,7 @@ class RunningBench:
         self.alarms = Alarms(bench, saved=recorder.recording.alarms(), emit=self.feed.publish)
         self.tiles_stale_after = {name: stale_after(intervals[name], delays[name]) for name in bench.tiles}
         self.channels_stale_after = {name: stale_after(each.interval) for each in sources for name in each.channels}
-        self._has_work = asyncio.Event()
+        self._has_work, self._is_stopping = asyncio.Event(), False
         self._failure, self._failed_at = "", -float("inf")
 
     def take(self, raw: Block) -> None:
@@ -81,39 +83,47 @@ class RunningBench:
         """Until cancelled, which should come after the intake has stopped. All that was taken is then finished."""
         with self.feed.listen(self.recorder.write, self.latest.observe, self.shots.observe, self.alarms.observe):
             self._announce("started")
+            estimating = asyncio.create_task(self._keep_up())
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._keep_time())
-                    tasks.create_task(self._keep_up())
+                    await asyncio.shield(estimating)
             finally:
-                while self.backlog:
-                    self._estimate()
+                self._is_stopping = True
+                self._has_work.set()
+                await estimating
                 for estimate in self.pipeline.finish():
                     self.feed.publish(estimate)
                 self.shots.close()
                 self._announce("stopped")
 
     async def _keep_up(self) -> None:
-        while True:
-            await self._has_work.wait()
-            self._has_work.clear()
-            while self.backlog:
-                self._estimate()
+        with ThreadPoolExecutor(1, "estimator") as worker:
+            while self.backlog or not self._is_stopping:
+                if not self.backlog:
+                    self._has_work.clear()
+                    await self._has_work.wait()
+                    continue
+                for raw in self.backlog.take(self.clock.now()):
+                    await self._estimate(raw, worker)
                 await asyncio.sleep(0)
 
-    def _estimate(self) -> None:
-        for raw in self.backlog.take(self.clock.now()):
-            try:
+    async def _estimate(self, raw: Block, worker: ThreadPoolExecutor) -> None:
+        try:
+            # The estimators release the interpreter's lock, so a large block is worth a second core.
+            if raw.values.size > _WORTH_A_THREAD:
+                readings, estimates = await asyncio.wrap_future(worker.submit(self.pipeline.push, raw))
+            else:
                 readings, estimates = self.pipeline.push(raw)
-            except Exception as error:  # The raw readings must go on being recorded.
-                if not self.is_failing:
-                    log.error("Cannot estimate: %s", error, exc_info=not isinstance(error, InputError))
-                self._failure, self._failed_at = str(error), self.clock.now()
-                continue
-            if len(readings):
-                self.feed.publish(readings)
-            for estimate in estimates:
-                self.feed.publish(estimate)
+        except Exception as error:  # The raw readings must go on being recorded.
+            if not self.is_failing:
+                log.error("Cannot estimate: %s", error, exc_info=not isinstance(error, InputError))
+            self._failure, self._failed_at = str(error), self.clock.now()
+            return
+        if len(readings):
+            self.feed.publish(readings)
+        for estimate in estimates:
+            self.feed.publish(estimate)
 
     async def _keep_time(self) -> None:
         # Waking is much of what an idle bench costs, so a slow one is looked at less often.

@@ -20,7 +20,7 @@ from processing.errors import InputError
 router = APIRouter()
 
 _SUBPROTOCOL = "heatload"
-_QUEUED_PER_SERIES = 330  # blocks: about five seconds of a fast instrument
+_QUEUED_PER_SERIES = 500  # blocks: about five seconds of a fast instrument
 
 
 @router.websocket("/stream")

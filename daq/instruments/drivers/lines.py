@@ -18,7 +18,7 @@ from daq.instruments.timing.line_clock import LineClock
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
 
-_CYCLE = 0.015  # Lines are left to gather for this long.
+_CYCLE = 0.01  # Lines are left to gather for this long.
 _WAIT = 0.2
 _STALL = 0.25
 _LONGEST_SILENCE = 10.0  # Opening its port restarts many a board, so silence is given time.
