@@ -28,7 +28,7 @@ from processing.blocks import Block
 from processing.errors import InputError
 from processing.quality import Quality
 
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE = 100_000  # Copying more holds the interpreter for long enough to delay the live stream.
 
 
 class Recording:

@@ -9,7 +9,7 @@ import numpy as np
 from daq.recording.series import Series
 from processing.arrays import Floats
 
-_SERIES_AT_ONCE = 32
+_SERIES_AT_ONCE = 16
 
 
 def read_windows(
