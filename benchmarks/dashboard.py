@@ -9,14 +9,13 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 from playwright.sync_api import CDPSession, Page, sync_playwright
 
-browsers: Any = import_module("tests.api.dashboard.browser")
-services: Any = import_module("tests.service")
+from benchmarks.benches import array_of_tiles
+from tests.api.dashboard import browser as browsers
+from tests.service import Service
 
 _SAMPLES = 20
 _WARM_UP_S = 35  # until the live view's 30 s are full
@@ -30,24 +29,6 @@ window.counted = 0;
   setTimeout(next, 50, performance.now() + 50);
 })(performance.now());
 """
-
-
-def bench_text(columns: int, rows: int, rate_Hz: int) -> str:
-    lines = [
-        'name = "array"',
-        f'instruments.board = {{ profile = "serial-lines", resource = "tcp://127.0.0.1:1", rate = "{rate_Hz} Hz" }}',
-    ]
-    for index in range(columns * rows):
-        row, column = divmod(index, columns)
-        name = f"r{row + 1}c{column + 1}"
-        lines += [
-            f'channels.{name}a = {{ instrument = "board", input = "{2 * index + 1}" }}',
-            f'channels.{name}b = {{ instrument = "board", input = "{2 * index + 2}" }}',
-            f'tiles.{name} = {{ thickness = "20 mm", back = "insulated", material = "copper", area = "1 cm^2", '
-            f'position = ["{10 * column} mm", "{-10 * row} mm"], '
-            f'sensors = [{{ channel = "{name}a", depth = "1 mm" }}, {{ channel = "{name}b", depth = "3 mm" }}] }}',
-        ]
-    return "\n".join(lines)
 
 
 @dataclass
@@ -102,7 +83,7 @@ def main(seconds: float = 600) -> None:
         raise SystemExit("This needs Chromium on the PATH.")
     with (
         tempfile.TemporaryDirectory() as folder,
-        services.Service(folder, bench_text(16, 8, 1000), "--simulate") as service,
+        Service(folder, array_of_tiles(128), "--simulate") as service,
         sync_playwright() as playwright,
     ):
         page = browsers.launch(playwright, executable).new_page(viewport={"width": 1600, "height": 900})

@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heatload.results import TileResults
 from processing import blocks
-from processing.arrays import Flags, Floats, Mask
+from processing.arrays import Floats, Mask
 from processing.errors import InputError, suggest
 from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Basis, Formula, Method, Settings
@@ -40,28 +41,12 @@ __all__ = [
 _BLOCK_ROWS = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class HeatFlux:
-    """One value for each row, NaN where `quality` says that there is none. None is a field that was not estimated."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HeatFlux(TileResults):
+    """The results for an array of temperatures."""
 
-    time_s: Floats
-    heat_flux_W_m2: Floats
-    """Net, positive into the face."""
-    energy_J_m2: Floats
-    """Net, since the first row."""
-    quality: Flags
-    """`Quality` flags; zero is good."""
     suspects: Mask
     """(rows, sensors): which sensors disagree with the model."""
-    uncertainty_W_m2: Floats | None = None
-    """Half-width at 95%."""
-    surface_temperature_degC: Floats | None = None
-    incident_flux_W_m2: Floats | None = None
-    """For a tile with a `face`."""
-    incident_uncertainty_W_m2: Floats | None = None
-
-    def __len__(self) -> int:
-        return len(self.time_s)
 
     @classmethod
     def _of(cls, estimate: blocks.Estimate) -> Self:

@@ -16,8 +16,8 @@ from daq.logs.reader import open_log
 from hardware_profiles.loading import load_bench
 from hardware_profiles.quantities import parse
 from hardware_profiles.schema.bench import Bench
-from processing import blocks
-from processing.arrays import Flags, Floats
+from heatload.results import TileResults
+from processing.arrays import Floats
 
 __all__ = ["HeatLoad", "LogOptions", "Readings", "analyze", "read_log"]
 
@@ -34,19 +34,11 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class HeatLoad:
-    """One tile's results, NaN where there is no value. A field that the method does not give is None."""
+class HeatLoad(TileResults):
+    """The results for one tile of a bench, and how they were made."""
 
     method: str
     delay_s: float  # infinite for a whole-record method
-    time_s: Floats
-    heat_flux_W_m2: Floats
-    uncertainty_W_m2: Floats | None  # half-width at 95%
-    surface_temperature_degC: Floats | None
-    energy_J_m2: Floats
-    incident_flux_W_m2: Floats | None
-    incident_uncertainty_W_m2: Floats | None
-    quality: Flags
     suspect_sensors: tuple[str, ...]  # those that disagreed with the model at some time
 
 
@@ -89,14 +81,9 @@ def analyze(
             method=summary.method.value,
             delay_s=summary.delay,
             time_s=whole.time,
-            heat_flux_W_m2=whole.fields[blocks.HEAT_FLUX],
-            uncertainty_W_m2=whole.fields.get(blocks.UNCERTAINTY),
-            surface_temperature_degC=whole.fields.get(blocks.SURFACE_TEMPERATURE),
-            energy_J_m2=whole.fields[blocks.ENERGY],
-            incident_flux_W_m2=whole.fields.get(blocks.INCIDENT_FLUX),
-            incident_uncertainty_W_m2=whole.fields.get(blocks.INCIDENT_UNCERTAINTY),
             quality=whole.quality,
             suspect_sensors=tuple(summary.suspects.counts),
+            **whole.fields,
         )
     return results
 

@@ -1,0 +1,27 @@
+"""The arrays that every result of the public API has."""
+
+from dataclasses import dataclass
+
+from processing.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TileResults:
+    """One value for each row, NaN where `quality` says that there is none. None is a field that was not estimated."""
+
+    time_s: Floats
+    heat_flux_W_m2: Floats
+    """Net, positive into the face."""
+    energy_J_m2: Floats
+    """Net, since the first row."""
+    quality: Flags
+    """`Quality` flags; zero is good."""
+    uncertainty_W_m2: Floats | None = None
+    """Half-width at 95%."""
+    surface_temperature_degC: Floats | None = None
+    incident_flux_W_m2: Floats | None = None
+    """For a tile with a `face`."""
+    incident_uncertainty_W_m2: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.time_s)
