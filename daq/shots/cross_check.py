@@ -1,6 +1,6 @@
 """A shot's energy, measured a second way: from the tile's settled rise, or from its coolant."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,8 @@ _LARGEST_BIOT = 0.02  # A tile that loses heat is never quite even, which errs b
 _AVERAGED = 0.2  # of the settling time
 _LARGEST_STRAY = 0.05  # of a shot's energy, just before or after it
 _MOST_POINTS, _REST_POINTS = 200_000, 5000
+
+_Spans = dict[str, tuple[float, float]]
 
 
 class _Unavailable(Exception):
@@ -63,7 +65,9 @@ class _Rises:
     def __init__(self, recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> None:
         self._recording, self._bench = recording, bench
         self._times: dict[str, tuple[float, float]] = {}  # when each tile has settled, and how long to average
-        rest, cold, warm = {}, {}, {}
+        rest: _Spans = {}
+        cold: _Spans = {}
+        warm: _Spans = {}
         for shot in (ended := [shot for shot in shots if shot.end is not None]):
             spec = bench.tiles[shot.tile]
             settling = _settling_time(spec.build())
@@ -135,7 +139,7 @@ def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, s
     return CrossCheck(against="coolant", state="done", energy_J=taken, ratio=given / taken if is_measurable else None)
 
 
-def _disturbed(recording: Recording, shots: Sequence[Shot], rest: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+def _disturbed(recording: Recording, shots: Sequence[Shot], rest: _Spans) -> dict[str, str]:
     """The tiles that had other heat within their span of rest, which the check would count and the shot not."""
     by_tile, reasons = {shot.tile: shot for shot in shots}, {}
     after = {tile: (shot.end or 0.0, rest[tile][1]) for tile, shot in by_tile.items()}

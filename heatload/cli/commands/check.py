@@ -11,7 +11,7 @@ def check(bench: Annotated[Path, typer.Argument(help="The bench file.")]) -> Non
     from hardware_profiles.loading import load_bench
 
     loaded = load_bench(bench)
-    counts = map(len, (loaded.instruments, loaded.channels, loaded.tiles, loaded.alarms))
+    counts = (len(loaded.instruments), len(loaded.channels), len(loaded.tiles), len(loaded.alarms))
     nouns = ("instrument", "channel", "tile", "alarm")
     parts = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in zip(counts, nouns, strict=True) if count]
     print(f"{bench}: OK. {', '.join(parts)}.")
