@@ -28,7 +28,7 @@ demo: install
 	$(BIN)/heatload demo $(ARGS)
 
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses 4 $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
