@@ -2,7 +2,6 @@
 
 import asyncio
 import hashlib
-from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,8 +22,6 @@ from processing.errors import InputError
 
 __all__ = ["Commands", "MqttStatus", "Publisher"]
 
-_SHOT_EVENTS = (EventKind.SHOT_STARTED, EventKind.SHOT, EventKind.SHOT_UPDATED)
-_SHOTS_PER_TURN = 4
 _LONGEST_FOLD_S = 0.25  # samples are held no longer, however long the interval
 
 
@@ -76,7 +73,6 @@ class Publisher:
             births = BirthCounter(self._folder / "bdseq")
             self._dialects["sparkplug"] = Node(bench, spec, clock.now(), births.load(), births.save)
         self._links: list[Link] = []
-        self._shots: deque[Event] = deque()
 
     def status(self) -> MqttStatus:
         if not self._links:
@@ -102,7 +98,6 @@ class Publisher:
                         tasks.create_task(link.run())
                     await self._keep_time()
         finally:
-            self._offer_shots(len(self._shots))
             self._flush()
             await asyncio.gather(*(link.close() for link in self._links))
 
@@ -126,24 +121,10 @@ class Publisher:
         if not isinstance(item, Event):
             self._framer.add(item)
             return
-        if item.kind in _SHOT_EVENTS:
-            if not self._shots:
-                asyncio.get_running_loop().call_soon(self._offer_shots)
-            self._shots.append(item)
-            return
         if item.kind is EventKind.INSTRUMENT:
             self._flush()  # An instrument's last values must go out before the news of its loss.
         for link in self._links:
             link.offer(item)
-
-    def _offer_shots(self, most: int = _SHOTS_PER_TURN) -> None:
-        """A beam gives an event for each tile, and each goes to disk. All at once, they would hold up the stream."""
-        for _ in range(min(most, len(self._shots))):
-            event = self._shots.popleft()
-            for link in self._links:
-                link.offer(event)
-        if self._shots:
-            asyncio.get_running_loop().call_soon(self._offer_shots)
 
     def _flush(self) -> None:
         now = self._clock.now()
