@@ -16,7 +16,7 @@ Listener = Callable[[Item], None]
 
 
 class Feed:
-    """Listeners are called on the event loop, in order, and must return at once. A slow consumer uses `subscribe`."""
+    """Listeners are called on the event loop, in order, and must return at once. A slow one fills a `Subscription`."""
 
     def __init__(self) -> None:
         self._listeners: tuple[Listener, ...] = ()
@@ -35,12 +35,6 @@ class Feed:
             yield
         finally:
             self._listeners = tuple(other for other in self._listeners if other not in listeners)
-
-    @contextmanager
-    def subscribe(self, most_items: int) -> Iterator["Subscription"]:
-        subscription = Subscription(most_items)
-        with self.listen(subscription.put):
-            yield subscription
 
 
 class Subscription:

@@ -5,7 +5,7 @@ import numpy as np
 from api.web.stream.frames import Framer
 from api.web.stream.wishes import Wishes
 from daq.events import Event, EventKind
-from daq.live.feed import Feed
+from daq.live.feed import Feed, Subscription
 from processing.blocks import HEAT_FLUX, Estimate
 
 
@@ -36,8 +36,8 @@ def test_a_slow_viewer_is_thinned_and_told_so_and_keeps_the_peak():
 
 
 async def test_a_stalled_viewer_holds_a_bounded_queue_keeps_its_events_and_sees_a_gap():
-    feed = Feed()
-    with feed.subscribe(3) as queue:
+    feed, queue = Feed(), Subscription(3)
+    with feed.listen(queue.put):
         feed.publish(Event(EventKind.ALARM, 0, "hot", {}))
         for second in range(50):
             feed.publish(estimate(second))
