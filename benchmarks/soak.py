@@ -1,10 +1,12 @@
 """A bad half hour: instruments fail at random, the broker restarts, and clients come, stall and go.
 
-`python -m benchmarks.soak [MINUTES]`. It exits with status 1 if the service grows, or a sample is unaccounted for.
+`python -m benchmarks.soak [MINUTES]`. If the service grows, or a sample is unaccounted for, it keeps the recording
+and the log, and exits with status 1.
 """
 
 import asyncio
 import random
+import shutil
 import sys
 import tempfile
 import time
@@ -132,6 +134,8 @@ def is_accounted_for(recording: Recording, health: dict[str, Any], world: World)
             is_dark &= world.true_flux(tile, np.minimum(series.time + shift, series.time[-1])) == 0
         false = is_dark & (np.abs(flux) > np.maximum(2 * band, 0.1 * truth.max()))
         print(f"tile {tile}: {false.sum()} of {is_dark.sum()} rows between beams show false heat")
+        for row in np.flatnonzero(false)[:10]:
+            print(f"  at {series.time[row]:.3f}: {flux[row]:.0f} ± {band[row]:.0f} W/m², flags {series.quality[row]}")
         is_whole &= not false.any()
     return is_whole and health["recording"]["rows_lost"] == health["skipped"] == health["mqtt"]["dropped"] == 0
 
@@ -172,10 +176,13 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch, Mosquitto() as broker:
-        passed = asyncio.run(soak(Path(scratch), broker, float(sys.argv[1]) if len(sys.argv) > 1 else 30))
-    print("passed" if passed else "FAILED")
-    sys.exit(not passed)
+    folder = Path(tempfile.mkdtemp(prefix="heatload-soak-"))
+    with Mosquitto() as broker:
+        passed = asyncio.run(soak(folder, broker, float(sys.argv[1]) if len(sys.argv) > 1 else 30))
+    if not passed:
+        sys.exit(f"FAILED. The recording and the log are in {folder}")
+    shutil.rmtree(folder)
+    print("passed")
 
 
 if __name__ == "__main__":
