@@ -21,7 +21,7 @@ from benchmarks.benches import emulated
 from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
 from daq.pipeline.pipeline import Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire

@@ -13,12 +13,12 @@ import numpy as np
 from daq.clock import Clock
 from daq.pipeline.pipeline import Source
 from daq.recording import store
-from daq.recording.backlog import Backlog
 from daq.recording.chunks import FAN_OUT, SPAN_ROWS, SPANS, TOP_LEVEL, Chunk, Layout, with_times
-from daq.recording.reader import Recording
-from daq.recording.recorder import Recorder
+from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
-from daq.recording.writer import Writer
+from daq.recording.writing.backlog import Backlog
+from daq.recording.writing.recorder import Recorder
+from daq.recording.writing.writer import Writer
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 

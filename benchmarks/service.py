@@ -17,7 +17,7 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.benches import array_of_tiles, cpu_seconds, emulated
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from tests.servers import Mosquitto
 from tests.service import Service
 

@@ -21,7 +21,7 @@ from websockets.exceptions import WebSocketException
 
 from benchmarks.benches import array_of_tiles
 from daq.clock import Clock
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.simulation.faults import Fault
 from daq.simulation.serving import SimulatedInstrument, serve_instruments
 from daq.simulation.world import World

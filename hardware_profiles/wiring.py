@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from hardware_profiles.resources import Resource, parse_resource
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.channels import ChannelSpec, held_unit
-from hardware_profiles.schema.instruments import InstrumentSpec
-from hardware_profiles.schema.profiles import Check, Kind, LinkSpec, Measure, Profile, ReadSpec, Register, fill
+from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.instruments import InstrumentSpec
+from hardware_profiles.schema.inputs.profiles import Check, Kind, LinkSpec, Measure, Profile, ReadSpec, Register, fill
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
 

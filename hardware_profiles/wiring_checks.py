@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from hardware_profiles.resources import Medium, Resource, parse_resource
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.instruments import InstrumentSpec
-from hardware_profiles.schema.profiles import Profile
+from hardware_profiles.schema.inputs.instruments import InstrumentSpec
+from hardware_profiles.schema.inputs.profiles import Profile
 from hardware_profiles.schema.section import Problem
 from hardware_profiles.wiring import Input, Wiring, fastest_rate, resolve, wire
 from processing.errors import InputError, suggest

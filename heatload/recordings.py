@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from daq.recording import export, reader
-from daq.recording.series import Series
+from daq.recording.reading import export, reader
+from daq.recording.reading.series import Series
 from daq.shots.shot import Shot
 from daq.tables.output import replacing
 from processing.errors import InputError, suggest

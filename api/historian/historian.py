@@ -17,10 +17,10 @@ from paho.mqtt.client import MQTTMessage
 
 from api.historian.database import Database, explain
 from api.historian.rows import MalformedError, Rows, parse, topics
-from api.mqtt.connection import BrokerError, Connection, retry_delays
-from api.mqtt.login import Login
+from api.mqtt.delivery.connection import BrokerError, Connection, retry_delays
+from api.mqtt.delivery.login import Login
 from api.mqtt.messages import topic_level
-from hardware_profiles.schema.mqtt import Address
+from hardware_profiles.schema.outputs.mqtt import Address
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS
 from api.mqtt.plain import HISTORY, ROOT, STATE_TOPICS
-from api.mqtt.summary import Keys
 from daq.events import EventKind
+from daq.live.summary import Keys
 from processing.arrays import Floats
 from processing.blocks import HEAT_FLUX
 from processing.quality import STALE

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from api.mqtt.messages import Frame
-from api.mqtt.summary import Deadband, Keys, Summary, slices
+from daq.live.summary import Deadband, Keys, Summary, slices
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.channels import ChannelSpec, held_unit
-from hardware_profiles.schema.mqtt import MqttSpec
+from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.outputs.mqtt import MqttSpec
 from processing.blocks import (
     ENERGY,
     HEAT_FLUX,

@@ -9,8 +9,7 @@ import orjson
 
 from api.mqtt.commands import Command
 from daq.events import Event
-
-Table = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
+from daq.live.summary import Table
 
 _UNFIT_FOR_TOPICS = re.compile(r"[/+#\x00-\x1f\x7f-\x9f]")
 

@@ -6,8 +6,9 @@ from functools import lru_cache
 import orjson
 
 from api.mqtt.commands import Command
-from api.mqtt.messages import Frame, Message, Table, to_json, topic_level
+from api.mqtt.messages import Frame, Message, to_json, topic_level
 from daq.events import Event, EventKind
+from daq.live.summary import Table
 
 ROOT = "heatload"
 HISTORY = "history"

@@ -6,18 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from api.mqtt.backlog import Backlog
 from api.mqtt.commands import Commands
+from api.mqtt.delivery.backlog import Backlog
+from api.mqtt.delivery.link import Link
+from api.mqtt.delivery.login import Login
 from api.mqtt.frames import Framer
-from api.mqtt.link import Link
-from api.mqtt.login import Login
 from api.mqtt.messages import Dialect, Frame
 from api.mqtt.plain import Plain
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Feed, Item
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.mqtt import TlsSpec
+from hardware_profiles.schema.outputs.mqtt import TlsSpec
 from processing.errors import InputError
 
 __all__ = ["Commands", "MqttStatus", "Publisher"]

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from api.mqtt.publisher import MqttStatus
 from daq.instruments.health import InstrumentHealth
-from daq.recording.recorder import RecorderStatus
+from daq.recording.writing.recorder import RecorderStatus
 from processing.estimators.interface import Method
 
 

@@ -10,7 +10,7 @@ from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
 from daq.alarms.rules import Columns, Limit, Silence
 from daq.events import Event, EventKind
-from hardware_profiles.schema.alarms import TILE_FIELDS, AlarmSpec
+from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 from processing.quality import NO_VALUE, Quality

@@ -10,7 +10,7 @@ from daq.logs.channels import BenchLog, bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.pipeline import Source
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.recording.store import is_recording
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats

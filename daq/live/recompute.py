@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from daq.live.backlog import gap_at
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.shots.shot import Shot
 from processing.blocks import Block, Estimate
 from processing.errors import InputError

@@ -16,7 +16,7 @@ from daq.live.feed import Feed
 from daq.live.latest import Latest
 from daq.live.staleness import stale_after
 from daq.pipeline.pipeline import Pipeline, Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from daq.shots.keeper import Shots
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block

@@ -9,7 +9,7 @@ from daq.logs.log import Log, is_no_temperature
 from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.units import TEMPERATURES
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from processing.arrays import Floats
 from processing.blocks import Block
 from processing.errors import InputError, suggest

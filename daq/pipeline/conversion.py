@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hardware_profiles.schema.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from processing.blocks import Block
 from processing.errors import InputError
 from processing.quality import Quality

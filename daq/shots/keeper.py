@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from daq.events import Event, EventKind
 from daq.live.feed import Item
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
-from daq.shots.cross_check import cross_check, plan
-from daq.shots.edges import Closed, Opened
-from daq.shots.figures import Changes, Span, measure
-from daq.shots.finder import Finder, Found
+from daq.shots.finding.edges import Closed, Opened
+from daq.shots.finding.finder import Finder, Found
+from daq.shots.measuring.cross_check import cross_check, plan
+from daq.shots.measuring.figures import Changes, Span, measure
 from daq.shots.shot import FoundBy, Shot
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block, Estimate

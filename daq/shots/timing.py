@@ -1,6 +1,6 @@
 """The times that a tile sets for its shots."""
 
-from hardware_profiles.schema.shots import ShotsSpec
+from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.conduction.scales import capacity, resistance
 from processing.tile import Tile
 

@@ -5,14 +5,14 @@ from typing import Self
 
 from pydantic import Field
 
-from hardware_profiles.schema.alarms import AlarmSpec
-from hardware_profiles.schema.channels import ChannelSpec, held_unit
-from hardware_profiles.schema.instruments import InstrumentSpec
+from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.measurements import MeasurementSpec
-from hardware_profiles.schema.mqtt import MqttSpec
-from hardware_profiles.schema.recording import RecordingSpec
+from hardware_profiles.schema.outputs.alarms import AlarmSpec
+from hardware_profiles.schema.outputs.mqtt import MqttSpec
+from hardware_profiles.schema.outputs.recording import RecordingSpec
+from hardware_profiles.schema.outputs.shots import ShotsSpec
 from hardware_profiles.schema.section import Name, Problem, Section
-from hardware_profiles.schema.shots import ShotsSpec
 from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import suggest

@@ -19,7 +19,7 @@ from hardware_profiles.quantities import (
     Temperature,
     TemperatureDifference,
 )
-from hardware_profiles.schema.channels import TemperatureOrChannel
+from hardware_profiles.schema.inputs.channels import TemperatureOrChannel
 from hardware_profiles.schema.materials import NamedOrTable
 from hardware_profiles.schema.section import Problem, Section
 from processing.errors import InputError

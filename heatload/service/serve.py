@@ -22,7 +22,7 @@ from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.secrets import read_secret
 from heatload.service.inputs import Inputs

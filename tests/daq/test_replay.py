@@ -7,7 +7,7 @@ import pytest
 from daq.analysis.records import Selection, open_records
 from daq.logs.options import LogOptions
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.replay import Replay, ReplayClock
 from hardware_profiles.loading import load_bench
 from heatload.logs import analyze

@@ -12,7 +12,7 @@ from api.mqtt.sparkplug.payload import DataType, Payload, add_property, millisec
 from api.mqtt.sparkplug.tags import BAD, GOOD, REBIRTH, STALE, Reading, Tag, Tags
 from daq.events import Event, EventKind
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.mqtt import MqttSpec
+from hardware_profiles.schema.outputs.mqtt import MqttSpec
 
 _NAMESPACE = "spBv1.0"
 _LOST_STATES = ("stale", "disconnected", "stopped")

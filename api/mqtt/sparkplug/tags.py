@@ -7,9 +7,10 @@ from typing import Any
 
 from api.mqtt.commands import ACKNOWLEDGE, START_SHOT, STOP_SHOT, Command
 from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS, expected_unit
-from api.mqtt.messages import Frame, Table, topic_level
+from api.mqtt.messages import Frame, topic_level
 from api.mqtt.sparkplug.payload import VALUE_FIELDS, DataType, milliseconds
 from daq.events import Event, EventKind
+from daq.live.summary import Table
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import ENERGY, INCIDENT_FLUX, INCIDENT_UNCERTAINTY, SURFACE_TEMPERATURE, UNCERTAINTY

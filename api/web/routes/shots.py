@@ -12,7 +12,7 @@ from api.web import limits
 from api.web.context import LATEST_TIME, Limit, MaxPoints, Served, Service, Span, Truth
 from api.web.series import TileSeries, add_truth, columns, respond
 from daq.live.recompute import recompute
-from daq.recording.export import Download, export, export_shots
+from daq.recording.reading.export import Download, export, export_shots
 from daq.shots.shot import Shot
 from processing.errors import NotFoundError
 from processing.estimators.interface import Method

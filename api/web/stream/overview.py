@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from api.mqtt.summary import Keys, Summary
 from api.web.series import encode
 from daq.live.feed import Item
+from daq.live.summary import Keys, Summary
 from processing.blocks import HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
 from processing.quality import STALE
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from daq.instruments.drivers.base import Driver
-from hardware_profiles.schema.profiles import DRIVER_ENTRY_POINTS, DRIVERS
+from hardware_profiles.schema.inputs.profiles import DRIVER_ENTRY_POINTS, DRIVERS
 from processing.errors import InputError
 
 

@@ -11,7 +11,7 @@ from daq.instruments.links import Link
 from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.protocols.text import Layout
-from hardware_profiles.schema.profiles import Check, ReadSpec, fill
+from hardware_profiles.schema.inputs.profiles import Check, ReadSpec, fill
 from hardware_profiles.wiring import Input, Wiring
 from processing.arrays import Floats
 

@@ -13,7 +13,7 @@ from daq.instruments.links import Link
 from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.text import Layout, block_contents
 from daq.instruments.timing.instrument_clock import InstrumentClock
-from hardware_profiles.schema.profiles import fill
+from hardware_profiles.schema.inputs.profiles import fill
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
 

@@ -9,7 +9,7 @@ from daq.instruments.errors import GarbledError, InstrumentError
 from daq.instruments.links import Link
 from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import MISSING, OPEN
-from hardware_profiles.schema.profiles import fill
+from hardware_profiles.schema.inputs.profiles import fill
 from hardware_profiles.wiring import Wiring
 
 

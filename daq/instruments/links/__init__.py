@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from daq.instruments.links.base import Link
 from hardware_profiles.resources import Medium, Resource
-from hardware_profiles.schema.profiles import LinkSpec
+from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 __all__ = ["Link", "make_link", "prepare"]
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from daq.instruments.errors import LinkError
 from hardware_profiles.resources import Resource
-from hardware_profiles.schema.profiles import LinkSpec
+from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 T = TypeVar("T")
 

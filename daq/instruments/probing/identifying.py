@@ -13,8 +13,8 @@ from daq.instruments.protocols import modbus
 from daq.instruments.protocols.frames import HEX_DIGITS
 from daq.instruments.protocols.numbers import NUMBER
 from hardware_profiles.resources import Medium, Resource
-from hardware_profiles.schema.instruments import load_profile
-from hardware_profiles.schema.profiles import Check, LinkSpec, Profile, Register, built_in_names, fill
+from hardware_profiles.schema.inputs.instruments import load_profile
+from hardware_profiles.schema.inputs.profiles import Check, LinkSpec, Profile, Register, built_in_names, fill
 from processing.errors import InputError
 
 _LISTEN = 2.5  # Many a board restarts when its port is opened.

@@ -10,7 +10,7 @@ from daq.instruments.acquisition import Acquisition
 from daq.instruments.health import InstrumentState
 from daq.instruments.probing.identifying import Found
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.profiles import Profile
+from hardware_profiles.schema.inputs.profiles import Profile
 from processing.blocks import Block
 from processing.errors import InputError
 

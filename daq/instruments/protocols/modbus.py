@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware_profiles.schema.profiles import Register
+from hardware_profiles.schema.inputs.profiles import Register
 
 READ = {"holding": 3, "input": 4}
 WRITE = 16

@@ -8,7 +8,7 @@ from random import Random
 from daq.instruments.drivers.modbus import value_register
 from daq.instruments.protocols import modbus
 from daq.simulation.devices.base import Device
-from hardware_profiles.schema.profiles import Register
+from hardware_profiles.schema.inputs.profiles import Register
 from hardware_profiles.wiring import Input
 
 _NO_FUNCTION, _NO_REGISTER, _BAD_VALUE = 1, 2, 3

@@ -11,7 +11,7 @@ from daq.instruments.errors import GarbledError
 from daq.instruments.protocols.text import with_checksum, without_checksum
 from daq.simulation.devices.base import Device
 from daq.simulation.devices.memory import ScanMemory
-from hardware_profiles.schema.profiles import PLACEHOLDER, Check, fill
+from hardware_profiles.schema.inputs.profiles import PLACEHOLDER, Check, fill
 from processing.arrays import Floats
 
 

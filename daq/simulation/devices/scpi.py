@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 from daq.simulation.devices.base import Device
-from hardware_profiles.schema.profiles import Check
+from hardware_profiles.schema.inputs.profiles import Check
 
 Handler = Callable[[list[str]], str | None]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.simulation.world.targets import Target, resting_temperature, sensor_range
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.channels import held_unit
+from hardware_profiles.schema.inputs.channels import held_unit
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
 from processing.tile import Tile

@@ -28,8 +28,8 @@ def export(
     shots: Annotated[bool, typer.Option("--shots", help="The table of shots, as CSV, in place of samples.")] = False,
 ) -> None:
     """Write a shot or a time range of a recording as CSV, Parquet or HDF5."""
-    from daq.recording import export as files
-    from daq.recording.reader import Recording
+    from daq.recording.reading import export as files
+    from daq.recording.reading.reader import Recording
     from daq.tables.output import replacing
 
     kind = files.format_of(format or (output.suffix if output else "") or "csv")

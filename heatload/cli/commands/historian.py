@@ -54,8 +54,8 @@ def historian(
     import signal
     from contextlib import suppress
 
-    from api.mqtt.login import Login
-    from hardware_profiles.schema.mqtt import TlsSpec, parse_url
+    from api.mqtt.delivery.login import Login
+    from hardware_profiles.schema.outputs.mqtt import TlsSpec, parse_url
     from heatload.service.log import start_logging
 
     try:

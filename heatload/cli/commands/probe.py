@@ -43,7 +43,7 @@ def probe(
     from daq.instruments.probing.starter import first_readings, likely_sensors, starter_bench
     from hardware_profiles.loading import parse_bench
     from hardware_profiles.resources import parse_resource
-    from hardware_profiles.schema.instruments import load_profile
+    from hardware_profiles.schema.inputs.instruments import load_profile
 
     logging.getLogger("daq.instruments").setLevel(logging.ERROR)  # What goes wrong is said once, as the result.
     try:

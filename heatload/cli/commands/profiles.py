@@ -10,8 +10,8 @@ def profiles(
     example: Annotated[bool, typer.Option("--example", help="Print its example bench file instead.")] = False,
 ) -> None:
     """List the instruments that are supported."""
-    from hardware_profiles.schema.instruments import load_profile
-    from hardware_profiles.schema.profiles import BUILT_IN, built_in_names
+    from hardware_profiles.schema.inputs.instruments import load_profile
+    from hardware_profiles.schema.inputs.profiles import BUILT_IN, built_in_names
     from hardware_profiles.wiring import describe_inputs
     from processing.errors import InputError
 

@@ -127,7 +127,7 @@ def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC:
     import numpy as np
 
     from daq.logs.channels import needed_channels
-    from hardware_profiles.schema.channels import held_unit
+    from hardware_profiles.schema.inputs.channels import held_unit
 
     readings = {
         channel: column

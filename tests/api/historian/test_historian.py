@@ -11,10 +11,10 @@ import pytest
 from api.historian.database import Database
 from api.historian.historian import Historian
 from api.historian.rows import parse
-from api.mqtt.login import Login
+from api.mqtt.delivery.login import Login
 from api.mqtt.messages import to_json
 from daq.events import Event, EventKind
-from hardware_profiles.schema.mqtt import parse_url
+from hardware_profiles.schema.outputs.mqtt import parse_url
 from processing.errors import InputError
 from tests.api.mqtt.rig import QUICK, alarm, estimate, readings, running, shot
 from tests.servers import Mosquitto, Postgres, Subscriber

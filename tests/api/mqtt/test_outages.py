@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from api.mqtt.connection import retry_delays
+from api.mqtt.delivery.connection import retry_delays
 from tests.api.mqtt.proxy import cable_to
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, alarm, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import Host

@@ -1,7 +1,7 @@
 import os
 import sqlite3
 
-from api.mqtt.spool import Spool
+from api.mqtt.delivery.spool import Spool
 
 
 def test_items_outlive_the_spool_and_leave_in_order_of_number(tmp_path):

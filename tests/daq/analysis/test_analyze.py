@@ -15,7 +15,7 @@ from daq.clock import Clock
 from daq.logs.channels import bench_channels
 from daq.logs.reader import open_log
 from daq.pipeline.pipeline import Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench
 from heatload import logs
 from heatload.cli.app import app

@@ -14,7 +14,7 @@ from daq.simulation.devices.source_meter import THERMAL_VOLTS
 from daq.simulation.faults import Fault
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.instruments import load_profile
+from hardware_profiles.schema.inputs.instruments import load_profile
 from hardware_profiles.wiring import wire
 from processing.errors import InputError
 from processing.quality import Quality

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from daq.simulation.faults import Fault
-from hardware_profiles.schema.profiles import built_in_names
+from hardware_profiles.schema.inputs.profiles import built_in_names
 from processing.quality import NO_VALUE, Quality
 from tests.daq.instruments.rig import example, simulated
 from tests.support import eventually

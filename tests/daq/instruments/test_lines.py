@@ -11,7 +11,7 @@ from daq.instruments.drivers.lines import make_parser
 from daq.instruments.protocols.lines import NumberLines
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.simulation.devices.lines import fixed_point_lines
-from hardware_profiles.schema.instruments import load_profile
+from hardware_profiles.schema.inputs.instruments import load_profile
 from hardware_profiles.wiring import wire
 from tests.daq.instruments.rig import example
 from tests.support import SHOTS

@@ -13,8 +13,8 @@ from daq.instruments.errors import GarbledError
 from daq.instruments.protocols import frames, modbus
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.protocols.text import Layout, block_contents, with_checksum, without_checksum
-from hardware_profiles.schema.instruments import load_profile
-from hardware_profiles.schema.profiles import Check, Register, built_in_names, fill
+from hardware_profiles.schema.inputs.instruments import load_profile
+from hardware_profiles.schema.inputs.profiles import Check, Register, built_in_names, fill
 from processing.thermometry.thermocouple import Thermocouple
 
 TEXT_PROFILES = [name for name in built_in_names() if load_profile(name).sends_messages]

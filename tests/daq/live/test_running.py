@@ -9,7 +9,7 @@ from daq.live.backlog import LONGEST_WAIT
 from daq.live.latest import Latest
 from daq.live.running import RunningBench
 from daq.pipeline.pipeline import Pipeline, Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.estimators.interface import Method

@@ -3,7 +3,7 @@
 import numpy as np
 
 from daq.pipeline.pipeline import Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block, Estimate
 from processing.quality import Quality

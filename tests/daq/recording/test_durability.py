@@ -7,7 +7,7 @@ import pytest
 
 from daq.events import Event, EventKind
 from daq.recording import store
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.shots.shot import Shot
 from processing.blocks import Block
 from processing.errors import InputError
@@ -112,7 +112,7 @@ def test_a_file_that_is_not_ours_is_left_alone(tmp_path, script, words):
 
 @pytest.mark.parametrize("limit", ['max_age = "2 min"', 'max_size = "4 MB"'])
 def test_retention_deletes_the_oldest_data_but_spares_shots(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr("daq.recording.recorder._COMMIT_EVERY", 0.01)
+    monkeypatch.setattr("daq.recording.writing.recorder._COMMIT_EVERY", 0.01)
     shot = Shot(id="s", beam="b", run=1, tile="chip", found_by="flux", start=T0 + 100, end=T0 + 101)
     with recorder_in(tmp_path) as recorder:
         recorder.write(Event(EventKind.SHOT, shot.end, "chip", shot.model_dump()))

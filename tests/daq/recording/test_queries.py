@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from daq.events import Event, EventKind
 from daq.pipeline.pipeline import Source
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
 from processing.quality import Quality

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
 from tests.service import ONE_TILE, Service
 from tests.support import run_heatload, wait_for
 

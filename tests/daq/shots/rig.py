@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.events import Event, EventKind
 from daq.pipeline.pipeline import Pipeline, Source
-from daq.recording.recorder import Recorder
+from daq.recording.writing.recorder import Recorder
 from daq.shots.keeper import Shots
 from hardware_profiles.loading import parse_bench
 from processing.conduction.loads import Load

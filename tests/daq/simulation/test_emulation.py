@@ -9,7 +9,7 @@ from daq.simulation.devices import make_device
 from daq.simulation.emulation import PlannedFault, bench_copy, plan_fault
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.profiles import built_in_names
+from hardware_profiles.schema.inputs.profiles import built_in_names
 from hardware_profiles.wiring import wire
 from processing.errors import InputError
 from tests.daq.instruments.rig import Ramps, bench_text, example

@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from daq.pipeline.pipeline import Source
-from daq.recording import reader
-from daq.recording.export import export
+from daq.recording.reading import reader
+from daq.recording.reading.export import export
 from heatload.cli.app import app
 from heatload.recordings import Recording
 from processing.errors import InputError
@@ -82,8 +82,8 @@ def test_a_note_is_no_formula_in_the_table_of_shots():
 
 @pytest.mark.parametrize("format", ["csv", "parquet", "hdf5"])
 def test_a_long_range_of_two_rates_comes_in_pieces_with_every_row_once(tmp_path, monkeypatch, format):
-    monkeypatch.setattr("daq.recording.reader._VALUES_AT_ONCE", 5000)
-    monkeypatch.setattr("daq.recording.export._ROW_GROUP_BYTES", 20_000)
+    monkeypatch.setattr("daq.recording.reading.reader._VALUES_AT_ONCE", 5000)
+    monkeypatch.setattr("daq.recording.reading.export._ROW_GROUP_BYTES", 20_000)
     fast, slow = np.append(times(2000), times(1000, 1e6)), times(20, 0.0005, 0.1)
     with recorder_in(tmp_path, sources=[Source("board", ("T1", "T2"), 0.001), Source("s", ("a/b",), 0.1)]) as recorder:
         recorder.write_raw(block(fast))

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from api.mqtt.messages import Table
 from processing.arrays import Flags, Floats, Mask
 from processing.quality import STALE, Quality, describe
+
+Table = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
 
 _START_GRACE_S = 5.0  # for instruments to connect, before silence counts as stale
 _STALE_REPEAT_S = 1.0

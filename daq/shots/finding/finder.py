@@ -8,10 +8,10 @@ import numpy as np
 
 from daq.live.staleness import stale_after
 from daq.pipeline.pipeline import Source
-from daq.shots.detector import Detector
-from daq.shots.edges import Edge
-from daq.shots.gate import Gate
-from daq.shots.rest import Resolution
+from daq.shots.finding.detector import Detector
+from daq.shots.finding.edges import Edge
+from daq.shots.finding.gate import Gate
+from daq.shots.finding.rest import Resolution
 from daq.shots.shot import EndedBy, FoundBy
 from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench

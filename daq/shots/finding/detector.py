@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.shots.edges import Closed, Edge, Opened
-from daq.shots.rest import Rest
+from daq.shots.finding.edges import Closed, Edge, Opened
+from daq.shots.finding.rest import Rest
 from daq.shots.shot import EndedBy
 from daq.shots.timing import crossing_time, quiet_time
-from hardware_profiles.schema.shots import ShotsSpec
+from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.arrays import Floats, Mask
 from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
 from processing.quality import Quality

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.recording.backlog import Entry, Unsaved, as_chunks
 from daq.recording.chunks import TOP_LEVEL, Chunk, Layout
+from daq.recording.writing.backlog import Entry, Unsaved, as_chunks
 
 _READ_WHOLE_BYTES = 65_536  # From a larger chunk, only the wanted series are read.
 _OF_STREAM = "FROM chunks WHERE run = streams.run AND stream = streams.stream AND level = 0"

@@ -20,12 +20,12 @@ from daq.live.feed import Item
 from daq.pipeline.alignment import select
 from daq.pipeline.pipeline import Source
 from daq.recording import store
-from daq.recording.backlog import Backlog
 from daq.recording.chunks import Layout
-from daq.recording.reader import Recording
-from daq.recording.retention import Retention
+from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
-from daq.recording.writer import Writer
+from daq.recording.writing.backlog import Backlog
+from daq.recording.writing.retention import Retention
+from daq.recording.writing.writer import Writer
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block, Estimate
 from processing.errors import InputError

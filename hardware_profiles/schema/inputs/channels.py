@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BeforeValidator, PlainValidator
 
 from hardware_profiles import quantities
+from hardware_profiles.schema.inputs.thermometers import ThermometerSpec
 from hardware_profiles.schema.section import Problem, Section
-from hardware_profiles.schema.thermometers import ThermometerSpec
 from processing.errors import InputError, suggest
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import Any
 
 import orjson
 
+from api.mqtt.delivery.spool import Spool
 from api.mqtt.messages import Frame, to_json
-from api.mqtt.spool import Spool
 from daq.events import Event, EventKind
 
 _EVENTS_SHARE = 0.25

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval, SpecificHeat
-from hardware_profiles.schema.levels import WrittenLevel, unit_problems
+from hardware_profiles.schema.outputs.levels import WrittenLevel, unit_problems
 from hardware_profiles.schema.section import Name, Problem, Section
 from processing.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, Voltage
-from hardware_profiles.schema.profiles import BUILT_IN, Baud, FlowControl, Parity, Profile, built_in_names
+from hardware_profiles.schema.inputs.profiles import BUILT_IN, Baud, FlowControl, Parity, Profile, built_in_names
 from hardware_profiles.schema.section import Problem, Section
 from processing.errors import InputError, suggest
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_records, with_times
-from daq.recording.snapshot import Snapshot, Stream
+from daq.recording.reading.snapshot import Snapshot, Stream
 from processing.arrays import Flags, Floats
 from processing.blocks import SURFACE_TEMPERATURE
 from processing.quality import Quality

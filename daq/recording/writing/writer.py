@@ -11,9 +11,9 @@ import orjson
 
 from daq.events import Event, EventKind
 from daq.recording import store
-from daq.recording.backlog import Entry, Unsaved, as_chunks
 from daq.recording.chunks import Pyramid
 from daq.recording.run import Run
+from daq.recording.writing.backlog import Entry, Unsaved, as_chunks
 
 SHOT_EVENTS = (EventKind.SHOT_STARTED, EventKind.SHOT, EventKind.SHOT_UPDATED)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from daq.recording.reader import Recording
-from daq.recording.series import Series
-from daq.shots.detector import TAIL
+from daq.recording.reading.reader import Recording
+from daq.recording.reading.series import Series
+from daq.shots.finding.detector import TAIL
 from daq.shots.shot import Shot
 from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY

@@ -4,7 +4,7 @@ import ssl
 from dataclasses import dataclass, field
 from typing import Self
 
-from hardware_profiles.schema.mqtt import PASSWORD_VARIABLE, TlsSpec
+from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, TlsSpec
 from hardware_profiles.secrets import read_secret
 from processing.errors import InputError
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daq.recording.series import Series
+from daq.recording.reading.series import Series
 from processing.arrays import Floats
 
 _SERIES_AT_ONCE = 16

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.recording.reader import Recording
+from daq.recording.reading.reader import Recording
+from daq.recording.reading.snapshot import Stream
 from daq.recording.run import Run
-from daq.recording.snapshot import Stream
 from daq.shots.shot import Shot
 from processing.errors import InputError, suggest
 from processing.quality import Quality

@@ -3,7 +3,7 @@
 import math
 import sqlite3
 
-from hardware_profiles.schema.recording import RecordingSpec
+from hardware_profiles.schema.outputs.recording import RecordingSpec
 
 # Kept on both sides of a shot, for an estimator to start from and for the tile to settle: this, or the shot's length.
 _MARGIN = 30.0

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from daq.shots.edges import Closed, Edge, Opened
+from daq.shots.finding.edges import Closed, Edge, Opened
 from daq.shots.shot import EndedBy
-from hardware_profiles.schema.shots import TriggerSpec
+from hardware_profiles.schema.outputs.shots import TriggerSpec
 from processing.arrays import Floats
 
 

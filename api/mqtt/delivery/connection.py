@@ -18,9 +18,9 @@ from typing import Any, TypeVar
 import aiomqtt
 import paho.mqtt.client as paho
 
-from api.mqtt.login import Login
+from api.mqtt.delivery.login import Login
 from api.mqtt.messages import Message
-from hardware_profiles.schema.mqtt import PASSWORD_VARIABLE, Address
+from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, Address
 
 T = TypeVar("T")
 Receipt = asyncio.Future[None]  # done once the broker has the messages; never done if the connection is lost first

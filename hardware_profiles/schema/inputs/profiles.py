@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hardware_profiles.quantities import Current, Duration, Interval, Rate, Voltage
-from hardware_profiles.schema.channels import Unit
+from hardware_profiles.schema.inputs.channels import Unit
 from hardware_profiles.schema.section import Section
 from processing.errors import InputError, suggest
 
-BUILT_IN = Path(__file__).parent.parent / "instruments"
+BUILT_IN = Path(__file__).parents[2] / "instruments"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 DRIVERS = ("lines", "query", "scan", "source", "modbus")
 DRIVER_ENTRY_POINTS = "heatload.drivers"

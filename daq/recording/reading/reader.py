@@ -17,12 +17,12 @@ from daq.alarms.alarm import Alarm
 from daq.events import Event, EventKind
 from daq.pipeline.pipeline import Source
 from daq.recording import store
-from daq.recording.backlog import Backlog, Unsaved
 from daq.recording.chunks import VALUE, Chunk
+from daq.recording.reading.series import Series, read_series
+from daq.recording.reading.snapshot import Snapshot, Stream
 from daq.recording.run import Run
-from daq.recording.series import Series, read_series
-from daq.recording.snapshot import Snapshot, Stream
-from daq.recording.writer import SHOT_EVENTS
+from daq.recording.writing.backlog import Backlog, Unsaved
+from daq.recording.writing.writer import SHOT_EVENTS
 from daq.shots.shot import Shot
 from processing.blocks import Block
 from processing.errors import InputError

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from daq.recording.chunks import VALUE
-from daq.recording.reader import Recording
-from daq.recording.series import Series
-from daq.shots.figures import Changes, number
+from daq.recording.reading.reader import Recording
+from daq.recording.reading.series import Series
+from daq.shots.measuring.figures import Changes, number
+from daq.shots.measuring.windows import read_windows
 from daq.shots.shot import CrossCheck, Shot
 from daq.shots.timing import crossing_time
-from daq.shots.windows import read_windows
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.shots import CoolantSpec
+from hardware_profiles.schema.outputs.shots import CoolantSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY
 from processing.conduction.scales import resistance

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import BeforeValidator, model_validator
 
 from hardware_profiles.quantities import Duration, Interval
-from hardware_profiles.schema.levels import Level, WrittenLevel, unit_problems
+from hardware_profiles.schema.outputs.levels import Level, WrittenLevel, unit_problems
 from hardware_profiles.schema.section import Problem, Section
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE
 from processing.errors import InputError

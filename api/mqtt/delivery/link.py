@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
-from api.mqtt.backlog import Backlog
 from api.mqtt.commands import Command, Commands
-from api.mqtt.connection import BrokerError, Connection, Receipt, retry_delays
-from api.mqtt.login import Login
+from api.mqtt.delivery.backlog import Backlog
+from api.mqtt.delivery.connection import BrokerError, Connection, Receipt, retry_delays
+from api.mqtt.delivery.login import Login
 from api.mqtt.messages import Dialect, Frame, Message
 from daq.clock import Clock
 from daq.events import Event
-from hardware_profiles.schema.mqtt import MqttSpec
+from hardware_profiles.schema.outputs.mqtt import MqttSpec
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from pydantic import PlainValidator
 
 from hardware_profiles import quantities
-from hardware_profiles.schema.channels import HELD_UNITS
+from hardware_profiles.schema.inputs.channels import HELD_UNITS
 from hardware_profiles.schema.section import Problem
 from processing.errors import InputError
 

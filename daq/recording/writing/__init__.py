@@ -1,0 +1,1 @@
+"""From the running bench to the disk."""

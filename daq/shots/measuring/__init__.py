@@ -1,0 +1,1 @@
+"""A finished shot's figures, from the recording."""

@@ -1,0 +1,1 @@
+"""Where readings come from: instruments, their profiles, channels and sensors."""

@@ -1,0 +1,1 @@
+"""What is done with the results: shots, alarms, the recording and MQTT."""
