@@ -47,7 +47,7 @@ class LinesDriver(Driver):
         now = self.clock.now()
         after_stall = began - self._looked > _STALL or now - began > _WAIT + _STALL
         self._looked = now
-        slots, rows = self._lines.push(data)
+        slots, rows = self._lines.push(data, self._timing.room(now))
         self._put(self._timing.push(slots, now, after_stall=after_stall), rows)
         if data:
             self._heard = now

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from itertools import compress, repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.instruments.protocols.damage import DamageScreen
 from daq.instruments.protocols.frames import Frames
@@ -37,8 +38,11 @@ class Lines(ABC):
         self._length = 1.0
         self.unreadable: bytes | None = None  # the latest line, if it could not be read
 
-    def push(self, data: bytes) -> tuple[int, Floats]:
-        """How many slots the data fills, and the (rows, columns) now settled, which may lag a few slots behind."""
+    def push(self, data: bytes, room: float = math.inf) -> tuple[int, Floats]:
+        """How many slots the data fills, and the (rows, columns) now settled, which may lag a few slots behind.
+
+        `room` is how many slots have had time to pass. Garbled lines, whose slots are a guess, take no more.
+        """
         *lines, self._partial = (self._partial + data.translate(self._table, self._deleted)).split(b"\n")
         if len(self._partial) > self._longest:
             self.unreadable, self._partial = self._partial, _JUNK
@@ -60,6 +64,7 @@ class Lines(ABC):
             self._learn(lines, _LATER_ALIKE)
         if not whole.all():
             slots = np.array([1 if good else self._slots(line) for line, good in zip(lines, whole, strict=True)])
+            slots = _fitted(slots, ~whole, room)
             rows = np.full((len(decoded), slots.sum(), len(self._columns)), MISSING)
             rows[:, np.cumsum(slots)[whole] - 1] = decoded[:, readable]
             decoded = rows
@@ -87,8 +92,10 @@ class Lines(ABC):
     def _slots(self, line: bytes) -> int:
         if _JUNK not in line and _BANNER.fullmatch(line):
             return 0
-        # Lines that have run together took a slot each.
-        return max(1, math.ceil(sum(map(len, _NUMERIC.findall(line))) / self._length - 0.3))
+        # Lines that have run together took a slot each, and so did each stump before a whole line.
+        sizes = [len(piece) / self._length for piece in _NUMERIC.findall(line)]
+        pieces = sizes if sizes and sizes[-1] >= 1 else [sum(sizes)]
+        return sum(max(1, math.ceil(size - 0.3)) for size in pieces)
 
     def _is_sample(self, line: bytes) -> bool:
         return bool(self._decode([line])[1][0]) and any(map(line.__contains__, b"0123456789"))
@@ -180,6 +187,13 @@ class FrameLines(Lines):
         readable = ((nibbles >= 0).all(axis=2) & (characters[..., -1] == 0)).all(axis=1)
         frames = (nibbles << np.arange(4 * self._digits - 4, -1, -4)).sum(axis=2)
         return self._to_degC(frames * readable[:, None])[None], readable
+
+
+def _fitted(slots: NDArray[np.intp], is_guess: Mask, room: float) -> NDArray[np.intp]:
+    """Takes what is beyond the room evenly from the guesses."""
+    guessed = np.cumsum(slots * is_guess)
+    surplus = min(slots.sum() - room, guessed[-1])
+    return slots - np.diff(guessed * math.ceil(surplus) // guessed[-1], prepend=0) if surplus > 0 else slots
 
 
 def _stand_in(mark: float) -> bytes:

@@ -16,6 +16,7 @@ OFF_RATE = 0.02  # Beyond this, a board is reported.
 _MOST_STEERING = 0.005
 _STEERING_TIME = 5.0
 _LEAST_GAP = 0.04  # Less than this cannot be told from jitter, and is steered out.
+_MOST_AHEAD = 0.005  # How far steering may leave a stamp ahead of its line's arrival.
 _MOST_ERROR = 0.25  # More than this is not steered out, but mended at a break.
 _WATCH, _FIRST_WATCH, _LONGEST_WATCH = 0.4, 0.2, 10.0
 _WINDOW, _FEWEST_WINDOWS, _MOST_WINDOWS = 0.5, 5, 24
@@ -42,6 +43,13 @@ class LineClock:
     @property
     def is_off_rate(self) -> bool:
         return abs(self._nominal / self.period - 1) > OFF_RATE
+
+    def room(self, now: float) -> float:
+        """How many more lines can have been printed by now."""
+        if math.isnan(self._last):
+            return math.inf
+        ahead = max(_MOST_AHEAD, self.period / 2)
+        return (now + ahead - self._last) // self._step - (self._held[-1][0] if self._held else 0)
 
     def push(self, lines: int, now: float, *, after_stall: bool = False) -> Floats:
         """Stamps for the oldest lines that have none, NaN where the time cannot be known.

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from daq.instruments.drivers.lines import make_parser
 from daq.instruments.protocols.lines import NumberLines
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
+from daq.instruments.timing.line_clock import LineClock
 from daq.simulation.devices.lines import fixed_point_lines
 from hardware_profiles.schema.inputs.instruments import load_profile
 from hardware_profiles.wiring import wire
@@ -78,6 +79,8 @@ def test_a_partial_first_line_gives_no_wrong_number(lost):
         (STEADY[:-1] * 2 + STEADY, 3),
         (STEADY[:9] + STEADY, 2),
         (STEADY[:9] + b"\xff" + STEADY, 2),
+        (STEADY[:2] + b"\xff" + STEADY, 2),
+        (b"\xff" + STEADY, 1),
         (b"25.0#6,24.993\n", 1),
         (b"25.006,24.99\x0b\n", 1),
         (b"\xff\xfe\x00junk\n", 1),
@@ -89,6 +92,24 @@ def test_a_partial_first_line_gives_no_wrong_number(lost):
 )
 def test_a_damaged_line_takes_its_slots_and_gives_no_number(line, slots):
     np.testing.assert_array_equal(between_good_lines(line), np.full((slots, 2), NAN))
+
+
+@pytest.mark.parametrize(("interval", "lines_at_once", "allowed"), [(1e-3, 10, 0.008), (0.1, 1, 1e-6)])
+def test_noise_between_the_lines_does_not_stretch_time(interval, lines_at_once, allowed):
+    parser, clock = NumberLines([0, 1], ",", 1000, load_profile("serial-lines").sentinels), LineClock(interval)
+    chance, stamps, rows = random.Random(0), [], []
+    for first in range(0, 3000, lines_at_once):
+        numbers = range(first, first + lines_at_once)
+        noisy = [
+            b"\xff\n" * (500 < n < 2500 and chance.random() < 0.5) + b"%d.000,1.000\n" % (n + 5000) for n in numbers
+        ]
+        now = numbers[-1] * interval
+        slots, settled = parser.push(b"".join(noisy), clock.room(now))
+        stamps.append(clock.push(slots, now))
+        rows.append(settled)
+    stamps, taken = np.concatenate(stamps), (np.concatenate(rows)[:, 0] - 5000) * interval
+    assert np.isfinite(taken).sum() == 3000
+    assert np.nanmax(np.abs(stamps - taken)) < allowed
 
 
 def test_a_board_that_pads_its_decimals_shows_any_that_is_lost():
