@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.baselines import LinearProblem
 from benchmarks.shots import PUBLISHED, Shot, known_shot, random_shot
 from heatload.estimation import estimate
-from heatload.plots import figure
+from heatload.plots.figure import figure
 from processing.arrays import Floats
 
 _PICTURED = {"copper-modulated": (0.27, 0.63), "copper-lagging": (0.4, 1.35), "graphite-hot": (0.6, 3.6)}  # s

@@ -11,14 +11,14 @@ import typer
 
 from processing.errors import InputError
 
-_COMMANDS = {
-    "Run a bench": ["demo", "run", "init", "check", "replay"],
-    "Work with logs and recordings": ["analyze", "inspect", "export", "convert"],
-    "Instruments": ["probe", "profiles", "emulate"],
-    "Model a tile": ["simulate", "design", "calibrate"],
-    "Measure a material": ["flash", "hotwire", "emittance"],
-    "Plant": ["historian"],
-}
+_PANELS = [
+    ("Run a bench", "bench", ["demo", "run", "init", "check", "replay"]),
+    ("Work with logs and recordings", "logs", ["analyze", "inspect", "export", "convert"]),
+    ("Instruments", "instruments", ["probe", "profiles", "emulate"]),
+    ("Model a tile", "modelling", ["simulate", "design", "calibrate"]),
+    ("Measure a material", "materials", ["flash", "hotwire", "emittance"]),
+    ("Plant", "plant", ["historian"]),
+]
 
 app = typer.Typer(
     help="The heat load on a tile's face, from the thermocouples buried in it.",
@@ -26,11 +26,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for panel, names in _COMMANDS.items():
+for panel, folder, names in _PANELS:
     for name in names:
         # So that "-5.891 mV" is a value and not an option.
         settings = {"ignore_unknown_options": name == "convert"}
-        command = getattr(import_module(f"heatload.cli.commands.{name}"), name)
+        command = getattr(import_module(f"heatload.cli.commands.{folder}.{name}"), name)
         app.command(rich_help_panel=panel, context_settings=settings)(command)
 
 

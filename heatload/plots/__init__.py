@@ -1,5 +1,1 @@
 """Saved plots."""
-
-from heatload.plots.figure import figure
-
-__all__ = ["figure"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heatload.cli.commands.simulate import cautions, figures_of
+from heatload.cli.commands.modelling.findings import cautions, figures_of
 from heatload.cli.options.loads import BenchFile, Exposure, TileName, one_tile, with_exposure
 from heatload.cli.options.quantities import quantity
 from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell

@@ -17,13 +17,10 @@ from heatload.cli.terminal import tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from daq.analysis.analysis import Request
     from daq.analysis.results import Series
 
 _MANY, _RECORDINGS = "Many files", "Recordings"
-_MOST_NAMED = 12  # in a plot's legend
 
 
 @with_log_options
@@ -66,7 +63,8 @@ def analyze(
     from daq.analysis.campaign import find_logs
     from daq.analysis.records import Selection
     from hardware_profiles.loading import load_bench
-    from heatload.plots import figure
+    from heatload.plots.analysis import draw_outlines
+    from heatload.plots.figure import figure
 
     if logs and bench.suffix.lower() != ".toml" and logs[0].suffix.lower() == ".toml":
         raise InputError(f"The bench file comes first: heatload analyze {logs[0]} {bench}")
@@ -90,7 +88,7 @@ def analyze(
         else:
             outlines, failures = _one(request, paths[0], output, bench), 0
         if axes:
-            _draw(axes, outlines)
+            draw_outlines(axes, outlines)
     if failures:
         raise InputError(f"{failures} of {len(paths)} files could not be analysed. The column `error` says why.")
 
@@ -142,23 +140,3 @@ def _standard_output() -> Iterator[BinaryIO]:
         if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has all that it wants.
             raise typer.Exit from None
         raise InputError(f"Cannot write the results: {error.strerror}. Free some space, or give --output.") from None
-
-
-def _draw(axes: list["Axes"], outlines: dict[str, "Series"]) -> None:
-    from matplotlib.ticker import EngFormatter
-
-    from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
-
-    has_surface = all(SURFACE_TEMPERATURE in series.fields for series in outlines.values())
-    lines = [axes[0].plot(series.time, series.fields[HEAT_FLUX])[0] for series in outlines.values()]
-    # Fixed before the bands are drawn, which are wide at the ends and would flatten the curves.
-    axes[0].set(ylim=axes[0].get_ylim(), ylabel="Heat flux (W/m²)")
-    axes[0].yaxis.set_major_formatter(EngFormatter())
-    axes[1].set(xlabel="Time (s)", ylabel="Surface temperature (°C)" if has_surface else "Energy (J/m²)")
-    for series, line in zip(outlines.values(), lines, strict=True):
-        axes[1].plot(series.time, series.fields[SURFACE_TEMPERATURE if has_surface else ENERGY])
-        if UNCERTAINTY in series.fields and len(outlines) <= _MOST_NAMED:
-            flux, band = series.fields[HEAT_FLUX], series.fields[UNCERTAINTY]
-            axes[0].fill_between(series.time, flux - band, flux + band, color=line.get_color(), alpha=0.2, linewidth=0)
-    if 0 < len(outlines) <= _MOST_NAMED:
-        axes[0].legend(lines, list(outlines))

@@ -1,0 +1,1 @@
+"""Commands that find, list and emulate instruments."""
