@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.instruments.protocols.damage import DamageScreen
+from daq.instruments.protocols.decimals import read_decimals
 from daq.instruments.protocols.frames import Frames
 from daq.instruments.protocols.numbers import MISSING, OPEN, OUT_OF_RANGE, mark_sentinels, text_sentinels
 from hardware_profiles.schema.inputs.profiles import Sentinels
@@ -128,23 +129,29 @@ class NumberLines(Lines):
         return self._damage.push(decoded, self._trailing_zeros, self._places == self._commas)
 
     def _decode(self, lines: list[bytes]) -> tuple[Floats, Mask]:
-        decoded = np.empty((3, len(lines), len(self._columns)))
         readable = np.ones(len(lines), bool)
         if not lines:
-            return decoded, readable
+            return np.empty((3, 0, len(self._columns))), readable
         text = b"\n".join(lines)
         for spelling, pattern, stand_in in self._spelt:
             if spelling[:1] in text and spelling in text:
                 text = pattern.sub(stand_in, text)
-        if not self._parse(text, decoded[0]):
-            text = _WORD.sub(lambda word: b"nan" if word[0].lower() in (b"", b"nan", b"-nan") else b"inf", text)
-            if not self._parse(text, decoded[0]):
-                for row, line in enumerate(text.split(b"\n")):
-                    readable[row] = self._parse(line, decoded[0, row : row + 1])
-                decoded[0, ~readable] = MISSING
-        mark_sentinels(decoded[0], self._sentinels)[decoded[0] == _OUT_OF_RANGE_STAND_IN] = OUT_OF_RANGE
-        self._measure(text, decoded)
-        return decoded, readable
+        facts = read_decimals(text + b"\n", len(lines) * (lines[0].count(b",") + 1))
+        facts = facts.reshape(4, len(lines), -1).take(self._places, axis=2)
+        values, is_padded = facts[0], facts[3] > 0
+        if np.isnan(values).any():
+            readable = self._parse_any(text, values)
+        mark_sentinels(values, self._sentinels)[values == _OUT_OF_RANGE_STAND_IN] = OUT_OF_RANGE
+        self._trailing_zeros = (is_padded & np.isfinite(values)).any(axis=0)
+        return facts[:3], readable
+
+    def _parse_any(self, text: bytes, values: Floats) -> Mask:
+        """For exponents, words and damage. Gives which lines were readable."""
+        if self._parse(text, values) or self._parse(text := _WORD.sub(_mark_for, text), values):
+            return np.ones(len(values), bool)
+        readable = np.array([self._parse(line, values[row : row + 1]) for row, line in enumerate(text.split(b"\n"))])
+        values[~readable] = MISSING
+        return readable
 
     def _parse(self, text: bytes, values: Floats) -> bool:
         try:
@@ -154,19 +161,6 @@ class NumberLines(Lines):
         except ValueError:
             return False
         return True
-
-    def _measure(self, text: bytes, decoded: Floats) -> None:
-        """Fills in how each number was written."""
-        characters = np.frombuffer(text + b"\n", np.uint8)
-        ends = np.flatnonzero((characters == ord(",")) | (characters == ord("\n")))
-        points = np.flatnonzero(characters == ord("."))
-        decimals = np.full(len(ends), -1)
-        fields = np.searchsorted(ends, points)
-        decimals[fields] = ends[fields] - points - 1
-        facts = np.stack([np.diff(ends, prepend=-1), decimals, (characters[ends - 1] == ord("0")) & (decimals > 1)])
-        facts = facts.reshape(3, decoded.shape[1], -1)[:, :, self._places]
-        decoded[1:] = facts[:2]
-        self._trailing_zeros = (facts[2] & np.isfinite(decoded[0])).any(axis=0)
 
 
 class FrameLines(Lines):
@@ -194,6 +188,10 @@ def _fitted(slots: NDArray[np.intp], is_guess: Mask, room: float) -> NDArray[np.
     guessed = np.cumsum(slots * is_guess)
     surplus = min(slots.sum() - room, guessed[-1])
     return slots - np.diff(guessed * math.ceil(surplus) // guessed[-1], prepend=0) if surplus > 0 else slots
+
+
+def _mark_for(word: re.Match[bytes]) -> bytes:
+    return b"nan" if word[0].lower() in (b"", b"nan", b"-nan") else b"inf"
 
 
 def _stand_in(mark: float) -> bytes:
