@@ -1,38 +1,52 @@
-"""Sends the frames of one turn of the event loop in one system call, where uvicorn would make one for each tile."""
+"""Sends many frames in one write. Through ASGI each would cost more than its JSON, and a system call besides."""
 
-import asyncio
-from typing import Any, cast
+import struct
+from collections.abc import Iterable
+from typing import Any
 
+from starlette.websockets import WebSocket, WebSocketDisconnect
+from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-_MOST_HELD = 2**16  # bytes; beyond them the transport must hear of it, so that it can push back
+_TEXTS = "heatload.texts"
+_MOST_HELD = 2**17  # bytes; beyond them the transport must hear of it, so that it can push back
+_WHOLE_TEXT = 0x81
+
+
+async def send_texts(socket: WebSocket, texts: Iterable[bytes]) -> None:
+    """A text frame for each. They are drawn only as fast as the client takes them."""
+    try:
+        await socket.send({"type": "websocket.send", _TEXTS: texts})
+    except RuntimeError:  # Starlette's answer to sending on a socket that has just closed
+        raise WebSocketDisconnect from None
 
 
 class BatchingProtocol(WebSocketsSansIOProtocol):
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        super().connection_made(cast(asyncio.Transport, _Batching(cast(asyncio.Transport, transport))))
+    async def send(self, message: Any) -> None:
+        if _TEXTS not in message:
+            return await super().send(message)
+        held = bytearray()
+        for text in message[_TEXTS]:
+            held += _header(len(text))
+            held += text
+            if len(held) > _MOST_HELD:
+                await self._write(held)
+                held = bytearray()
+        await self._write(held)
+
+    async def _write(self, frames: bytearray) -> None:
+        await self.writable.wait()
+        if self.close_sent or self.transport.is_closing():
+            raise ClientDisconnected
+        self.transport.write(frames)
 
 
-class _Batching:
-    def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport, self._held = transport, bytearray()
-        self.is_closing = transport.is_closing
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def write(self, data: bytes) -> None:
-        if not self._held:
-            asyncio.get_running_loop().call_soon(self._flush)
-        self._held += data
-        if len(self._held) > _MOST_HELD:
-            self._flush()
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def _flush(self) -> None:
-        held, self._held = self._held, bytearray()
-        if held and not self._transport.is_closing():
-            self._transport.write(held)
+def _header(length: int) -> bytes:
+    """As in RFC 6455, section 5.2. A server's frames have no mask."""
+    if length < 126:
+        return struct.pack("!BB", _WHOLE_TEXT, length)
+    return (
+        struct.pack("!BBH", _WHOLE_TEXT, 126, length)
+        if length < 2**16
+        else struct.pack("!BBQ", _WHOLE_TEXT, 127, length)
+    )

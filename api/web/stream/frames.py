@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from api.web.series import add_truth, columns, encode
 from api.web.stream.wishes import Wishes
 from daq.events import Event
 from daq.live.feed import Item
+from processing.arrays import Floats
 from processing.blocks import ENERGY, HEAT_FLUX, Block, Estimate
 from processing.quality import Quality
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 # A client this many seconds behind gets its backlog thinned to so many points for each series.
 _FAR_BEHIND = 2.0
 _POINTS_WHEN_BEHIND = 200
+_VALUES_AT_ONCE = 5000  # of each field, so that little text waits for a client that has stalled
 
 
 class Framer:
@@ -61,7 +64,7 @@ class Framer:
 
     def _tile_frames(self, estimate: Estimate, is_behind: bool, dropped: bool) -> Iterator[bytes]:
         wanted = self._wanted(estimate)
-        picked = [column for column, _ in wanted]
+        picked = slice(None) if len(wanted) == len(estimate.tiles) else [column for column, _ in wanted]
         # Seven digits are plenty, and half the text; but energy is a running total, whose differences matter.
         fields = {
             name: np.ascontiguousarray(values.T[picked], np.float64 if name == ENERGY else np.float32)
@@ -70,11 +73,7 @@ class Framer:
         quality = np.ascontiguousarray(estimate.quality.T[picked])
         most = self._most_points(estimate, is_behind)
         if most is None and not dropped and not self._world:
-            # The full-rate path: the times, which all these tiles share, are encoded once.
-            keys = ("type", "tile", "time", *fields, "quality")
-            time = orjson.Fragment(encode(estimate.time))
-            for (_, tile), *rows in zip(wanted, *fields.values(), quality, strict=True):
-                yield encode(dict(zip(keys, ("tile", tile, time, *rows), strict=True)))
+            yield from _whole_frames([tile for _, tile in wanted], estimate.time, fields | {"quality": quality})
             return
         for row, (_, tile) in enumerate(wanted):
             own = {name: values[row] for name, values in fields.items()}
@@ -94,6 +93,17 @@ class Framer:
         if self._wishes.max_rate:
             most = min(most, max(round(self._wishes.max_rate * (rows.time[-1] - rows.time[0])), 4))
         return most if most < len(rows) else None
+
+
+def _whole_frames(tiles: list[str], time: Floats, fields: dict[str, NDArray[Any]]) -> Iterator[bytes]:
+    """The full-rate path. The times are encoded once, and each (tiles, rows) field at once and then cut up."""
+    slots = b"".join(b',"%b":[%%b]' % name.encode() for name in fields)
+    template = b'{"type":"tile","tile":%%b,"time":%b%b}' % (encode(time), slots)
+    step = max(_VALUES_AT_ONCE // len(time), 1)
+    for first in range(0, len(tiles), step):
+        some = slice(first, first + step)
+        texts = [encode(values[some])[2:-2].split(b"],[") for values in fields.values()]
+        yield from map(template.__mod__, zip(map(orjson.dumps, tiles[some]), *texts, strict=True))
 
 
 def _frame(heading: dict[str, str], series: dict[str, Any], thinned: bool, dropped: bool) -> bytes:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from pydantic import ValidationError
@@ -11,6 +10,7 @@ from api.web import limits
 from api.web.context import Served, Service
 from api.web.routes.status import health_of
 from api.web.series import encode
+from api.web.stream.batching import send_texts
 from api.web.stream.frames import Framer
 from api.web.stream.overview import Overview
 from api.web.stream.wishes import Wishes
@@ -78,8 +78,7 @@ async def _send_feed(socket: WebSocket, service: Service, wishes: Wishes) -> Non
             dropped, queue.dropped = queue.dropped, 0
             service.streams.dropped += dropped
             began = running.clock.now()
-            for frame in framer.frames(items, waited, dropped=dropped > 0):
-                await _send(socket, frame)
+            await send_texts(socket, framer.frames(items, waited, dropped=dropped > 0))
             del items
             waited = running.clock.now() - began
             if wishes.interval:
@@ -96,14 +95,8 @@ async def _send_overview(socket: WebSocket, service: Service, interval: float) -
 
 async def _repeat(socket: WebSocket, interval: float, frame: Callable[[], bytes]) -> None:
     while True:
-        await _send(socket, frame())
+        await send_texts(socket, [frame()])
         await asyncio.sleep(interval)
-
-
-async def _send(socket: WebSocket, frame: bytes) -> None:
-    with suppress(RuntimeError):  # Starlette's answer to sending on a socket that has just closed
-        return await socket.send_text(frame.decode())
-    raise WebSocketDisconnect
 
 
 def _health_frame(service: Service) -> bytes:
