@@ -1,12 +1,10 @@
 """Starts the parts of a service in order, and stops them in reverse."""
 
 import asyncio
-import gc
 import logging
 import re
 import signal
 import socket
-import sys
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from importlib.metadata import version
@@ -26,6 +24,7 @@ from daq.recording.writing.recorder import Recorder
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.secrets import read_secret
 from heatload.service.inputs import Inputs
+from heatload.service.interpreter import keep_interpreter_tidy
 from heatload.service.log import log_event, start_logging
 from heatload.service.options import ServiceOptions
 from processing.errors import InputError
@@ -92,10 +91,7 @@ async def _run(
         measurements = Measurements(bench, running.feed, running.clock, connected.set_current)
         status = publisher.status if publisher else None
         app = make_app(Service(running, measurements, access, version("heatload"), status, connected.world))
-        # What exists now lives to the end. Left in, it makes each full collection stall the stream for 100 ms.
-        gc.freeze()
-        # Each time that the loop makes a system call, a busy worker thread may keep the interpreter for this long.
-        sys.setswitchinterval(0.0005)
+        await stack.enter_async_context(_in_background(keep_interpreter_tidy(), stop))
 
         # Each part outlives those that feed it: currents go off first, and the last shot still reaches the broker.
         if publisher:
