@@ -9,9 +9,10 @@ from daq.recording.chunks import VALUE
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.shots.measuring.figures import Changes, number
+from daq.shots.measuring.pacing import paced
 from daq.shots.measuring.windows import read_windows
 from daq.shots.shot import CrossCheck, Shot
-from daq.shots.timing import crossing_time
+from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.shots import CoolantSpec
 from processing.arrays import Floats
@@ -35,7 +36,7 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     """The check that a tile allows, and how long after a shot it can be made."""
     if circuit := _circuit_of(bench, name):
         return CrossCheck(against="coolant"), _draining_time(bench, circuit)
-    tile = bench.tiles[name].build()
+    tile = model_of(bench.tiles[name])
     loses_little = isinstance(tile.back, HeatLoss) and tile.back.coefficient * resistance(tile.layers) <= _LARGEST_BIOT
     if isinstance(tile.back, Insulated) or loses_little:
         return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)
@@ -46,7 +47,7 @@ def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], inter
     """For the finished shots of one beam. `interval` is the longest of their tiles'."""
     changes: Changes = {}
     rises = _Rises(recording, bench, [shot for shot in shots if not _circuit_of(bench, shot.tile)], interval)
-    for shot in shots:
+    for shot in paced(shots):
         if shot.id in changes or not shot.cross_check:
             continue
         circuit = _circuit_of(bench, shot.tile)
@@ -70,7 +71,7 @@ class _Rises:
         warm: _Spans = {}
         for shot in (ended := [shot for shot in shots if shot.end is not None]):
             spec = bench.tiles[shot.tile]
-            settling = _settling_time(spec.build())
+            settling = _settling_time(model_of(spec))
             settled, averaged = (shot.end or 0.0) + settling, max(_AVERAGED * settling, 2 * interval)
             self._times[shot.tile], rest[shot.tile] = (settled, averaged), (shot.start - settling, settled + averaged)
             cold |= dict.fromkeys(spec.channels, (shot.start - averaged, shot.start))
@@ -81,7 +82,7 @@ class _Rises:
 
     def check(self, shot: Shot) -> CrossCheck:
         spec = self._bench.tiles[shot.tile]
-        tile, energy = spec.build(), _end_and_energy(shot)[1]
+        tile, energy = model_of(spec), _end_and_energy(shot)[1]
         if shot.tile in self._disturbed:
             raise _Unavailable(self._disturbed[shot.tile])
         settled, averaged = self._times[shot.tile]
@@ -184,4 +185,4 @@ def _settling_time(tile: Tile) -> float:
 
 def _draining_time(bench: Bench, circuit: CoolantSpec) -> float:
     """Five of the tiles' time constants, taking the water's film to resist as much as the tile, and 5 s of pipe."""
-    return circuit.settle or 5 + 5 * 1.4 * max(crossing_time(bench.tiles[name].build()) for name in circuit.tiles)
+    return circuit.settle or 5 + 5 * 1.4 * max(crossing_time(model_of(bench.tiles[name])) for name in circuit.tiles)

@@ -10,7 +10,9 @@ import numpy as np
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.shots.finding.detector import TAIL
+from daq.shots.measuring.pacing import paced
 from daq.shots.shot import Shot
+from daq.shots.timing import model_of
 from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.estimators.budget import energy_uncertainty
@@ -43,7 +45,7 @@ def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool)
     tallies, power = [_Tally(span) for span in spans], math.nan
     for window in recording.windows(run, start, end, len(names)):
         series = recording.tiles(names, *window, run=run)
-        for tally in tallies:
+        for tally in paced(tallies):
             tally.add(series[tally.span.shot.tile])
         if has_totals:
             power = _larger(power, _peak_power(series, areas))
@@ -51,7 +53,7 @@ def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool)
     unbanded = [tally.span.shot.tile for tally in tallies if not tally.has_band]
     lead_in = max(1.0, 30 * max(span.interval for span in spans))
     before = recording.tiles(unbanded, start - lead_in, start, run=run)
-    changes = {tally.span.shot.id: tally.figures(before.get(tally.span.shot.tile)) for tally in tallies}
+    changes = {tally.span.shot.id: tally.figures(before.get(tally.span.shot.tile)) for tally in paced(tallies)}
     energies = [figures["energy_J"] for figures in changes.values()]
     if has_totals and None not in energies:
         for figures in changes.values():
@@ -122,7 +124,7 @@ class _Tally:
         band = self._band_sum / self._rows if self.has_band else _scatter(before)
         doubt = math.nan
         if span.spec and math.isfinite(energy + band):
-            doubt = energy_uncertainty(span.spec.build(), energy, duration + 2 * span.blur, span.interval, band)
+            doubt = energy_uncertainty(model_of(span.spec), energy, duration + 2 * span.blur, span.interval, band)
         return {
             "end": span.end,
             "peak_W_m2": number(self._peak),

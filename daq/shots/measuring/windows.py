@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from daq.recording.reading.series import Series
+from daq.shots.measuring.pacing import paced
 from processing.arrays import Floats
 
 _SERIES_AT_ONCE = 16
@@ -22,11 +23,14 @@ def read_windows(
     for name, (start, end) in spans.items():
         step = 2.0 ** math.floor(math.log2(max(end - start, 1e-3) / 4))
         together[step * math.floor(start / step), step * math.ceil(end / step)].append(name)
-    for names in together.values():
-        for first in range(0, len(names), _SERIES_AT_ONCE):
-            some = names[first : first + _SERIES_AT_ONCE]
-            start, end = min(spans[name][0] for name in some), max(spans[name][1] for name in some)
-            for name, series in read(some, start, end).items():
-                values = np.asarray(series.fields.get(field, ()), float)
-                is_own = (series.time >= spans[name][0]) & (series.time <= spans[name][1])
-                yield name, values[is_own & ~np.isnan(values)]
+    batches = (
+        names[first : first + _SERIES_AT_ONCE]
+        for names in together.values()
+        for first in range(0, len(names), _SERIES_AT_ONCE)
+    )
+    for some in paced(batches):
+        start, end = min(spans[name][0] for name in some), max(spans[name][1] for name in some)
+        for name, series in read(some, start, end).items():
+            values = np.asarray(series.fields.get(field, ()), float)
+            is_own = (series.time >= spans[name][0]) & (series.time <= spans[name][1])
+            yield name, values[is_own & ~np.isnan(values)]
