@@ -3,8 +3,10 @@
 Tiles compare by value, so like tiles can share one estimator.
 """
 
+import math
 from dataclasses import dataclass
 
+from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
 from processing.material import Material
 
@@ -13,6 +15,10 @@ from processing.material import Material
 class Layer:
     thickness: float
     material: Material
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.material, Material):
+            raise InputError('A layer needs a Material, such as builtin_material("copper").')
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,11 @@ class Sensor:
     offset: float = 0.0  # K by which it reads high
     depth_tolerance: float = 0.0  # m; every tolerance is a half-width at 95%
     time_constant_tolerance: float = 0.0  # s
+
+    def __post_init__(self) -> None:
+        sizes = (self.noise or 0.0, self.time_constant, self.depth_tolerance, self.time_constant_tolerance)
+        if not (all(size >= 0 for size in sizes) and math.isfinite(self.offset)):
+            raise InputError("A sensor's noise, time constant and tolerances are zero or more, and its offset finite.")
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,10 @@ class HeatLoss:
     coefficient: float  # W/m²/K
     ambient_degC: float | None  # None where a channel measures it
 
+    def __post_init__(self) -> None:
+        if not (0 <= self.coefficient < math.inf and _is_temperature(self.ambient_degC)):
+            raise InputError("A heat loss needs a coefficient of zero or more, and an ambient above absolute zero.")
+
 
 Back = Insulated | Cooled | HeatLoss
 
@@ -56,6 +71,12 @@ class Face:
     air_degC: float | None = None  # None for the same as the surroundings
     emissivity_tolerance: float = 0.0
 
+    def __post_init__(self) -> None:
+        if not (0 <= self.emissivity <= 1 and 0 <= self.emissivity_tolerance <= 1):
+            raise InputError("A face's emissivity and its tolerance are fractions, such as 0.9.")
+        if not (self.convection >= 0 and _is_temperature(self.surroundings_degC) and _is_temperature(self.air_degC)):
+            raise InputError("A face needs a convection of zero or more, and temperatures above absolute zero.")
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -69,6 +90,10 @@ class Tile:
     def __post_init__(self) -> None:
         if not self.layers or not all(layer.thickness > 0 for layer in self.layers):
             raise InputError("A tile needs at least one layer, and each must have a thickness above zero.")
+        if not isinstance(self.back, Back):  # Or else "cooled" would pass for a back that loses nothing.
+            raise InputError(f"A tile's back is Insulated(), Cooled() or HeatLoss(...), not {self.back!r}.")
+        if not (0 <= self.conductivity_tolerance <= 1 and 0 <= self.specific_heat_tolerance <= 1):
+            raise InputError("A tile's tolerances are fractions. Write 0.03 for 3%.")
         for sensor in self.sensors:
             if not 0 <= sensor.depth <= self.thickness * (1 + 1e-9):
                 raise InputError(
@@ -79,3 +104,7 @@ class Tile:
     @property
     def thickness(self) -> float:
         return sum(layer.thickness for layer in self.layers)
+
+
+def _is_temperature(degC: float | None) -> bool:
+    return degC is None or -ZERO_CELSIUS < degC < math.inf

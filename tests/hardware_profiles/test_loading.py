@@ -95,7 +95,7 @@ def test_an_ambient_is_a_temperature_or_a_channel():
         tile = parse_bench(text).tiles["chip"]
         return tile.build().back, tile.ambient_channel
 
-    assert back("293.15 K") == (HeatLoss(9, pytest.approx(20)), None)
+    assert back("293.15 K") == (HeatLoss(9, 20), None)
     assert back("T2") == (HeatLoss(9, None), "T2")
 
 
