@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from processing.arrays import Floats
+from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.properties.flash.shot import Pulse, Sample
-from processing.properties.hotwire.rig import KELVIN, STEFAN_BOLTZMANN, Rig, Strand
+from processing.properties.hotwire.rig import Rig, Strand
 
 
 class FlashedSample:
@@ -78,7 +79,7 @@ class WirePair:
 
         cold, per_kelvin = self.resistances(np.zeros(2)), self.resistances(np.ones(2)) - self.resistances(np.zeros(2))
         heating, heating_slope = (currents**2 * cold) @ self._shares, (currents**2 * per_kelvin) @ self._shares
-        ambient, rise = self._ambient + KELVIN, np.zeros(len(self._radiating))
+        ambient, rise = self._ambient + ZERO_CELSIUS, np.zeros(len(self._radiating))
         for _ in range(100):
             kelvin = ambient + rise
             surplus = heating + heating_slope * rise - self._radiating * (kelvin**4 - ambient**4)

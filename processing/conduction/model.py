@@ -8,11 +8,10 @@ from processing.arrays import Floats
 from processing.conduction.grid import Grid
 from processing.conduction.scales import resistance
 from processing.conduction.stepping import take_steps
+from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.errors import InputError
-from processing.thermometry.curves import ZERO_CELSIUS
 from processing.tile import Cooled, Face, HeatLoss, Tile
 
-STEFAN_BOLTZMANN = 5.670374419e-8  # W/m²/K⁴
 _ASSUMED_BIOT = 2.0  # about that of a water-cooled tungsten or copper target
 
 

@@ -9,8 +9,8 @@ from processing.arrays import Floats
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.model import Conduction, back_ambient
+from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
-from processing.thermometry.curves import ZERO_CELSIUS
 from processing.tile import Tile
 
 DEFAULT_NOISE = 0.05  # K, for a sensor that states none

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
 
-ZERO_CELSIUS = 273.15  # K
 MARGIN = 0.05  # K past each end of a range, so that a rounded table value or a reading at a fixed point counts
 _TABLE_STEP = 0.05  # K
 

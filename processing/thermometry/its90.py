@@ -9,8 +9,9 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError, suggest
-from processing.thermometry.curves import MARGIN, ZERO_CELSIUS, Inverse, within
+from processing.thermometry.curves import MARGIN, Inverse, within
 
 # fmt: off
 _BELOW_WATER = (

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
 
 _SECOND_RADIATION_CONSTANT = 1.438776877e-2  # m·K
@@ -50,7 +51,7 @@ class OpticalConstants:
 
     def emitting_at(self, temperature_degC: float) -> Spectrum:
         """For the total emittance at this temperature. Beyond the table its end values stand in."""
-        kelvin = temperature_degC + 273.15
+        kelvin = temperature_degC + ZERO_CELSIUS
         if not 1e-3 <= kelvin <= 1e6:
             raise InputError("The temperature must be above absolute zero.")
         # Photon energies over kT, outside which lies under 1e-6 of the emission.

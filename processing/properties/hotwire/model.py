@@ -14,8 +14,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from processing.arrays import Floats
+from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.errors import InputError
-from processing.properties.hotwire.rig import KELVIN, STEFAN_BOLTZMANN, Rig, Strand
+from processing.properties.hotwire.rig import Rig, Strand
 
 HOTTEST = 3000.0  # K of rise
 _ORDER = 32
@@ -126,7 +127,7 @@ def current_to_hold(rig: Rig, power: float, mean_rise: float, junction_rise: flo
 
 def fibre_heat(rig: Rig, emissivity: float, junction_rise: float, solver: Solver = nonlinear) -> float:
     return solver(
-        _Part(rig.fibre, rig.fibre.length / 2, emissivity, rig.ambient_degC + KELVIN, True), junction_rise
+        _Part(rig.fibre, rig.fibre.length / 2, emissivity, rig.ambient_degC + ZERO_CELSIUS, True), junction_rise
     ).heat
 
 
@@ -165,7 +166,7 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
 
 def _resolved(rig: Rig, fibre_emissivity: float, state: State) -> State:
     """Refuses a profile that is too steep for the nodes, as on a very long or very hot wire."""
-    ambient = rig.ambient_degC + KELVIN
+    ambient = rig.ambient_degC + ZERO_CELSIUS
     hottest = ambient + max(state.junction_rise, state.mean_rise)
     wire = _decay(rig.wire, rig.wire.emissivity, hottest) * rig.wire.length
     fibre = _decay(rig.fibre, fibre_emissivity, hottest) * rig.fibre.length / 2
@@ -189,7 +190,7 @@ def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Sol
     shares = (wire.junction, 1 - wire.junction)
     flows = {
         share: solver(
-            _Part(wire, share * wire.length, wire.emissivity, ambient + KELVIN, False, heating, slope), junction
+            _Part(wire, share * wire.length, wire.emissivity, ambient + ZERO_CELSIUS, False, heating, slope), junction
         )
         for share in set(shares)
     }

@@ -8,10 +8,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
-
-STEFAN_BOLTZMANN = 5.670374419e-8
-KELVIN = 273.15
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ class Rig:
     tolerances: Tolerances = field(default_factory=Tolerances)
 
     def __post_init__(self) -> None:
-        if not -KELVIN + 1 <= self.ambient_degC <= 2000:
+        if not -ZERO_CELSIUS + 1 <= self.ambient_degC <= 2000:
             raise InputError("The ambient must be between 1 K and 2000 °C.")
         if self.wire.coefficient and 1 + self.wire.coefficient * self.ambient_degC < 0.01:
             raise InputError("R₀·(1 + β·T) leaves the wire no resistance at this ambient. Check β and the ambient.")

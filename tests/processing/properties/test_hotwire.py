@@ -5,12 +5,13 @@ import pytest
 from scipy.integrate import solve_bvp
 
 from daq.simulation.rig_models import WirePair
+from processing.constants import STEFAN_BOLTZMANN
 from processing.errors import InputError
 from processing.properties.hotwire import model, pair
 from processing.properties.hotwire.calibration import calibrate_resistance, calibrate_wire_emissivity
 from processing.properties.hotwire.design import STUDIES, power_for, sweep_design
 from processing.properties.hotwire.measure import measure_emissivity, power_and_rise
-from processing.properties.hotwire.rig import STEFAN_BOLTZMANN, Reading, Rig, Strand, Wire
+from processing.properties.hotwire.rig import Reading, Rig, Strand, Wire
 
 RIG = Rig(25.0, Wire(5e-6, 0.01, 71.4, 0.1), Strand(5e-6, 0.05, 500.0))
 EMISSIVITIES = (0.1, 0.3, 0.5, 0.9, 1.0)
