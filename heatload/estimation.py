@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from daq.logs.log import is_no_temperature
 from heatload.results import TileResults
 from processing import blocks
 from processing.arrays import Floats, Mask
@@ -119,8 +120,9 @@ def estimate(
     """The heat flux into a tile's face at each time.
 
     `time` is in seconds. `temperatures` is (rows, sensors) in °C, in the order of `tile.sensors`, with NaN for no
-    reading. `ambient` is in °C, for a back whose ambient is measured. For the first `zero` seconds the tile is taken
-    to be at rest. `progress` is called with the rows done and the rows in all.
+    reading; a logger's mark that is no temperature, such as -999 or 9.9e37, counts as one too. `ambient` is in °C, for
+    a back whose ambient is measured. For the first `zero` seconds the tile is taken to be at rest. `progress` is
+    called with the rows done and the rows in all.
     """
     seconds, degC, surroundings = _checked(tile, time, temperatures, ambient)
     if len(seconds) < 2:
@@ -149,11 +151,16 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
+def _temperatures(name: str, values: ArrayLike) -> Floats:
+    degC = _numbers(name, values)
+    return np.where(is_no_temperature(degC), np.nan, degC)
+
+
 def _checked(
     tile: Tile, time: ArrayLike, temperatures: ArrayLike, ambient: ArrayLike | None
 ) -> tuple[Floats, Floats, Floats | None]:
     """The arrays in the shapes that an estimator takes."""
-    seconds, degC = np.atleast_1d(_numbers("time", time)), _numbers("temperatures", temperatures)
+    seconds, degC = np.atleast_1d(_numbers("time", time)), _temperatures("temperatures", temperatures)
     if seconds.ndim != 1 or not np.isfinite(seconds).all():
         raise InputError(f"time must be one finite number for each row; it has shape {seconds.shape}.")
     if len(backward := np.flatnonzero(np.diff(seconds) <= 0)):
@@ -173,7 +180,7 @@ def _checked(
         return seconds, degC[:, None], None
     if not measured:
         raise InputError("ambient would be ignored. Leave it out, or give the tile back=HeatLoss(coefficient, None).")
-    surroundings = _numbers("ambient", ambient)
+    surroundings = _temperatures("ambient", ambient)
     if surroundings.shape not in ((), seconds.shape):
         raise InputError(f"ambient has shape {surroundings.shape}. Give one °C for each of the {len(seconds)} rows.")
     return seconds, degC[:, None], np.broadcast_to(surroundings, seconds.shape)[:, None]

@@ -20,6 +20,15 @@ def test_every_method_gives_a_value_for_each_row(method):
     assert calls[-1] == (600, 600)
 
 
+@pytest.mark.parametrize("mark", [9.9e37, -999.0])
+def test_a_loggers_mark_for_an_open_sensor_is_no_reading(mark):
+    marked, missing = DEGC.copy(), DEGC.copy()
+    marked[400, 0], missing[400, 0] = mark, np.nan
+    found, expected = (estimate(TILE, TIME, degC, method="two-point") for degC in (marked, missing))
+    np.testing.assert_array_equal(found.heat_flux_W_m2, expected.heat_flux_W_m2)
+    np.testing.assert_array_equal(found.quality, expected.quality)
+
+
 def test_a_stream_of_single_rows_matches_the_whole():
     stream = FluxStream(TILE, 1e-3)
     parts = [stream.push(time, degC) for time, degC in zip(TIME, DEGC, strict=True)] + [stream.finish()]
