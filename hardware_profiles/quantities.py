@@ -1,5 +1,6 @@
 """Quantities as people write them ("1 mm", "21 °C"), turned into the numbers used inside."""
 
+import math
 import re
 import sys
 from functools import cache, lru_cache
@@ -28,6 +29,7 @@ _SPELLINGS = [
         (r"(?i)(?:[°º]|deg\.?)\s*K\b", "K"),
         (r"(?i:ohms?)\b|\u2126", "ohm"),
         (r"^°$", "deg"),
+        (r"(?<=[WJ]/)(c?m|k?g)[-.]?(K|degC)$", r"\1 \2"),  # In a data sheet's "W/mK", mK is no millikelvin.
         (r"^([^/()]+)/([^/()]+)$", r"\1/(\2)"),  # "W/m K" means watts per metre-kelvin
     ]
 ]
@@ -73,10 +75,12 @@ def conversion(written: str, unit: str) -> tuple[float, float] | None:
         return None
     registry = _registry()
     try:
-        zero, one = (registry.Quantity(number, written.strip()) for number in (0.0, 1.0))
+        zero, one, two = (registry.Quantity(number, written.strip()) for number in (0.0, 1.0, 2.0))
         if unit.startswith("delta_"):
             return float((one - zero).m_as(unit)), 0.0
         offset = float(zero.m_as(unit))
+        if not math.isclose(two.m_as(unit) - one.m_as(unit), one.m_as(unit) - offset, rel_tol=1e-3):
+            return None  # No scale and offset convert decibels.
         # Rounded, because the subtraction leaves °F and K a few bits off.
         return float(f"{one.m_as(unit) - offset:.13g}"), offset
     except Exception:  # Pint's parser raises errors of many kinds, the tokenizer's among them.

@@ -26,6 +26,11 @@ from processing.errors import InputError
         ("200 W/cm2", "W/m^2", 2e6),
         ("13.5 W/(m²·K)", "W/m^2/K", 13.5),
         ("398 W/m K", "W/m/K", 398),
+        ("398 W/mK", "W/m/K", 398),
+        ("3.98 W/cm°C", "W/m/K", 398),
+        ("398 W/m-K", "W/m/K", 398),
+        ("0.385 kJ/kg.K", "J/kg/K", 385),
+        ("5 mK", "delta_degC", 0.005),
         ("385 J/kg·K", "J/kg/K", 385),
         ("385 J/kg/°C", "J/kg/K", 385),
         ("8.96 g/cm³", "kg/m^3", 8960),
@@ -56,6 +61,12 @@ def test_reads_what_people_write(text, unit, expected):
 def test_refuses_with_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse(text, "m", "1 mm")
+
+
+@pytest.mark.parametrize(("text", "unit"), [("30 dBm", "W"), ("3 dB", "")])
+def test_decibels_are_not_taken_for_a_linear_unit(text, unit):
+    with pytest.raises(InputError, match="is not a unit"):
+        parse(text, unit, "")
 
 
 @given(st.text("mkW/^*()-·²0129 .eé%°", max_size=12))
