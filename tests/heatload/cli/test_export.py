@@ -116,6 +116,7 @@ def test_a_long_range_of_two_rates_comes_in_pieces_with_every_row_once(tmp_path,
         (["--start", "6", "--end", "5"], "after the end"),
         (["--start", "yesterday"], "not a time"),
         (["--tile", "chop"], 'Did you mean "chip"'),
+        (["--shots", "--tile", "chop"], 'Did you mean "chip"'),
         (["--format", "xls"], "csv, parquet or hdf5"),
         (["--shot", "last", "--end", "5"], "its own range"),
     ],
@@ -124,6 +125,17 @@ def test_a_bad_request_names_its_cause_and_writes_nothing(tmp_path, arguments, w
     with pytest.raises(InputError, match=words):
         run(*arguments, "-o", tmp_path / "out.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_by_default_it_finds_where_a_service_records_by_default(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(FIXTURE, "heatload-data/dump")
+    done = CliRunner().invoke(app, ["export", "--shots"], catch_exceptions=False)
+    assert done.stdout == run("--shots")
+    assert "dump" in done.stderr
+    shutil.copytree(FIXTURE, "heatload-data/dump-simulated")
+    with pytest.raises(InputError, match=r"several.*dump-simulated"):
+        run("--shots", data="heatload-data")
 
 
 def test_the_recording_is_never_overwritten(tmp_path):

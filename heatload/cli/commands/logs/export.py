@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from processing.errors import InputError
+from heatload.cli.terminal import tell
+from processing.errors import InputError, NotFoundError
 
 
 def export(
@@ -31,6 +32,7 @@ def export(
     from daq.recording.reading import export as files
     from daq.recording.reading.reader import Recording
     from daq.tables.output import replacing
+    from heatload import recordings
 
     kind = files.format_of(format or (output.suffix if output else "") or "csv")
     first, last = _time("--start", start), _time("--end", end)
@@ -40,8 +42,10 @@ def export(
         raise InputError("The table of shots is written as CSV. Give an output that ends in .csv.")
     if kind != "csv" and not output and sys.stdout.isatty():
         raise InputError(f"{kind} is not text. Name a file for it with --output.")
-    recording = Recording(data)
+    recording = Recording(_only_recording_in(data))
     if shots:
+        for name in tile or ():
+            NotFoundError.check("tile", name, recordings.Recording(recording.file).tiles)
         download = files.export_shots([one for one in recording.shots(first, last) if not tile or one.tile in tile])
     else:
         download = files.export(recording, kind, shot, first, last, tile, raw, comments)
@@ -50,6 +54,18 @@ def export(
             download.save(file)
     else:
         download.save(sys.stdout.buffer)
+
+
+def _only_recording_in(data: Path) -> Path:
+    """Without --data, each bench records in a folder of its own under heatload-data."""
+    from daq.recording.store import is_recording
+
+    found = [] if is_recording(data) else [each for each in sorted(data.glob("*/")) if is_recording(each)]
+    if len(found) > 1:
+        raise InputError(f"{data} holds several recordings. Name one: {', '.join(map(str, found))}.")
+    if found:
+        tell(f"Exporting from {found[0]}.")
+    return found[0] if found else data
 
 
 def _time(option: str, text: str | None) -> float | None:
@@ -67,7 +83,7 @@ def _time(option: str, text: str | None) -> float | None:
         moment = datetime.fromisoformat(text.strip())
         if moment.tzinfo is None:
             moment = moment.astimezone()
-            print(f"{option} names no zone, and is taken as local time: {moment.isoformat()}", file=sys.stderr)
+            tell(f"{option} names no zone, and is taken as local time: {moment.isoformat()}")
         return moment.timestamp()
     except (ValueError, OverflowError, OSError):
         raise InputError(f'{option}: "{text}" is not a time. Write Unix seconds, or 2026-03-01T14:30:00Z.') from None
