@@ -100,8 +100,11 @@ def _record(
     from daq.logs.channels import bench_channels
     from daq.logs.reader import open_log
     from daq.pipeline.conversion import Converter
+    from daq.recording.store import is_recording
     from processing.calibration.shots import Record
 
+    if is_recording(path):
+        raise InputError(f"{path} is a recording. Make a log of its shots with: heatload export {path} -o shots.csv")
     log = bench_channels(open_log(path, options), bench, spec.channels)
     tell(*log.notices)
     if log.log.rows > _MOST_ROWS:
