@@ -4,12 +4,12 @@ import re
 import tomllib
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Conductivity, Density, SpecificHeat, Temperature, written_in
-from hardware_profiles.schema.section import Section
+from hardware_profiles.schema.section import Buildable, Section
 from processing.errors import InputError, suggest
 from processing.material import Material, Melting
 
@@ -35,7 +35,7 @@ class MeltingSpec(Section):
     latent_heat: Annotated[float, ABOVE_ZERO, written_in("J/kg", "205 kJ/kg")]
 
 
-class MaterialSpec(Section):
+class MaterialSpec(Buildable):
     source: str = ""
     """Where the values come from."""
     density: Density
@@ -48,11 +48,6 @@ class MaterialSpec(Section):
     """One value for each of `temperature_degC`, in place of `specific_heat`."""
     melting: MeltingSpec | None = None
     """Used in simulations, and not by the estimators."""
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        self.build()
-        return self
 
     def build(self) -> Material:
         return Material(

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, NOT_NEGATIVE, Density, Interval, Length, Temperature, written_in
 from hardware_profiles.schema.rig import RigSpec, WireSpec
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.schema.section import Buildable, Problem, Section
 from processing.errors import InputError, suggest
 from processing.properties.flash.shot import Pulse, Sample
 from processing.properties.hotwire.rig import Rig
@@ -32,7 +32,7 @@ class SimulatedSampleSpec(Section):
     noise: _Noise = 0.02
 
 
-class FlashSpec(Section):
+class FlashSpec(Buildable):
     kind: Literal["flash"]
     autostart: bool = False
     """Wait for a pulse as soon as the service is up."""
@@ -56,7 +56,6 @@ class FlashSpec(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        self.build()
         if self.duration <= self.pulse:
             raise InputError("The duration must be longer than the pulse. Record until well past the peak.")
         if (self.density is None) != (self.flux is None):

@@ -1,8 +1,8 @@
 """A hot-wire rig: a file of its own, or part of a `[measurements.NAME]` table."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from hardware_profiles.quantities import (
     ABOVE_ZERO,
@@ -14,7 +14,7 @@ from hardware_profiles.quantities import (
     Temperature,
     written_in,
 )
-from hardware_profiles.schema.section import Section
+from hardware_profiles.schema.section import Buildable, Section
 from processing.properties.hotwire.rig import Rig, Strand, Tolerances, Wire
 
 _Kelvins = Annotated[float, NOT_NEGATIVE, written_in("delta_degC", "0.01 K")]
@@ -30,7 +30,7 @@ class FibreSpec(Section):
         return Strand(self.radius, self.length, self.conductivity)
 
 
-class WireSpec(Section):
+class WireSpec(Buildable):
     radius: Length
     length: Length
     conductivity: Conductivity
@@ -43,11 +43,6 @@ class WireSpec(Section):
     """β, in R = R₀·(1 + β·T) with T in °C."""
     heating: Literal["uniform", "local"] = "uniform"
     """"uniform" is the published model. "local" gives hotter parts more of the power, as their resistance does."""
-
-    @model_validator(mode="after")
-    def _can_be_built(self) -> Self:
-        self.build()
-        return self
 
     def build(self) -> Wire:
         junction = self.junction / self.length if self.junction else 0.5
@@ -72,16 +67,11 @@ class TolerancesSpec(Section):
     fibre_conductivity: Fraction = Tolerances.fibre_conductivity
 
 
-class RigSpec(Section):
+class RigSpec(Buildable):
     ambient: Temperature
     wire: WireSpec
     fibre: FibreSpec
     tolerances: TolerancesSpec = Field(default_factory=TolerancesSpec)
-
-    @model_validator(mode="after")
-    def _can_be_built(self) -> Self:
-        self.build()
-        return self
 
     def build(self) -> Rig:
         return Rig(self.ambient, self.wire.build(), self.fibre.build(), Tolerances(**dict(self.tolerances)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails
@@ -40,6 +40,18 @@ class Section(BaseModel):
             raise ValidationError.from_exception_data(
                 error.title, [_with_suggestion(dict(mistake), keys) for mistake in error.errors()]
             ) from None
+
+
+class Buildable(Section):
+    """A table that stands for an object of `processing`. What that object refuses is a mistake in the table."""
+
+    def build(self) -> object:
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        self.build()
+        return self
 
 
 def _with_suggestion(mistake: dict[str, Any], keys: list[str]) -> InitErrorDetails:

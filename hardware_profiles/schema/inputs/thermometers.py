@@ -1,11 +1,11 @@
 """A channel's `sensor`: a standard name, or a table that holds a calibration."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from hardware_profiles.quantities import Resistance, parse
-from hardware_profiles.schema.section import Section
+from hardware_profiles.schema.section import Buildable
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
 from processing.thermometry.its90 import StandardPlatinum, Subrange
@@ -13,24 +13,14 @@ from processing.thermometry.names import thermometer
 from processing.thermometry.platinum import BareWire, CallendarVanDusen
 
 
-class _Buildable(Section):
-    def build(self) -> Thermometer:
-        raise NotImplementedError
-
-    @model_validator(mode="after")
-    def _builds(self) -> Self:
-        self.build()
-        return self
-
-
-class StandardSensorSpec(_Buildable):
+class StandardSensorSpec(Buildable):
     name: str
 
     def build(self) -> Thermometer:
         return thermometer(self.name)
 
 
-class CallendarVanDusenSpec(_Buildable):
+class CallendarVanDusenSpec(Buildable):
     """R = r0 × [1 + A·t + B·t² + C·(t - 100)·t³]. A coefficient that is left out is IEC 60751's."""
 
     r0: Resistance
@@ -49,7 +39,7 @@ def _per_kelvin(beta: Any) -> float:
     return parse(beta.replace(" /", " 1/") if isinstance(beta, str) else beta, "1/K", "0.0039 1/K")
 
 
-class BareWireSpec(_Buildable):
+class BareWireSpec(Buildable):
     """R = r0 × (1 + beta·t)."""
 
     r0: Resistance
@@ -61,7 +51,7 @@ class BareWireSpec(_Buildable):
         return BareWire(self.r0, self.beta)
 
 
-class CertificateSpec(_Buildable):
+class CertificateSpec(Buildable):
     """An ITS-90 certificate."""
 
     r_tpw: Resistance
