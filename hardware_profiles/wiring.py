@@ -8,11 +8,9 @@ from hardware_profiles.resources import Resource, parse_resource
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
-from hardware_profiles.schema.inputs.profiles import Check, Kind, LinkSpec, Measure, Profile, ReadSpec, Register, fill
+from hardware_profiles.schema.inputs.profiles import Kind, LinkSpec, Measure, Profile, ReadSpec, Register, Step, fill
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
-
-Step = str | Check | Register
 
 _KIND_OF_UNIT: dict[str, Kind] = {
     "degC": "thermocouple",
@@ -153,10 +151,10 @@ def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> Input:
     if measure.kind == "ratio" and spec.reference and table.unit != "":
         unit, scale = "ohm", spec.reference
     limits = measure.ranges.get(letter) or measure.ranges.get("any")
+    if not limits and measure.value and measure.value.full_scale:
+        raise InputError("The profile gives no range for this sensor, and its register is a fraction of the range.")
     if not limits and unit == "degC":
         limits = ((_POSSIBLE_DEGC[0] - offset) / scale, (_POSSIBLE_DEGC[1] - offset) / scale)
-    if measure.value and measure.value.full_scale and not (measure.ranges.get(letter) or measure.ranges.get("any")):
-        raise InputError("The profile gives no range for this sensor, and its register is a fraction of the range.")
     read = measure.read or profile.read
     code = measure.types.get(letter, letter)
     return Input(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hardware_profiles.resources import Medium, Resource, parse_resource
+from hardware_profiles.resources import Medium, parse_resource
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import Profile
@@ -53,14 +53,10 @@ def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
         yield from _wiring_problems(wire(bench, name))
 
 
-def _resource(spec: InstrumentSpec, profile: Profile) -> Resource:
-    return parse_resource(spec.resource, profile.link.tcp_port, messages=profile.sends_messages)
-
-
 def _resource_problems(bench: Bench, name: str, profile: Profile) -> Iterator[Problem]:
     spec = bench.instruments[name]
     try:
-        resource = _resource(spec, profile)
+        resource = parse_resource(spec.resource, profile.link.tcp_port, messages=profile.sends_messages)
     except InputError as error:
         yield Problem("resource", str(error))
         return

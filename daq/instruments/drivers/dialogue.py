@@ -8,8 +8,7 @@ from typing import TypeVar
 from daq.instruments.errors import GarbledError, InstrumentError, NoReplyError, quote
 from daq.instruments.links import Link
 from daq.instruments.protocols.text import with_checksum, without_checksum
-from hardware_profiles.schema.inputs.profiles import Check
-from hardware_profiles.wiring import Step
+from hardware_profiles.schema.inputs.profiles import Check, Step
 
 T = TypeVar("T")
 

@@ -14,8 +14,8 @@ from daq.instruments.outlet import Outlet
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.modbus import Request
 from daq.instruments.protocols.numbers import mark_sentinels
-from hardware_profiles.schema.inputs.profiles import Register
-from hardware_profiles.wiring import Input, Step, Wiring
+from hardware_profiles.schema.inputs.profiles import Register, Step
+from hardware_profiles.wiring import Input, Wiring
 
 
 class ModbusDriver(PolledDriver):

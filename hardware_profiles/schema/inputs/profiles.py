@@ -1,8 +1,8 @@
-"""An instrument's profile: how to reach it, set it up and read it. The built-in ones are in ../instruments."""
+"""An instrument's profile: how to reach it, set it up and read it. The built-in ones are in `instruments/`."""
 
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,9 +17,6 @@ BUILT_IN = Path(__file__).parents[2] / "instruments"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 DRIVERS = ("lines", "query", "scan", "source", "modbus")
 DRIVER_ENTRY_POINTS = "heatload.drivers"
-
-_KNOWN_EVERYWHERE = {"input", "inputs", "address", "type", "interval", "voltage_limit", "current_limit"}
-_REPLY_FIELDS = {"value", "values", "voltage", "current", "time", "status", "busy", "_"}
 
 Kind = Literal["thermocouple", "resistance", "voltage", "current", "ratio", "any"]
 Parity = Literal["none", "odd", "even"]
@@ -252,71 +249,11 @@ class Profile(Section):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if mistake := next(self._mistakes(), None):
+        from hardware_profiles.schema.inputs.profile_checks import profile_mistakes
+
+        if mistake := next(profile_mistakes(self), None):
             raise InputError(mistake)
         return self
-
-    def _mistakes(self) -> Iterator[str]:
-        if self.driver not in DRIVERS:
-            from importlib.metadata import entry_points
-
-            known = [*DRIVERS, *entry_points(group=DRIVER_ENTRY_POINTS).names]
-            if self.driver not in known:
-                yield f'driver: there is no driver "{self.driver}". {suggest(self.driver, known)}'
-            return
-        steps = [*self.setup, *self.start, *(step for measure in self.measures for step in measure.setup)]
-        steps += [self.identify] if self.identify else []
-        if any(isinstance(step, Register) != (self.driver == "modbus") for step in steps):
-            yield "Steps are registers, { at = ... }, for the modbus driver, and commands or checks for the others."
-        if isinstance(self.identify, str):
-            yield 'identify: write { query = "*IDN?", expect = "a part of the answer" }.'
-        if self.driver in ("lines", "modbus", "scan") and not all(name.isdecimal() for name in self.inputs):
-            yield 'inputs: this driver counts its inputs. Write them like ["1..8"].'
-        if self.driver == "modbus" and not all(measure.value for measure in self.measures):
-            yield 'measures: each needs its register, such as value = { at = 0, step = 1, type = "i16" }.'
-        if self.driver == "lines" and not re.fullmatch(r"[\t !-*,/:-@|]", self.numbers.separator):
-            yield 'numbers.separator: write one character, such as ",", ";", "\\t" or " ".'
-        if self.numbers.frames == "max31855" and any(set(measure.types) != {"K"} for measure in self.measures):
-            yield 'measures: MAX31855 frames are read for type K only. Write types = { K = "K" }.'
-        if self.driver == "scan" and not (self.scan and self.start):
-            yield "The scan driver needs the table [scan], and `start`, whose last command begins the scan. Add them."
-        if self.driver == "source" and not (self.source and self.read):
-            yield "The source driver needs the tables [source] and [read]. Add them."
-        if self.driver == "query" and not all(measure.read or self.read for measure in self.measures):
-            yield 'read: this table is missing. Add it, with the query, such as query = "READ?".'
-        yield from self._template_mistakes(steps)
-
-    def _template_mistakes(self, steps: list[str | Check | Register]) -> Iterator[str]:
-        known = _KNOWN_EVERYWHERE | set(self.settings)
-        for step in (*steps, *self.stop):
-            if isinstance(step, Register):
-                if (step.write is None) == (step.expect is None):
-                    yield f"The step at register {step.at} needs either write or expect."
-                yield from _unknown([str(step.write), str(step.expect)], known)
-            else:
-                yield from _unknown([step] if isinstance(step, str) else [step.query, step.expect], known)
-        for measure in self.measures:
-            if not (read := measure.read or self.read):
-                continue
-            yield from _unknown([read.query, read.select or ""], known)
-            yield from _unknown([read.reply], known | _REPLY_FIELDS)
-            fields = [name for name in PLACEHOLDER.findall(read.reply) if name != "_"]
-            wanted = (
-                {"voltage", "current"} if self.driver == "source" else {"values" if "values" in fields else "value"}
-            )
-            if not wanted <= set(fields) or len(set(fields)) < len(fields):
-                yield f'The reply "{read.reply}" must hold {{{"} and {".join(sorted(wanted))}}}, and no field twice.'
-            if wanted == {"value"} and "{input}" not in read.query and len(measure.inputs or self.inputs) > 1:
-                yield f'The query "{read.query}" would give every input the same reading. Use {{input}} or {{values}}.'
-        if self.scan and sorted(set(PLACEHOLDER.findall(self.scan.record)) - {"_"}) != ["input", "time", "value"]:
-            yield "scan.record: it must hold {value}, {time} and {input}, and {_} for anything else."
-
-
-def _unknown(templates: Iterable[str], known: set[str]) -> Iterator[str]:
-    for template in templates:
-        for name in PLACEHOLDER.findall(template):
-            if name not in known:
-                yield f'"{template}" has the unknown placeholder {{{name}}}. {suggest(name, sorted(known))}'
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
