@@ -14,7 +14,7 @@ from daq.measurements.status import MeasurementState, MeasurementStatus
 from daq.measurements.tap import Tap
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import FlashSpec
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError
 from processing.properties.flash.shot import FlashResult
 from processing.properties.hotwire.rig import HotWireResult
 
@@ -57,7 +57,7 @@ class Measurements:
                 await asyncio.wait(self._tasks.values())
 
     def start(self, name: str) -> MeasurementStatus:
-        self._check_name(name)
+        NotFoundError.check("measurement", name, self._statuses)
         if self._closed:
             raise InputError(f'"{name}" cannot start, because the service is stopping.')
         if name in self._tasks:
@@ -72,7 +72,7 @@ class Measurements:
 
     def stop(self, name: str) -> MeasurementStatus:
         """The state stays "running" until the currents are off."""
-        self._check_name(name)
+        NotFoundError.check("measurement", name, self._statuses)
         if name not in self._tasks:
             raise InputError(f'"{name}" is not running.')
         if not self._tasks[name].cancelling():
@@ -108,10 +108,6 @@ class Measurements:
                 log.error('Measurement "%s" met an internal error', name, exc_info=error)
         self._statuses[name] = status
         self._feed.publish(Event(EventKind.MEASUREMENT, now, name, asdict(status)))
-
-    def _check_name(self, name: str) -> None:
-        if name not in self._statuses:
-            raise InputError(f'There is no measurement "{name}". {suggest(name, self._statuses)}')
 
 
 def _summary(result: Result) -> str:

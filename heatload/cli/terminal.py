@@ -18,11 +18,13 @@ def print_json(data: object) -> None:
 
 
 def print_rows(rows: Iterable[tuple[str, ...]]) -> None:
-    """Text in columns."""
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(printable("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()))
+    """Text in columns, which wide letters do not push out of line."""
+    from rich.cells import cell_len, set_cell_size
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(set_cell_size, row, widths)).rstrip())
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError
 
 _RISE = np.linspace(0, 1, 61) ** 2
 # Times and fluxes for a peak and a duration of one.
@@ -34,8 +34,7 @@ class Load:
     @classmethod
     def pulse(cls, peak_W_m2: float, duration_s: float, shape: str = "steady", start_s: float = 0.0) -> Self:
         """One shot: "steady", "modulated" (five square pulses), "slow-start" or "triangle"."""
-        if shape not in SHAPES:
-            raise InputError(f'There is no load shape "{shape}". {suggest(shape, SHAPES)}')
+        NotFoundError.check("load shape", shape, SHAPES)
         if not duration_s > 0:
             raise InputError("A load's duration must be above zero.")
         time, flux = SHAPES[shape]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
 from processing.constants import ZERO_CELSIUS
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError
 from processing.thermometry.curves import MARGIN, Inverse, within
 
 # fmt: off
@@ -67,8 +67,7 @@ class Subrange:
     """One deviation function of a certificate, such as `Subrange("Hg-Ga", a=-2.8e-4, b=-3.2e-4)`."""
 
     def __init__(self, name: str, **coefficients: float) -> None:
-        if name not in SUBRANGES:
-            raise InputError(f'There is no ITS-90 sub-range "{name}". {suggest(name, SUBRANGES)}')
+        NotFoundError.check("ITS-90 sub-range", name, SUBRANGES)
         self._form = SUBRANGES[name]
         needed = [*self._form.powers, *(["d"] if name == "TPW-Ag" else [])]
         if set(coefficients) != set(needed):

@@ -3,25 +3,12 @@ import pytest
 from hardware_profiles.loading import load_bench, parse_bench
 from processing.errors import InputError
 from processing.tile import HeatLoss
+from tests.service import ONE_TILE
 from tests.support import ROOT, SHOTS
 
-BENCH = """
-name = "beam-dump"
-
-[instruments.board]
-profile = "serial-lines"
-resource = "/dev/ttyUSB0"
-rate = "1000 Hz"
-
-[channels]
-T1 = { instrument = "board", input = "1" }
-T2 = { instrument = "board", input = "2" }
-
-[tiles.chip]
-thickness = "20 mm"
-back = "insulated"
-material = "copper"
-sensors = [{ channel = "T1", depth = "1 mm" }, { channel = "T2", depth = "3 mm" }]
+BENCH = (
+    ONE_TILE
+    + """
 method = "kalman"
 delay = "18 ms"
 
@@ -35,6 +22,7 @@ url = "mqtt://127.0.0.1:1883"
 interval = "200 ms"
 sparkplug = { group = "lab" }
 """
+)
 
 
 def test_reads_a_live_bench_into_si():
@@ -71,7 +59,7 @@ def test_reads_a_live_bench_into_si():
             'T2.instrument: There is no instrument "bord". Did you mean "board"',
         ),
         ('input = "2"', 'input = "2", cold_junction = "T2"', "channels.T2.cold_junction: "),
-        ('"beam-dump"', '"beam/dump"', 'name: "beam/dump" cannot be a name'),
+        ('"dump"', '"beam/dump"', 'name: "beam/dump" cannot be a name'),
         ('"20 mm"', "20 mm", "not valid TOML: "),
         ('"20 mm"', "“20 mm”", "Replace the curly quotes"),
     ],

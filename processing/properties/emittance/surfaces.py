@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from processing.arrays import Floats
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError
 
 _RAYS = 100_000  # shared among the directions and the grooves of one trace
 _FEWEST_RAYS = 200
@@ -135,8 +135,7 @@ def surface_named(
             return ArcGrooves.around(angle, spread)
         case "random", None, None, True:
             return ArcGrooves(*zip(*mixture, strict=True))
-    if kind not in _NEEDS:
-        raise InputError(f'There is no surface "{kind}". {suggest(kind, _NEEDS)}')
+    NotFoundError.check("surface", kind, _NEEDS)
     raise InputError(f'The surface "{kind}" takes {_NEEDS[kind]}.')
 
 

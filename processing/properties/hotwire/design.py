@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError
 from processing.properties.hotwire import model
 from processing.properties.hotwire.measure import check_reading, emissivity_slope
 from processing.properties.hotwire.rig import Rig
@@ -49,8 +49,7 @@ def sweep_design(rig: Rig, study: str, values: Sequence[float] = (), rise: float
 
 
 def study_plan(study: str) -> tuple[str, tuple[float, ...]]:
-    if study not in STUDIES:
-        raise InputError(f'There is no design study "{study}". {suggest(study, STUDIES)}')
+    NotFoundError.check("design study", study, STUDIES)
     return STUDIES[study]
 
 

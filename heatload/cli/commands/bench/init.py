@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from processing.errors import InputError, NotFoundError
+from processing.errors import InputError
 
 _SCHEMA_FILE = "bench.schema.json"
 
@@ -18,19 +18,16 @@ def init(
 ) -> None:
     """Write a commented bench file to start from, and the JSON Schema with which editors complete it."""
     import json
-    from importlib.resources import files
 
     from daq.tables.output import replacing
+    from hardware_profiles.examples import example_bench
     from hardware_profiles.schema.bench import Bench
 
-    examples = {
-        file.name.removesuffix(".toml"): file for file in files("hardware_profiles").joinpath("benches").iterdir()
-    }
-    NotFoundError.check("example", example, sorted(examples))
+    text = example_bench(example)
     if bench.exists():
         raise InputError(f"{bench} exists, and is left as it is. Give another name.")
     with replacing(bench) as file:
-        file.write(f"#:schema ./{_SCHEMA_FILE}\n".encode() + examples[example].read_bytes())
+        file.write(f"#:schema ./{_SCHEMA_FILE}\n".encode() + text)
     with replacing(bench.with_name(_SCHEMA_FILE)) as file:
         file.write(json.dumps(Bench.model_json_schema(), indent=1).encode())
     print(f"Wrote {bench} and {_SCHEMA_FILE}. Try it: heatload run {bench} --simulate")

@@ -10,6 +10,7 @@ def profiles(
     example: Annotated[bool, typer.Option("--example", help="Print its example bench file instead.")] = False,
 ) -> None:
     """List the instruments that are supported."""
+    from hardware_profiles.examples import example_bench
     from hardware_profiles.schema.inputs.instruments import load_profile
     from hardware_profiles.schema.inputs.profiles import BUILT_IN, built_in_names
     from hardware_profiles.wiring import describe_inputs
@@ -17,8 +18,7 @@ def profiles(
 
     if name is not None:
         load_profile(name)  # for its message about a wrong name
-        folder = BUILT_IN.parent / "benches" if example else BUILT_IN
-        typer.echo((folder / f"{name}.toml").read_bytes(), nl=False)
+        typer.echo(example_bench(name) if example else (BUILT_IN / f"{name}.toml").read_bytes(), nl=False)
         return
     if example:
         raise InputError("Say which profile, as in: heatload profiles serial-lines --example")

@@ -1,6 +1,5 @@
 """`heatload inspect`."""
 
-import json
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ import typer
 from daq.logs.options import LogOptions
 from heatload.cli.options.logs import with_log_options
 from heatload.cli.progress import progress_bar
-from heatload.cli.terminal import printable, tell
+from heatload.cli.terminal import print_json, print_rows, printable, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ def inspect(
     with progress_bar("Reading") as report:
         facts = _facts(open_log(log, options, report))
     tell(*facts["notices"])
-    print(json.dumps(facts, indent=2) if as_json else printable(_in_words(facts)))
+    (print_json if as_json else _print)(facts)
 
 
 def _facts(log: "Log") -> dict[str, Any]:
@@ -76,9 +75,7 @@ def _facts(log: "Log") -> dict[str, Any]:
     }
 
 
-def _in_words(facts: dict[str, Any]) -> str:
-    from rich.cells import cell_len
-
+def _print(facts: dict[str, Any]) -> None:
     def text(value: object) -> str:
         return "-" if value in (None, "") else f"{value:.9g}" if isinstance(value, float) else str(value)
 
@@ -87,10 +84,5 @@ def _in_words(facts: dict[str, Any]) -> str:
         for key, value in facts.items()
         if value is not None and not isinstance(value, list)
     ]
-    table = [
-        list(facts["channels"][0]),
-        *([text(value) for value in channel.values()] for channel in facts["channels"]),
-    ]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    rows = ["  ".join(c + " " * (width - cell_len(c)) for c, width in zip(row, widths, strict=True)) for row in table]
-    return "\n".join([*lines, "", *map(str.rstrip, rows)])
+    print(printable("\n".join(lines)), end="\n\n")
+    print_rows([tuple(facts["channels"][0]), *(tuple(map(text, channel.values())) for channel in facts["channels"])])

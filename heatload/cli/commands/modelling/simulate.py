@@ -9,7 +9,7 @@ import typer
 from heatload.cli.commands.modelling.findings import cautions, figures_of
 from heatload.cli.options.loads import BenchFile, Exposure, one_tile, with_exposure
 from heatload.cli.options.quantities import seconds
-from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
+from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, printable, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def simulate(
     if as_json:
         print_json({"log": str(output), "truth": str(truth), "rows": len(time), "tiles": figures})
         return
-    print_rows([(f"Wrote {len(time):,} rows to {output}, and their truth to {truth}.",)])
+    print(printable(f"Wrote {len(time):,} rows to {output}, and their truth to {truth}."))
     rows = [
         (
             name,
