@@ -16,6 +16,7 @@ _STATES = {
     (False, True, False): "normal",
     (False, True, True): "normal",
 }
+_SPREAD_INTERVAL = 1.0  # s; a beam that sweeps over a hundred tiles must not make a hundred events
 
 
 class Annunciator:
@@ -24,6 +25,7 @@ class Annunciator:
     def __init__(self, alarm: Alarm, hold: float, tell: Callable[[Alarm], None]) -> None:
         self.alarm, self._hold, self._tell = alarm, hold, tell
         self._gone_since: float | None = None
+        self._has_spread = False  # since it was last told
 
     @property
     def has_cause(self) -> bool:
@@ -41,12 +43,15 @@ class Annunciator:
             known = self.alarm.sources
             everyone = tuple(dict.fromkeys([*known, *sources]))
             self.alarm = self.alarm.model_copy(update={"message": message, "sources": everyone, "value": value})
-            if everyone != known:  # Another tile's trouble must not hide behind an old acknowledgement.
+            self._has_spread |= everyone != known
+            if self._has_spread and self.alarm.acknowledged:  # New trouble must not hide behind an old acknowledgement.
                 self._change(True, False, changed=time)
         else:
             self._change(True, False, message=message, sources=tuple(sources), value=value, raised=time, changed=time)
 
     def tick(self, now: float, is_present: bool) -> None:
+        if self._has_spread and now - (self.alarm.changed or 0.0) >= _SPREAD_INTERVAL:
+            self._change(True, False, changed=now)
         if is_present or not self.has_cause:
             self._gone_since = None
             return
@@ -61,6 +66,7 @@ class Annunciator:
 
     def _change(self, has_cause: bool, acknowledged: bool, **fields: Any) -> None:
         self.alarm = self._with(has_cause, acknowledged).model_copy(update=fields)
+        self._has_spread = False
         self._tell(self.alarm)
 
     def _with(self, has_cause: bool, acknowledged: bool) -> Alarm:

@@ -112,6 +112,19 @@ def test_another_tile_needs_another_acknowledgement():
     assert (panel.alarm.sources, panel.alarm.acknowledged, panel.alarm.value) == (("a", "b"), False, 4e6)
 
 
+def test_a_beam_that_sweeps_over_many_tiles_makes_few_events_and_they_name_all():
+    tiles = tuple(f"t{n}" for n in range(30))
+
+    def sweep(time, reached):
+        return estimate(time, 3e6 * (np.arange(len(tiles)) < reached[:, None]), tiles)
+
+    panel = Panel('[alarms.any]\nabove = "2 MW/m^2"', copper(*tiles))
+    for reached in range(1, 42):
+        panel.play(reached, make=sweep)
+    assert len(panel.events) <= 4
+    assert (panel.events[-1].data["state"], panel.events[-1].data["sources"]) == ("active", list(tiles))
+
+
 def test_an_unsure_start_raises_nothing():
     def settling(time, values):
         result = estimate(time, values, uncertainty_W_m2=5e6)
