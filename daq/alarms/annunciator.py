@@ -33,7 +33,8 @@ class Annunciator:
 
     def restore(self, saved: Alarm) -> None:
         """Go on from where an earlier run stopped, under the present rule."""
-        self.alarm = saved.model_copy(update={key: getattr(self.alarm, key) for key in ("latch", "condition")})
+        rule = {key: getattr(self.alarm, key) for key in ("latch", "condition", "unit")}
+        self.alarm = saved.model_copy(update={**rule, "value": saved.value if saved.unit == self.alarm.unit else None})
         self.alarm = self._with(saved.state == "active", saved.acknowledged)
 
     def trip(self, time: float, message: str, sources: Iterable[str] = (), value: float | None = None) -> None:

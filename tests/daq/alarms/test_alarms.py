@@ -180,6 +180,14 @@ def test_an_alarm_survives_a_restart(tmp_path, after, state):
     assert (panel.play(0, 2), panel.acknowledge().active) == ("latched", False)
 
 
+def test_an_alarm_that_is_given_another_quantity_forgets_the_old_unit_and_value():
+    before = Panel(OVERLOAD)
+    before.play(3e6)
+    panel = Panel('[alarms.overload]\nchannel = "T1"\nabove = "100 degC"', saved=[before.alarm])
+    panel.play(120, make=reading)
+    assert (panel.alarm.value, panel.alarm.unit) == (120, "degC")
+
+
 def test_built_in_alarms_need_no_table():
     panel = Panel("", ONE_TILE)
 
