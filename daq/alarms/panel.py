@@ -15,21 +15,25 @@ _INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
 _LONGEST_TICK = 0.5
 
 
+def built_in_alarms(bench: Bench) -> dict[str, str]:
+    """Each one's name, and its rule in words."""
+    return {
+        "recording": "the recording cannot be written",
+        "overloaded": "the service cannot keep up with its instruments",
+        "estimation": "the heat flux cannot be computed",
+        **{f"instrument {name}": f"{name}: no readings" for name in bench.instruments},
+    }
+
+
 class Alarms:
     """Call it from one thread. `saved` is each alarm's last state in the recording."""
 
     def __init__(self, bench: Bench, saved: Iterable[Alarm], emit: Callable[[Event], None]) -> None:
         self._emit = emit
         self._watches = {name: Watch(name, spec, tuple(bench.tiles), self._tell) for name, spec in bench.alarms.items()}
-        conditions = {
-            "recording": "the recording cannot be written",
-            "overloaded": "the service cannot keep up with its instruments",
-            "estimation": "the heat flux cannot be computed",
-            **{f"instrument {name}": f"{name}: no readings" for name in bench.instruments},
-        }
         self._built_in = {
             name: Annunciator(Alarm(name=name, condition=condition), hold=1.0, tell=self._tell)
-            for name, condition in conditions.items()
+            for name, condition in built_in_alarms(bench).items()
         }
         self._problems: set[str] = set()  # the built-in alarms whose cause is present
         self._lost: dict[str, tuple[float, str]] = {}  # since when, and why

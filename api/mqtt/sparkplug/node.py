@@ -11,11 +11,12 @@ from api.mqtt.messages import Frame, Message
 from api.mqtt.sparkplug.payload import DataType, Payload, add_property, milliseconds
 from api.mqtt.sparkplug.tags import BAD, GOOD, REBIRTH, STALE, Reading, Tag, Tags
 from daq.events import Event, EventKind
+from daq.instruments.health import InstrumentState
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec
 
 _NAMESPACE = "spBv1.0"
-_LOST_STATES = ("stale", "disconnected", "stopped")
+_LOST_STATES = (InstrumentState.STALE, InstrumentState.DISCONNECTED, InstrumentState.STOPPED)
 
 
 class Node:
@@ -78,7 +79,7 @@ class Node:
     def observe(self, item: Frame | Event) -> None:
         if isinstance(item, Frame):
             self._needs_rebirth |= self._tags.learn_units(item.channels)
-        elif item.kind is EventKind.INSTRUMENT and item.data["state"] != "connecting":
+        elif item.kind is EventKind.INSTRUMENT and item.data["state"] != InstrumentState.CONNECTING:
             (self._lost.add if item.data["state"] in _LOST_STATES else self._lost.discard)(item.name)
             self._born_for_replay &= self._lost
         self._observed = self._tags.readings(item)

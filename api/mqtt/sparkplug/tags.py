@@ -9,6 +9,7 @@ from api.mqtt.commands import ACKNOWLEDGE, START_SHOT, STOP_SHOT, Command
 from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS, expected_unit
 from api.mqtt.messages import Frame, topic_level
 from api.mqtt.sparkplug.payload import VALUE_FIELDS, DataType, milliseconds
+from daq.alarms.panel import built_in_alarms
 from daq.events import Event, EventKind
 from daq.live.summary import Table
 from hardware_profiles.schema.bench import Bench
@@ -20,7 +21,6 @@ from processing.quality import STALE as STALE_WORD
 BAD, GOOD, STALE = 0, 192, 500
 REBIRTH = "Node Control/Rebirth"
 
-_SERVICE_ALARMS = ("recording", "overloaded", "estimation")
 _FLUX = "W/m^2"
 _Layout = Mapping[str, tuple[str, DataType, str]]  # for a key of the data: the tag's name, type and unit
 _FLAGS: _Layout = {"flags": ("Flags", DataType.INT32, "")}
@@ -87,10 +87,10 @@ class Tags:
             name: self._add(topic_level(name), {**_CHANNEL, **_FLAGS}, channel.instrument)
             for name, channel in bench.channels.items()
         }
-        alarms = [*bench.alarms, *_SERVICE_ALARMS, *(f"instrument {name}" for name in bench.instruments)]
+        alarms = [*bench.alarms, *built_in_alarms(bench)]
         self._events = {
             EventKind.SHOT: {name: self._add(f"Tiles/{name}/Last Shot", _SHOT) for name in bench.tiles},
-            EventKind.ALARM: {name: self._add(f"Alarms/{name}", _ALARM) for name in dict.fromkeys(alarms)},
+            EventKind.ALARM: {name: self._add(f"Alarms/{name}", _ALARM) for name in alarms},
             EventKind.INSTRUMENT: {name: self._add(f"Instruments/{name}", _INSTRUMENT) for name in bench.instruments},
         }
         self.learn_units({"name": list(bench.channels), "unit": list(map(expected_unit, bench.channels.values()))})

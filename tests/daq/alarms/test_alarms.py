@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.alarms.alarm import Alarm
-from daq.alarms.panel import Alarms
+from daq.alarms.panel import Alarms, built_in_alarms
 from daq.alarms.rules import Limit
 from daq.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
@@ -204,6 +204,12 @@ def test_built_in_alarms_need_no_table():
     assert (panel.alarm.name, panel.alarm.active) == ("recording", True)
 
 
+def test_no_table_may_take_the_name_of_a_built_in_alarm():
+    for name in built_in_alarms(parse_bench(ONE_TILE)):
+        with pytest.raises(InputError, match="built-in"):
+            parse_bench(f'{ONE_TILE}[alarms."{name}"]\nfault = true')
+
+
 @pytest.mark.parametrize(
     ("table", "words"),
     [
@@ -213,7 +219,6 @@ def test_built_in_alarms_need_no_table():
         ('[alarms.x]\ntile = "chip"', "Give one cause"),
         ('[alarms.x]\nabove = "2 MW/m^2"\ndeadband = "2 K"', "same kind"),
         ('[alarms.x]\nabove = "20 degC"\nbelow = "30 degC"', "No value could clear"),
-        ("[alarms.recording]\nfault = true", "built-in"),
         ('method = "two-point"\n[alarms.x]\nabove = "400 degC"', "gives no surface temperature"),
         ('[shots]\ntrigger = { channel = "T1" }', "either above or below"),
         ('[shots.coolant.c]\ntiles = ["chip"]\nflow = "T1"\ninlet = "T1"\noutlet = "T2"', r"(?s)area.*not a flow"),
