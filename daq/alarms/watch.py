@@ -1,25 +1,22 @@
 """Applies one `[alarms.NAME]` table to the feed. No I/O and no clock."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from daq.alarms import wording
 from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
 from daq.alarms.rules import Columns, Limit, Silence
-from daq.events import Event, EventKind
+from daq.alarms.shot_energy import ShotEnergy
+from daq.events import Event
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
+from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
 from processing.quality import NO_VALUE, Quality
 
 _FAULTS = np.uint8(NO_VALUE | Quality.DEGRADED | Quality.SUSPECT)
-_WORDS = {HEAT_FLUX: "heat flux", SURFACE_TEMPERATURE: "surface temperature", ENERGY: "shot energy"}
-_SYMBOLS = {"degC": "°C", "W/m^2": "W/m²", "J/m^2": "J/m²", "m^3/s": "m³/s", "ohm": "Ω"}
-_MOST_NAMED = 4
-_ENERGY_MEMORY = 30.0  # s by which a shot may be found after its start
 
 
 class Watch:
@@ -28,7 +25,7 @@ class Watch:
         self._sources = tuple(dict.fromkeys(spec.channel or spec.tile or tiles))
         self._field = "" if spec.channel else TILE_FIELDS.get(spec.unit or "", "")
         self._places: dict[tuple[str, ...], tuple[Columns, Columns]] = {}
-        self._shot_energy = _ShotEnergy(self._sources) if self._field == ENERGY else None
+        self._shot_energy = ShotEnergy(self._sources) if self._field == ENERGY else None
         count = len(self._sources)
         self._rule: Limit | Silence
         if spec.stale:
@@ -38,7 +35,7 @@ class Watch:
         else:
             below, above = spec.below.value if spec.below else -math.inf, spec.above.value if spec.above else math.inf
             self._rule = Limit(count, below, above, spec.deadband.difference if spec.deadband else 0.0, spec.delay)
-        condition = self._words(self._sources if spec.tile or spec.channel else ["any tile"])
+        condition = wording.condition(spec, self._sources if spec.tile or spec.channel else ["any tile"])
         alarm = Alarm(name=name, latch=spec.latch, condition=condition, unit=spec.unit)
         self.annunciator = Annunciator(alarm, spec.hold, tell)
 
@@ -101,8 +98,7 @@ class Watch:
             return
         names = [self._sources[at] for at in tripped.tolist()]
         earlier = self.annunciator.alarm.sources if self.annunciator.has_cause else ()
-        reached = "" if value is None else f", at {_quantity(value, self._spec.unit)}"
-        message = f"{self._words(list(dict.fromkeys([*earlier, *names])))}{reached}. {self._spec.message}".strip()
+        message = wording.message(self._spec, list(dict.fromkeys([*earlier, *names])), value)
         self.annunciator.trip(time, message, names, value)
 
     def _place(self, names: tuple[str, ...]) -> tuple[Columns, Columns]:
@@ -113,49 +109,3 @@ class Watch:
             columns, sources = np.array(pairs, np.intp).reshape(-1, 2).T
             self._places[names] = columns, sources
         return self._places[names]
-
-    def _words(self, sources: Sequence[str]) -> str:
-        spec, more = self._spec, len(sources) - _MOST_NAMED
-        who = ", ".join(sources[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
-        if spec.stale:
-            return f"{who}: no valid value for {spec.stale:g} s"
-        levels = [("above", spec.above), ("below", spec.below)]
-        limits = " or ".join(f"{side} {_quantity(level.value, spec.unit)}" for side, level in levels if level)
-        what = "sensor fault" if spec.fault else f"{_WORDS.get(self._field, 'reading')} {limits}"
-        return f"{who}: {what}" + (f" for {spec.delay:g} s" if spec.delay else "")
-
-
-class _ShotEnergy:
-    """Turns tiles' running totals into the energy of the shot in progress, which is zero between shots."""
-
-    def __init__(self, tiles: Sequence[str]) -> None:
-        self._index = {tile: at for at, tile in enumerate(tiles)}
-        self._history: deque[tuple[float, Floats]] = deque()
-        self._latest = np.zeros(len(tiles))
-        self._at_start = np.full(len(tiles), np.nan)
-        self._open: dict[int, str] = {}  # the id of each tile's shot
-
-    def note(self, event: Event) -> None:
-        if event.kind not in (EventKind.SHOT_STARTED, EventKind.SHOT) or (at := self._index.get(event.name)) is None:
-            return
-        if event.kind is EventKind.SHOT_STARTED:
-            self._open[at] = event.data["id"]
-            earlier = (totals for time, totals in reversed(self._history) if time <= event.data["start"])
-            self._at_start[at] = next(earlier, self._history[0][1] if self._history else self._latest)[at]
-        elif self._open.get(at) == event.data["id"]:
-            self._at_start[at] = np.nan
-
-    def of(self, sources: Columns, time: Floats, totals: Floats) -> Floats:
-        self._latest = self._latest.copy()
-        self._latest[sources] = np.where(np.isnan(totals[-1]), self._latest[sources], totals[-1])
-        self._history.append((float(time[-1]), self._latest))
-        while self._history[0][0] < time[-1] - _ENERGY_MEMORY:
-            self._history.popleft()
-        at_start = self._at_start[sources]
-        return totals - np.where(np.isnan(at_start), totals, at_start)
-
-
-def _quantity(value: float, unit: str | None) -> str:
-    prefixes = [(1e9, "G"), (1e6, "M"), (1e3, "k")] if unit in ("W/m^2", "J/m^2", "W", "Pa", "ohm") else []
-    scale, prefix = next(((scale, prefix) for scale, prefix in prefixes if abs(value) >= scale), (1.0, ""))
-    return f"{value / scale:.4g} {prefix}{_SYMBOLS.get(unit or '', unit or '')}".strip()
