@@ -13,7 +13,7 @@ from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.layout import Kind
 from daq.logs.table.table import MOST_COLUMNS, Column, Table
 from daq.logs.table.units import known_unit
-from processing.arrays import Floats
+from processing.arrays import Floats, Mask
 from processing.errors import InputError
 
 _CHANNEL = re.compile(
@@ -54,10 +54,14 @@ class Readings:
             codes, values, time = codes[order], values[order], time[order]
         # A buffer may start in the middle of a scan. A scan starts with the channel that follows the longest wait.
         waits = np.bincount(codes[1:], np.diff(time), count) / np.maximum(np.bincount(codes[1:], minlength=count), 1)
-        leader = int(np.argmax(waits)) if waits.max() > 1.5 * waits[0] else 0
-        places = (codes - leader) % count
+        turns = _turns(codes, count)
+        if waits.max() > 1.5 * waits[turns[0]]:
+            turns = np.roll(turns, -np.argmax(waits[turns]))
+        places = np.argsort(turns)[codes]
         is_first = np.diff(places, prepend=count) <= 0
         is_first[1:] |= np.diff(time) > 1.5 * waits.sum()
+        if (bursts := _bursts(codes, time, count)) is not None and bursts.sum() < is_first.sum():
+            is_first = bursts
         starts, scans = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         spool, step = Spool(count), max(1, _CELLS_AT_ONCE // count)
         for first in range(0, len(starts), step):
@@ -66,7 +70,7 @@ class Readings:
             table[scans[part] - first, places[part]] = values[part]
             spool.append(table)
         skews = np.bincount(places, time - time[starts][scans], count) / np.bincount(places, minlength=count)
-        return [self._heading(key) for key in keys[leader:] + keys[:leader]], spool, order[starts], skews
+        return [self._heading(keys[code]) for code in turns], spool, order[starts], skews
 
     def _merged(self) -> tuple[list[tuple[str, ...]], NDArray[np.int16]]:
         """Keys that differ only in spelling are one channel. So are those of which only one has a known unit."""
@@ -90,6 +94,21 @@ class Readings:
         unit = (self.unit and (known_unit(key[-1]) or key[-1])) or self.value.heading.unit
         heading = replace(heading, aliases=(*heading.aliases, *names[1:]))
         return replace(heading, unit=unit, unit_is_guess=False) if unit else heading
+
+
+def _turns(codes: NDArray[np.int16], count: int) -> Rows:
+    """The channels in the order in which they are read. The first scan may lack some, so a whole one is sought."""
+    firsts = np.flatnonzero(codes == 0)
+    rounds = (codes[first : first + count] for first in firsts[np.diff(firsts, append=len(codes)) == count])
+    return np.array(next((turns for turns in rounds if len(set(turns)) == count), range(count)), np.intp)
+
+
+def _bursts(codes: NDArray[np.int16], time: Floats, count: int) -> Mask | None:
+    """For channels that keep no order: the readings that follow a pause, if no channel comes twice between pauses."""
+    steps = np.diff(time[codes == np.bincount(codes).argmax()])
+    is_first = np.diff(time, prepend=-np.inf) > (np.median(steps) / 2 if len(steps) else 0)
+    cells = np.sort(np.cumsum(is_first) * count + codes)
+    return is_first if np.diff(cells).all() else None
 
 
 def find_readings(table: Table, channels: list[Column]) -> Readings | None:

@@ -136,3 +136,21 @@ def test_a_scanners_readings_are_moved_to_the_time_of_their_scan(read):
     block = log.read()
     assert (block.channels, log.rows) == (("101", "102", "103"), 20)
     np.testing.assert_allclose(block.values[2:], 10 * block.time[2:, None] * np.ones(3), atol=0.06)
+
+
+@pytest.mark.parametrize("skew", [0, 0.01, 0.3])
+@pytest.mark.parametrize("form", ["first scan short", "newest first"])
+def test_scans_are_found_whatever_channel_comes_first_in_the_file(read, form, skew):
+    readings = [(scan + skew * place, place) for scan in range(20) for place in range(3)]
+    readings = readings[::-1] if form == "newest first" else readings[:1] + readings[2:]
+    block = read("time_s,sensor,value\n" + "".join(f"{t:.2f},T{n},{10 * t:.1f}\n" for t, n in readings)).read()
+    assert len(block) in (20, 21)  # Evenly spaced readings do not show which starts a scan.
+    np.testing.assert_allclose(block.values[2:-1], 10 * block.time[2:-1, None] * np.ones(3), atol=1e-6)
+
+
+def test_readings_that_share_a_stamp_are_one_scan_in_any_order(read):
+    random = np.random.default_rng(0)
+    rows = [f"{scan},T{n},{100 * n + scan}\n" for scan in range(20) for n in random.permutation(3)]
+    block = read("time_s,sensor,value\n" + "".join(rows)).read()
+    assert block.time.tolist() == list(range(20))
+    assert block.values.tolist() == [[100 * int(name[1]) + scan for name in block.channels] for scan in range(20)]
