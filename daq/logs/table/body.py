@@ -47,6 +47,7 @@ class Body:
     options: LogOptions
     _skipped: _Tally = field(default_factory=lambda: _Tally("Lines that are not data are left out"))
     _shifted: _Tally = field(default_factory=lambda: _Tally("Rows whose cells do not fit the columns count as missing"))
+    _short: _Tally = field(default_factory=lambda: _Tally("Rows with too few cells are taken to lack their last ones"))
     _unreadable: _Tally = field(default_factory=lambda: _Tally("Cells that are not numbers count as missing"))
 
     def __iter__(self) -> Iterator[Lot]:
@@ -62,7 +63,7 @@ class Body:
     def notices(self) -> list[str]:
         return [
             f"{tally.wording}: {tally.count:,}, {'first ' * (tally.count > 1)}at {tally.example}."
-            for tally in (self._skipped, self._shifted, self._unreadable)
+            for tally in (self._skipped, self._shifted, self._short, self._unreadable)
             if tally.count
         ]
 
@@ -88,6 +89,8 @@ class Body:
         for place in self._misfits(rows):
             values[place] = np.nan
             self._shifted.add(1, lines[place], self._joined(rows[place]))
+        if short := self._short_rows(rows):
+            self._short.add(len(short), lines[short[0]], self._joined(rows[short[0]]))
         return Lot(lines, dates, seconds, values, cells)
 
     def _look_like_data(self, rows: list[Row]) -> Mask:
@@ -123,16 +126,28 @@ class Body:
         last = self.table.layout.data_columns[-1]
         if separator == " " and min(map(len, rows)) <= last:
             return [place for place, row in enumerate(rows) if len(row) <= last]
-        if separator != "," or max(map(len, rows)) <= width:
+        if max(map(len, rows)) <= width:
             return []
-        decimal = [column.index for column in self.channels if not column.format.whole]
+
+        def is_odd(cell: str, column: Column) -> bool:
+            """Empty, or half of a number that a decimal comma has split."""
+            return not cell.strip() or (separator == "," and not column.format.whole and cell.count(".") != 1)
+
+        channels = [column for column in self.channels if column.kind is Kind.NUMBER]
         return [
             place
             for place, row in enumerate(rows)
             if len(row) > len(self.table.columns)
             and kind_of(row[len(self.table.columns)]) is Kind.NUMBER
-            and any(row[index].count(".") != 1 for index in decimal)
+            and any(is_odd(row[column.index], column) for column in channels)
         ]
+
+    def _short_rows(self, rows: list[Row]) -> list[int]:
+        """Many programs leave out the empty cells at a row's end, but a cell lost further left looks the same."""
+        last = min(self.table.layout.data_columns[-1], self.channels[-1].index)
+        if self.table.sheet.separator in ("", " ") or min(map(len, rows)) > last:
+            return []
+        return [place for place, row in enumerate(rows) if self.channels[0].index < len(row) <= last]
 
     def _joined(self, row: Row) -> str:
         return (self.table.sheet.separator or ",").join(row)

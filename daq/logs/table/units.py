@@ -7,7 +7,7 @@ from functools import lru_cache
 TEMPERATURES = {"degC": (1.0, 0.0), "K": (1.0, -273.15), "degF": (5 / 9, -160 / 9)}  # scale and offset to °C
 
 # A degree sign arrives in many shapes once a file has been through the wrong code page.
-_DEGREE = r"(?:(?:deg(?:rees?)?|grad)[ ._]*|[^\x00-\x7f]{1,3} ?|[?*'^])?"
+_DEGREE = r"(?:(?:deg(?:rees?)?|grad)[ ._]*|[^\x00-\x7fμ]{1,3} ?|[?*'^])?"
 _SPELLINGS = [
     (re.compile(pattern), unit)
     for unit, pattern in {

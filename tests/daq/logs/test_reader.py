@@ -74,12 +74,19 @@ def test_commas_that_both_separate_and_mark_decimals_are_refused(read):
         read(PLAIN.replace(".", ","))
 
 
-@pytest.mark.parametrize(("separator", "spoilt"), [(",", "1,20,5,21.5"), (" ", "1 21.5")])
+@pytest.mark.parametrize(
+    ("separator", "spoilt"), [(",", "1,20,5,21.5"), (" ", "1 21.5"), *((each, "1,,20.5,21.5") for each in ",;\t")]
+)
 def test_readings_never_slip_into_the_next_column(read, separator, spoilt):
     rows = ["time_s,T1,T2", "0,20.5,21.5", spoilt, "2,20.5,21.5", "3,20.5,21.5", ""]
     log = read("\n".join(row.replace(",", separator) for row in rows))
     assert np.isnan(log.read().values).any(axis=1).tolist() == [False, True, False, False]
     assert "line 3" in log.notices[0]
+
+
+def test_a_row_that_may_have_lost_a_cell_is_named(read):
+    log = read("time_s,T1,T2\n0,20.5,21.5\n1,21.5\n2,20.5,21.5\n3,20.5,\n4,20.5,21.5\n")
+    assert 'lack their last ones: 1, at line 3: "1,21.5"' in log.notices[0]
 
 
 def test_a_second_table_with_other_columns_is_refused(read):
@@ -98,6 +105,7 @@ def test_the_plausible_readings_of_an_open_thermocouple_are_flagged(read):
 def test_letters_and_flags_are_not_units(read):
     assert read("time_s,T_A,T_B,T_C,T_F,TC_K\n0,1,2,3,4,5\n1,1,2,3,4,5\n").units == ("",) * 5
     assert read("time_s,T1,State,T2,Valid\n0,1.5,OK,2.5,F\n1,1.5,OK,2.5,F\n").units == ("", "")
+    assert read("time_s,T1 (µK)\n0,1.5\n1,1.5\n").units != ("K",)
     assert read("time_s,A,C,F\n0,1.5,2.5,3.5\n1,1.5,2.5,3.5\n").channels == ("A", "C", "F")
 
 
