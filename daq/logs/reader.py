@@ -3,36 +3,28 @@
 import gc
 import gzip
 import os
-import re
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 
 import numpy as np
 
+from daq.logs.columns import find_channels, find_skews, heading_of, told_apart
 from daq.logs.formats.binary import Sheets, read_tdms, read_workbook
 from daq.logs.formats.delimited import read_delimited
-from daq.logs.log import Log, Rows, Spool
-from daq.logs.options import SECONDS_IN, LogOptions
+from daq.logs.log import Log, Spool
+from daq.logs.options import LogOptions
+from daq.logs.ordering import put_in_order
 from daq.logs.scans import find_readings
 from daq.logs.table.body import Body
-from daq.logs.table.headings import Heading, fold
-from daq.logs.table.layout import Kind
-from daq.logs.table.table import Column, Table, find_table
-from daq.logs.timing.axis import Lines, check_forwards, elapsed, summer_time_notice
+from daq.logs.table.headings import fold
+from daq.logs.table.table import Table, find_table
+from daq.logs.timing.axis import elapsed
 from daq.logs.timing.finding import find_time
-from daq.logs.timing.rounding import even_out, spread_repeats
-from daq.logs.timing.source import Part, TimeSource
-from daq.logs.timing.traits import is_counter, is_time
-from processing.arrays import Floats
+from daq.logs.timing.source import TimeSource
 from processing.errors import InputError, suggest
-
-_ALARM = re.compile(r"(?:alarm|alm) ?(?:out|ch|pls)?[ \d]*")
-_NOT_READINGS = ("comment", "comments", "start", "increment", "event", "events")
 
 
 def open_log(
@@ -99,7 +91,7 @@ def _choose_table(sheets: Sheets, options: LogOptions) -> tuple[Table, TimeSourc
 
 
 def _read(name: str, table: Table, source: TimeSource, options: LogOptions, report: Callable[[], object]) -> Log:
-    channels = _channels(table, source)
+    channels = find_channels(table, source)
     readings = find_readings(table, channels)
     body = Body(table, source, [readings.value] if readings else channels, options)
     spool, timing = Spool(len(channels)), (bytearray(), bytearray(), bytearray())
@@ -131,12 +123,12 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
         headings, spool, firsts, skews = readings.gather(time)
         time, lines = time[firsts], lines[firsts]
     else:
-        headings, skews = [_heading(column) for column in channels], _skews(table, source, channels)
+        headings, skews = [heading_of(column) for column in channels], find_skews(table, source, channels)
     if not source.parts:
         time = (source.first + np.arange(len(time), dtype=np.float64) * source.interval).round(12)
 
-    log = Log(name, _told_apart(headings), time, spool, skews, start=start, notices=notices)
-    _put_in_order(log, lines, source, options)
+    log = Log(name, told_apart(headings), time, spool, skews, start=start, notices=notices)
+    put_in_order(log, lines, source, options)
     if skews.any():
         notices.append(f"Channels were read up to {skews.max():.3g} s apart, and are moved to the time of each scan.")
     above = table.above[: table.header]
@@ -147,97 +139,3 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
         "time": source.description,
     }
     return log
-
-
-def _channels(table: Table, source: TimeSource) -> list[Column]:
-    def holds_readings(column: Column) -> bool:
-        words = column.heading.words
-        if column.kind is Kind.EMPTY:  # a sensor that was not connected, or not yet
-            return bool(words) and words not in _NOT_READINGS and not is_time(column) and not _ALARM.fullmatch(words)
-        is_clock = is_time(column) and (column.heading.unit in ("", "TS") or len(set(column.sample)) > 1)
-        return column.kind is Kind.NUMBER and not (is_clock or is_counter(column) or _ALARM.fullmatch(words))
-
-    timing = [part.column.index for part in source.parts]
-    channels = [column for column in table.columns if column.index not in timing and holds_readings(column)]
-    if not channels:
-        raise InputError("It has times but no column of readings. Check the export, or give --separator.")
-    return channels
-
-
-def _heading(column: Column) -> Heading:
-    heading = column.heading
-    if heading.unit in SECONDS_IN and heading.unit_is_guess:
-        return Heading(heading.written, heading.name, "", (heading.written,))
-    return heading if heading.written else replace(heading, name=f"column {column.index + 1}")
-
-
-def _told_apart(headings: list[Heading]) -> list[Heading]:
-    counts = Counter(heading.name for heading in headings)
-    headings = [replace(h, name=h.written) if counts[h.name] > 1 else h for h in headings]
-    counts, seen = Counter(heading.name for heading in headings), Counter[str]()
-    for index, heading in enumerate(headings):
-        if counts[heading.name] > 1:
-            seen[heading.name] += 1
-            headings[index] = replace(heading, name=f"{heading.name} #{seen[heading.name]}")
-    return headings
-
-
-def _skews(table: Table, source: TimeSource, channels: list[Column]) -> Floats:
-    """How long after the row's time each channel is read, where every channel has a column of times before it."""
-    clocks = [table.columns[column.index - 1] for column in channels]
-    if len(source.parts) != 1 or len(channels) < 2 or clocks[0] != source.parts[0].column:
-        return np.zeros(len(channels))
-    if not all(clock.kind is clocks[0].kind and (clock.kind is Kind.STAMP or is_time(clock)) for clock in clocks):
-        return np.zeros(len(channels))
-    cells = [column.sample for column in table.columns]
-    times = np.array([replace(source, parts=[Part(c, source.parts[0].seconds)]).read(cells)[1] for c in clocks])
-    times = times[:, np.isfinite(times).all(axis=0)]
-    if times.shape[1] < 2:
-        return np.zeros(len(channels))
-    skews: Floats = np.round(np.median(times - times[0], axis=1), 9)
-    if np.abs(skews).max() > 1.01 * abs(np.median(np.diff(times[0]))):
-        raise InputError("Its channels have times of their own, more than a row apart. Export each rate by itself.")
-    return skews
-
-
-def _put_in_order(log: Log, lines: Lines, source: TimeSource, options: LogOptions) -> None:
-    """Make the time rise strictly, or say why it cannot."""
-    time = log.time
-    if time[-1] < time[0] and np.all(time[1:] <= time[:-1]):
-        log.kept, lines, time = np.arange(len(time))[::-1], lines[::-1], time[::-1]
-        log.start = log.start and log.start + float(time[0])
-        log.notices.append("The newest row comes first, so the rows are read from the bottom up.")
-    check_forwards(time, lines)
-    if not source.is_elapsed:
-        log.notices += summer_time_notice(time, lines)
-
-    def take(rows: Rows) -> Floats:
-        return log.spool.take(rows if log.kept is None else log.kept[rows])
-
-    repeats = np.flatnonzero(time[1:] == time[:-1]) + 1
-    if 0 < len(repeats) <= min(len(time) / 10, 10_000) + 1 and all(
-        np.array_equal(take(row - 1), take(row), equal_nan=True) for row in repeats[:, None]
-    ):
-        log.notices.append(f"Rows that are written twice count once: {len(repeats):,}, from line {lines[repeats[0]]}.")
-        log.kept = np.delete(np.arange(len(time)) if log.kept is None else log.kept, repeats)
-        time, repeats = np.delete(time, repeats), repeats[:0]
-
-    first_rows = take(np.arange(min(len(time), 1 + 10**6 // log.spool.width)))
-    even = None if options.exact_times else even_out(time, source.resolution, first_rows)
-    if even is not None:
-        log.written_time = time if source.is_elapsed and not len(repeats) else None
-        time = even
-        log.notices.append(
-            f"The times look rounded to {source.resolution:g} s, so the rows are taken as evenly spaced. "
-            "If they are exact, give --exact-times."
-        )
-    elif len(repeats):
-        line = int(lines[repeats[0]])
-        if options.exact_times:
-            raise InputError(f"Line {line} repeats the time before it. Remove it, or leave out --exact-times.")
-        time = spread_repeats(time, line)
-        log.notices.append(
-            f"Rows that share a time are spaced evenly up to the next: {len(repeats):,}, from line {line}. "
-            "If the rate is known, give --interval."
-        )
-    log.time = time if source.is_elapsed else np.round(time - time[0], 9)
