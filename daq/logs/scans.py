@@ -69,7 +69,9 @@ class Readings:
             table = np.full((min(step, len(starts) - first), count), np.nan)
             table[scans[part] - first, places[part]] = values[part]
             spool.append(table)
-        skews = np.bincount(places, time - time[starts][scans], count) / np.bincount(places, minlength=count)
+        # A scan that lacks its first reading starts late, so only whole ones count, where there are any.
+        weights = np.where(np.bincount(scans) == count, 1, 1e-12)[scans]
+        skews = np.bincount(places, weights * (time - time[starts][scans])) / np.bincount(places, weights)
         return [self._heading(keys[code]) for code in turns], spool, order[starts], skews
 
     def _merged(self) -> tuple[list[tuple[str, ...]], NDArray[np.int16]]:

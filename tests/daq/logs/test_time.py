@@ -135,7 +135,7 @@ def test_a_scanners_readings_are_moved_to_the_time_of_their_scan(read):
     )
     block = log.read()
     assert (block.channels, log.rows) == (("101", "102", "103"), 20)
-    np.testing.assert_allclose(block.values[2:], 10 * block.time[2:, None] * np.ones(3), atol=0.06)
+    np.testing.assert_allclose(block.values[2:], 10 * block.time[2:, None] * np.ones(3), atol=1e-6)
 
 
 @pytest.mark.parametrize("skew", [0, 0.01, 0.3])
