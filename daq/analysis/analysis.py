@@ -12,7 +12,7 @@ from daq.logs.options import LogOptions
 from daq.pipeline.pipeline import Pipeline
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import ENERGY, Estimate
-from processing.errors import InputError, suggest
+from processing.errors import InputError, NotFoundError, suggest
 from processing.estimators.interface import Method
 
 
@@ -48,8 +48,7 @@ class Request:
         if not bench.tiles:
             raise InputError("The bench has no tiles, so there is no heat load to find. Add one under [tiles].")
         for name in self.tiles:
-            if name not in bench.tiles:
-                raise InputError(f'There is no tile "{name}". {suggest(name, bench.tiles)}')
+            NotFoundError.check("tile", name, bench.tiles)
         tiles = {name: bench.tiles[name] for name in self.tiles or bench.tiles}
         return bench.model_copy(update={"tiles": tiles}).with_method(self.method, self.delay)
 
@@ -75,7 +74,8 @@ class Analysis:
             pipeline = Pipeline(record.bench, record.sources, self._request.default_method)
             for name, tile in record.bench.tiles.items():
                 method = tile.settings(self._request.default_method).method
-                self.summaries.setdefault(name, Summary(name, method, pipeline.delays[name]))
+                summary = self.summaries.setdefault(name, Summary(name, method, pipeline.delays[name]))
+                summary.other_methods |= {method} - {summary.method}
             # Each run of a recording has estimators of its own, whose energy starts again from zero.
             energies = {name: float(np.nan_to_num(summary.energy)) for name, summary in self.summaries.items()}
             for estimate in self._estimates(record, pipeline):

@@ -47,6 +47,5 @@ def _in_order(fields: Iterable[str]) -> list[str]:
 
 def _columns(part: Series, fields: list[str]) -> list[np.ndarray]:
     """Seven digits are ample for all but the time and the running total."""
-    absent = np.full(len(part.time), np.nan)
-    values = [part.fields.get(name, absent).astype(float if name == ENERGY else np.float32) for name in fields]
+    values = [part.column(name).astype(float if name == ENERGY else np.float32) for name in fields]
     return [part.time, *values, quality_words(part.quality)]

@@ -26,12 +26,18 @@ class Series:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """The runs of a recording may have had different methods, and so different fields."""
+        names = dict.fromkeys(name for part in parts for name in part.fields)
         return cls(
             parts[0].tile,
             np.concatenate([part.time for part in parts]),
-            {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields},
+            {name: np.concatenate([part.column(name) for part in parts]) for name in names},
             np.concatenate([part.quality for part in parts]),
         )
+
+    def column(self, name: str) -> Floats:
+        """A field's values, or NaN where the method does not give it."""
+        return self.fields[name] if name in self.fields else np.full(len(self.time), np.nan)
 
     def thinned(self) -> Self:
         """Few enough rows to draw, with every peak and gap."""
@@ -65,6 +71,7 @@ class Summary:
     tile: str
     method: Method
     delay: float
+    other_methods: set[Method] = field(default_factory=set)  # of a recording's later runs
     rows: int = 0
     rows_without_value: int = 0
     peak: float = math.nan  # the flux of the greatest size
@@ -99,6 +106,9 @@ class Summary:
         delay = "the whole record" if math.isinf(self.delay) else f"delay {self.delay * 1e3:.6g} ms"
         figures = f"; peak {self.peak:.4g} W/m² at {self.peak_time:.10g} s, energy {self.energy:.4g} J/m²"
         remarks = [f"{self.method}, {delay}{figures if math.isfinite(self.peak) else ''}."]
+        if self.other_methods:
+            others = " and ".join(sorted(self.other_methods))
+            remarks.append(f"Later runs are by {others}, as their bench file says. For one method, give --method.")
         remarks += [
             f"Sensor {channel} disagrees with the model {self.suspects.describe(channel)}. "
             "Check its depth, its contact and the tile's material."

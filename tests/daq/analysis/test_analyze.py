@@ -16,7 +16,7 @@ from daq.logs.channels import bench_channels
 from daq.logs.reader import open_log
 from daq.pipeline.pipeline import Source
 from daq.recording.writing.recorder import Recorder
-from hardware_profiles.loading import load_bench
+from hardware_profiles.loading import load_bench, parse_bench
 from heatload import logs
 from heatload.cli.app import app
 from processing.blocks import Block
@@ -196,6 +196,17 @@ def test_a_recording_gives_what_its_log_gives(tmp_path):
     assert len(numbers(heatload("analyze", BENCH, tmp_path, "--run", recorder.run, *QUICK).stdout)) == 61
     with pytest.raises(InputError, match='no shot "7"'):
         heatload("analyze", tmp_path, "--shot", 7)
+
+
+def test_runs_that_had_different_methods_are_plotted_and_told_of(tmp_path):
+    raw = bench_channels(open_log(LOGGERS / "clean.csv"), load_bench(BENCH)).read()
+    for start, method in [(1.7e9, "kalman"), (1.7e9 + 1000, "three-point")]:
+        bench = parse_bench(BENCH.read_text().replace("[tiles.tile]", f'[tiles.tile]\nmethod = "{method}"'))
+        with Recorder(tmp_path / "data", bench, Clock(), [Source("board", raw.channels, 1.0)]) as recorder:
+            recorder.write_raw(Block("board", raw.channels, raw.units, raw.time + start, raw.values, raw.quality))
+    result = heatload("analyze", tmp_path / "data", "--plot", tmp_path / "out.svg")
+    assert np.isnan(numbers(result.stdout, "uncertainty_W_m2")).tolist() == [False] * 61 + [True] * 61
+    assert "Later runs are by three-point" in result.stderr
 
 
 def test_a_campaign_goes_on_past_a_bad_file(tmp_path):
