@@ -1,11 +1,8 @@
-"""Many files, on this machine's cores or on a Dask cluster."""
+"""Many files: a job for each, and a summary of them all."""
 
-import multiprocessing
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -15,10 +12,11 @@ import numpy as np
 from daq.analysis.analysis import Request
 from daq.analysis.output import write_series
 from daq.analysis.results import Summary
+from daq.analysis.workers import on_cluster, on_cores
 from daq.recording.store import is_recording
 from daq.tables.csv import write_header, write_rows
 from daq.tables.output import replacing
-from processing.errors import InputError, missing_extra
+from processing.errors import InputError
 from processing.quality import describe
 
 _LOG_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".tdms", ".xlsx", ".gz")
@@ -111,45 +109,8 @@ def run_jobs(jobs: Sequence[Job], workers: int | None = None, cluster: str | Non
     if not cluster and workers == 1:
         yield from map(run_job, jobs)
         return
-    with _on_cluster(cluster) if cluster else _on_cores(workers) as executor:
+    with on_cluster(cluster, _is_installed) if cluster else on_cores(workers) as executor:
         yield from executor.map(run_job, jobs)
-
-
-@contextmanager
-def _on_cores(workers: int) -> Iterator[Executor]:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers already fill the cores.
-    executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    try:
-        yield executor
-    except BrokenExecutor:
-        raise InputError("A worker was stopped, perhaps for lack of memory. Try fewer --jobs.") from None
-    finally:
-        executor.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _on_cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise missing_extra("dask", "--cluster") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            client.run(_is_installed)
-            yield client.get_executor(pure=False)
-        except TimeoutError:
-            raise InputError(f"The cluster at {address} has no workers. Start one: dask worker {address}") from None
-        except ImportError as error:
-            raise InputError(f"A worker at {address} cannot load heatload ({error}). Install it there too.") from None
-        except KilledWorker:
-            raise InputError(f"A log keeps stopping the workers at {address}. Give them more memory.") from None
 
 
 def _is_installed() -> bool:
