@@ -12,24 +12,22 @@ from processing.errors import InputError
 
 SIMULATOR_ENTRY_POINTS = "heatload.simulators"
 _BUILT_IN = {
-    # These follow from a profile alone, so that a user's instrument can be simulated too.
-    "lines": "lines.LineBoard",
-    "query": "profiled.QueriedDevice",
-    "scan": "profiled.ScannedDevice",
-    "modbus": "modbus.ModbusDevice",
-    # These know their commands for themselves, so they serve other programs, and show up a profile's mistakes.
-    "keysight": "scanners.Keysight34970A",
-    "daq6510": "scanners.KeithleyDAQ6510",
-    "source-meter": "source_meter.SourceMeter",
-    "lakeshore": "bridges.LakeShore372",
-    "fluke": "bridges.Fluke1594A",
+    "lines": "profiled.lines.LineBoard",
+    "query": "profiled.queried.QueriedDevice",
+    "scan": "profiled.queried.ScannedDevice",
+    "modbus": "profiled.modbus.ModbusDevice",
+    "keysight": "models.scanners.Keysight34970A",
+    "daq6510": "models.scanners.KeithleyDAQ6510",
+    "source-meter": "models.source_meter.SourceMeter",
+    "lakeshore": "models.bridges.LakeShore372",
+    "fluke": "models.bridges.Fluke1594A",
 }
 
 
 def make_device(wiring: Wiring, bench: Bench, physics: Physics, clock: Clock) -> Device:
     name = wiring.profile.simulator or wiring.profile.driver
     if name in _BUILT_IN:
-        module, _, attribute = _BUILT_IN[name].partition(".")
+        module, _, attribute = _BUILT_IN[name].rpartition(".")
         found = getattr(import_module(f"{__name__}.{module}"), attribute)
     else:
         found = load_entry_point(SIMULATOR_ENTRY_POINTS, name)

@@ -10,7 +10,7 @@ import pytest
 from daq.clock import Clock
 from daq.instruments.errors import LinkError
 from daq.instruments.links import make_link
-from daq.simulation.devices.source_meter import THERMAL_VOLTS
+from daq.simulation.devices.models.source_meter import THERMAL_VOLTS
 from daq.simulation.faults import Fault
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import parse_bench

@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.simulation.devices.base import SCPI_OVERLOAD, TERMINALS_DEGC
 from daq.simulation.devices.memory import ScanMemory
-from daq.simulation.devices.scpi import Handler, ScpiDevice, ScpiError, is_on, short
+from daq.simulation.devices.models.scpi import Handler, ScpiDevice, ScpiError, is_on, short
 from processing.arrays import Floats
 from processing.thermometry.thermocouple import Thermocouple
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from daq.simulation.devices.scpi import Handler, ScpiDevice, ScpiError, short
+from daq.simulation.devices.models.scpi import Handler, ScpiDevice, ScpiError, short
 
 _OVERLOAD = 1  # of the current source
 _STANDARD_OHMS = 100.0

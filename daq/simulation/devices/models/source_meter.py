@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from daq.simulation.devices.scpi import Handler, ScpiDevice, ScpiError, is_on, short
+from daq.simulation.devices.models.scpi import Handler, ScpiDevice, ScpiError, is_on, short
 
 THERMAL_VOLTS = 30e-6
 _DEFAULT_OHMS = 10.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.instruments.protocols.frames import HEX_DIGITS, MAX31855_VOLTS_PER_KELVIN
 from daq.simulation.devices.base import TERMINALS_DEGC
-from daq.simulation.devices.profiled import QueriedDevice
+from daq.simulation.devices.profiled.queried import QueriedDevice
 from processing.arrays import Floats
 
 _MOST_AT_ONCE = 2_000_000  # values

@@ -1,4 +1,4 @@
-"""Instruments that are simulated from their profiles alone: they answer what the profile says that they will."""
+"""Instruments that take lines of text, and answer what the profile says that they will."""
 
 import re
 from collections.abc import Callable, Sequence
