@@ -74,7 +74,12 @@ async def shots(
         recording.shots, span.start, span.end, tile, number, beam, limit, strongest=strongest
     )
     ids = {shot.id for shot in finished}
-    return finished + [shot for shot in in_progress if shot.id not in ids and tile in (None, shot.tile)]
+
+    def is_wanted(shot: Shot) -> bool:
+        matches = tile in (None, shot.tile) and number in (None, shot.number) and beam in (None, shot.beam)
+        return matches and shot.id not in ids and (span.end is None or shot.start <= span.end)
+
+    return finished + list(filter(is_wanted, in_progress))
 
 
 @router.get("/shots.csv", response_class=StreamingResponse)

@@ -90,12 +90,15 @@ def test_an_acknowledgement_reaches_the_stream(service, client):
     assert not alarm().active
 
 
-def test_a_shot_marked_through_the_client(client):
+def test_a_shot_marked_through_the_client(service, client):
     items = client.stream(events=True)
     next(items)
     client.number_next_shot("next")
     [started] = client.start_shot(note="no beam")
     wait_for(lambda: client.tiles()[0].latest.time > started.start + 0.1)
+    assert [shot["id"] for shot in service.get("shots", running=True, number="next")] == [started.id]
+    for other in ({"number": "other"}, {"beam": "other"}, {"end": 1}):
+        assert service.get("shots", running=True, **other) == []
     client.stop_shot()
     ended = next(item for item in items if isinstance(item, Event) and item.kind is EventKind.SHOT)
     items.close()

@@ -12,7 +12,7 @@ const PAGE = 50;
 export function shotsView(root, params, signal) {
   const [tile, number] = ["tile", "number"].map((key) => params.get(key) || null);
   const before = Number(params.get("before")) || null;
-  const query = { tile, number, strongest: !tile, end: before, running: !(before || number), limit: PAGE };
+  const query = { tile, number, strongest: !tile, end: before, limit: PAGE };
   const list = new ShotList(() => query, signal, draw);
   const [picker, pages] = [new Picker(), h("div.pages")];
 
