@@ -52,24 +52,24 @@ export function reading(value, unit, digits = 5) {
   return `${significant(value, digits)} ${symbol}`.trim();
 }
 
-export function duration(seconds) {
-  if (seconds == null) return NO_VALUE;
-  if (seconds < 0.9995) return `${fixed(seconds * 1e3, 0)} ms`;
-  const [size, unit] = [
+/** The largest unit of which there are at least so many, as its seconds and its symbol. */
+const timeUnit = (seconds, least) =>
+  [
     [86400, "d"],
     [3600, "h"],
     [60, "min"],
-  ].find(([size]) => seconds >= 1.5 * size) ?? [1, "s"];
+  ].find(([size]) => seconds >= least * size) ?? [1, "s"];
+
+export function duration(seconds) {
+  if (seconds == null) return NO_VALUE;
+  if (seconds < 0.9995) return `${fixed(seconds * 1e3, 0)} ms`;
+  const [size, unit] = timeUnit(seconds, 1.5);
   return `${significant(seconds / size)} ${unit}`;
 }
 
 /** Coarser than a duration, so that it does not flicker. */
 export function age(seconds) {
-  const [size, unit] = [
-    [86400, "d"],
-    [3600, "h"],
-    [60, "min"],
-  ].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  const [size, unit] = timeUnit(seconds, 2);
   return `${Math.max(0, Math.floor(seconds / size))} ${unit}`;
 }
 

@@ -97,4 +97,7 @@ export function select(label, options, chosen, choose) {
   );
 }
 
+export const searchBox = (label, value, attributes) =>
+  h("input", { type: "search", placeholder: label, "aria-label": label, value, ...attributes });
+
 export const empty = (...message) => h("p.empty", message);

@@ -1,6 +1,7 @@
 // One tile's or channel's series on screen: its history from REST, continued by the stream.
 
-import { get } from "../service/api.js";
+import { get, path } from "../service/api.js";
+import { session } from "../service/session.js";
 import { dropBefore, emptySeries, extend } from "./series.js";
 
 export const POINTS = 2000; // about two for each pixel of a plot
@@ -45,3 +46,6 @@ export class Trace {
     return gap;
   }
 }
+
+export const fluxTrace = (tile) => new Trace(path`tiles/${tile}/heat-flux`, { truth: session.bench.simulated || null });
+export const channelTrace = (channel) => new Trace(path`channels/${channel}/readings`);

@@ -26,8 +26,7 @@ export function drawMasthead(view) {
       connected ? status("ok", "Connected") : status(lost ? "trouble" : "idle", lost ? "No connection" : "Connecting"),
       connected && h("time", { title: "The service’s clock, in this browser’s time zone" }, timeOfDay(now())),
     ),
-    access.tokens &&
-      h("button.quiet", { onclick: changeToken }, icon("lock"), access.operate ? "Operator" : "Read only"),
+    access.tokens && h("button", { onclick: changeToken }, icon("lock"), access.operate ? "Operator" : "Read only"),
     iconButton("theme", "Switch between light and dark", () => dispatchEvent(new Event("themetoggle"))),
   );
   patch(

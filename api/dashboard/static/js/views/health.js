@@ -6,7 +6,7 @@ import { get } from "../service/api.js";
 import { now } from "../service/clock.js";
 import { keepFresh, session } from "../service/session.js";
 import { remember } from "../shell/address.js";
-import { card, empty, facts, qualityStatus, status, table } from "../widgets.js";
+import { card, empty, facts, qualityStatus, searchBox, status, table } from "../widgets.js";
 
 const INSTRUMENT_STATES = {
   connecting: ["idle", "Connecting"],
@@ -33,12 +33,7 @@ export function healthProblems({ instruments, recording, mqtt, overloaded }) {
 
 export function healthView(root, params, signal) {
   const [summary, list] = [h("div.contents"), h("div")];
-  const search = h("input", {
-    type: "search",
-    placeholder: "Find a channel",
-    "aria-label": "Find a channel",
-    value: params.get("find"),
-  });
+  const search = searchBox("Find a channel", params.get("find"));
   search.oninput = () => remember("health", { find: search.value || null });
   root.append(summary, h("section.card", h("div.toolbar", h("h2.spacer", "Channels"), search), list));
 

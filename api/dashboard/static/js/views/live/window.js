@@ -1,7 +1,7 @@
 // The stretch of time that the live view shows, and the data in it: following the present, or held still.
 
-import { POINTS, Trace } from "../../plot/trace.js";
-import { path, tolerate } from "../../service/api.js";
+import { POINTS, channelTrace, fluxTrace } from "../../plot/trace.js";
+import { tolerate } from "../../service/api.js";
 import { now } from "../../service/clock.js";
 import { follow, session } from "../../service/session.js";
 import { ShotList } from "../../service/shots.js";
@@ -28,8 +28,8 @@ export class TimeWindow {
     this.#tile = tile;
     this.#signal = signal;
     this.#onFrame = onFrame;
-    this.flux = new Trace(path`tiles/${tile.name}/heat-flux`, { truth: session.bench.simulated || null });
-    this.sensors = tile.sensors.map(({ channel }) => new Trace(path`channels/${channel}/readings`));
+    this.flux = fluxTrace(tile.name);
+    this.sensors = tile.sensors.map(({ channel }) => channelTrace(channel));
     signal.addEventListener("abort", () => this.#stream.abort());
 
     this.span = span;

@@ -4,7 +4,7 @@ import { h, patch } from "../../dom.js";
 import { session } from "../../service/session.js";
 import { ShotList, byPeak } from "../../service/shots.js";
 import { go, link } from "../../shell/address.js";
-import { downloadButton, select } from "../../widgets.js";
+import { downloadButton, searchBox, select } from "../../widgets.js";
 import { Picker } from "./picker.js";
 
 const PAGE = 50;
@@ -17,12 +17,7 @@ export function shotsView(root, params, signal) {
   const [picker, pages] = [new Picker(), h("div.pages")];
 
   const tiles = [["", "Hottest tile of each shot"], ...session.tiles.map(({ name }) => [name, name])];
-  const search = h("input", {
-    type: "search",
-    placeholder: "Shot number",
-    "aria-label": "Find a shot number",
-    value: number,
-  });
+  const search = searchBox("Find a shot number", number);
   search.onchange = () => go("shots", { tile, number: search.value.trim() || null });
   const toolbar = h(
     "div.toolbar",

@@ -3,17 +3,14 @@
 import { h, patch } from "../../dom.js";
 import { shifted } from "../../plot/series.js";
 import { PlotStack } from "../../plot/stack.js";
-import { Trace } from "../../plot/trace.js";
-import { path, tolerate } from "../../service/api.js";
+import { channelTrace, fluxTrace } from "../../plot/trace.js";
+import { tolerate } from "../../service/api.js";
 import { now } from "../../service/clock.js";
-import { keepFresh, session } from "../../service/session.js";
+import { keepFresh } from "../../service/session.js";
 import { status } from "../../widgets.js";
 
-export const fluxSource = (shot) => ({
-  shot,
-  trace: new Trace(path`tiles/${shot.tile}/heat-flux`, { truth: session.bench.simulated || null }),
-});
-export const channelSource = (shot, channel) => ({ shot, trace: new Trace(path`channels/${channel}/readings`) });
+export const fluxSource = (shot) => ({ shot, trace: fluxTrace(shot.tile) });
+export const channelSource = (shot, channel) => ({ shot, trace: channelTrace(channel) });
 
 export class ShotPlots {
   zoom;

@@ -3,7 +3,7 @@
 import { every, h, patch } from "../../dom.js";
 import { quantity } from "../../format.js";
 import { link, remember } from "../../shell/address.js";
-import { empty, qualityStatus, readout, select, status, table } from "../../widgets.js";
+import { empty, qualityStatus, readout, searchBox, select, status, table } from "../../widgets.js";
 import { loadReadouts } from "./figures.js";
 import { Load } from "./load.js";
 import { LoadMap } from "./map.js";
@@ -27,13 +27,7 @@ export function tilesView(root, params, signal) {
     remember("tiles", { order, find: search.value || null });
     draw();
   };
-  const search = h("input", {
-    type: "search",
-    placeholder: "Find a tile",
-    "aria-label": "Find a tile",
-    value: params.get("find"),
-    oninput: change,
-  });
+  const search = searchBox("Find a tile", params.get("find"), { oninput: change });
   const orders = [...ORDERS].map(([key, { label }]) => [key, label]);
   const sorter = select("Order", orders, order, (chosen) => change((order = chosen)));
   root.append(
