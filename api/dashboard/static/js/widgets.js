@@ -81,6 +81,9 @@ export function table(columns, rows) {
   return h("div.scroll", h("table", h("thead", h("tr", columns.map(heading))), h("tbody", rows)));
 }
 
+/** A cell that names its row, with some detail beneath. */
+export const namedCell = (name, detail) => h("td.named", h("b", name), h("div.muted", detail));
+
 /** Pairs of a term and its value. A pair with no value is left out. */
 export const facts = (pairs) =>
   h(

@@ -5,7 +5,7 @@ import { dateTime } from "../format.js";
 import { acknowledge, byUrgency, describe, urgency } from "../service/alarms.js";
 import { get } from "../service/api.js";
 import { keepFresh } from "../service/session.js";
-import { card, command, empty, status, table } from "../widgets.js";
+import { card, command, empty, namedCell, status, table } from "../widgets.js";
 
 const HISTORY = 200;
 
@@ -24,7 +24,7 @@ export function alarmsView(root, params, signal) {
         waiting.length > 1 && command(`Acknowledge all ${waiting.length}`, () => acknowledge(...waiting)),
       ),
       alarms.length
-        ? table(["State", "Alarm", "Rule", "What happened", "Last raised", ""], alarms.map(row))
+        ? table(["State", "Alarm", "What happened", "Last raised", ""], alarms.map(row))
         : empty("The bench file sets no alarms, and no instrument or disk has failed."),
       h("p.muted.aside", "Alarms inform the operator. They are no safety interlock."),
     );
@@ -32,7 +32,7 @@ export function alarmsView(root, params, signal) {
 
   keepFresh(["alarm"], signal, async () => {
     const events = await get("events", { kind: "alarm", limit: HISTORY });
-    const states = new Map(); // an alarm is announced again whenever it spreads or worsens
+    const states = new Map(); // an alarm is announced again whenever it spreads
     const changes = events.filter(({ name, data }) => {
       const before = states.get(name);
       return before !== states.set(name, describe(data).words).get(name);
@@ -61,9 +61,8 @@ function row(alarm) {
     "tr",
     { "data-key": alarm.name },
     h("td.current", status(level, words)),
-    h("td", h("b", alarm.name)),
-    h("td.prose", alarm.condition),
-    h("td.prose", urgency(alarm) > 0 && alarm.message),
+    namedCell(alarm.name, alarm.condition),
+    h("td.prose.wide", urgency(alarm) > 0 && alarm.message),
     h("td", dateTime(alarm.raised)),
     h("td.number", !alarm.acknowledged && command("Acknowledge", () => acknowledge(alarm))),
   );

@@ -6,7 +6,7 @@ import { get } from "../service/api.js";
 import { now } from "../service/clock.js";
 import { keepFresh, session } from "../service/session.js";
 import { remember } from "../shell/address.js";
-import { card, empty, facts, qualityStatus, searchBox, status, table } from "../widgets.js";
+import { card, empty, facts, namedCell, qualityStatus, searchBox, status, table } from "../widgets.js";
 
 const INSTRUMENT_STATES = {
   connecting: ["idle", "Connecting"],
@@ -62,7 +62,7 @@ function instrumentsCard(instruments) {
   const row = (instrument) =>
     h(
       "tr",
-      h("td", h("b", instrument.name), h("div.muted.small", `${instrument.profile} · ${instrument.resource}`)),
+      namedCell(instrument.name, `${instrument.profile} · ${instrument.resource}`),
       h("td.current", status(...INSTRUMENT_STATES[instrument.state])),
       h("td.number.current", `${significant(instrument.rate_Hz)} Hz`),
       h(
