@@ -18,7 +18,7 @@ const written = (value, unit) => value != null && `${significant(value, 4)} ${un
 const RESULTS = {
   flash: (result) => [
     readout("Diffusivity", significant(result.diffusivity_m2_s * 1e6, 4), "mm²/s", {
-      note: `± ${significant(result.diffusivity_error_m2_s * 1e6, 2)}, one standard error`,
+      note: `± ${significant(result.diffusivity_error_m2_s * 1e6, 2)} mm²/s, one standard error`,
     }),
     facts([
       ["Half time", quantity(result.half_time_s, "s")],
@@ -72,7 +72,7 @@ function measurementCard({ name, kind, state, progress, time, result, error }, r
       ["Doing", state === "running" && progress],
       ["Ended", state !== "running" && time && dateTime(time)],
     ]),
-    error && h("p.error", error),
+    state === "failed" && h("p.error", error),
     state === "done" && result && [RESULTS[kind](result), result.notes?.map((note) => h("p.muted", note))],
   );
 }
