@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.api.dashboard.browser import number
 from tests.api.dashboard.links import board, proxy
+from tests.daq.measurements.benches import hot_wire
 from tests.service import Service
 from tests.support import wait_for
 
@@ -39,6 +40,7 @@ instruments.board = {{ profile = "serial-lines", resource = "/dev/ttyUSB0", rate
 simulation = {{ cycle = false, peak = "3 MW/m^2", duration = "1 s", centre = ["0 mm", "0 mm"], width = "20 mm" }}
 alarms.overload = {{ tile = "centre", above = "2 MW/m^2", latch = true, message = '{MARKUP}' }}
 """ + "".join(tile(name, f'area = "4 cm^2"\nposition = ["{x} mm", "0 mm"]') for name, x in POSITIONS.items())
+BEAM_BENCH += hot_wire(emissivity=0.5, autostart=False)
 
 
 def fire(service, beam):
@@ -185,6 +187,19 @@ def test_a_tile_opens_from_the_map_and_the_theme_is_remembered(service, operator
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
 
 
+def test_a_measurement_is_started_and_its_result_shown(service, operator):
+    page = operator.page
+    page.goto(service.url)
+    operator.link("Measurements").click()
+    card = page.get_by_role("region", name="fibre")
+    expect(card).to_contain_text("Not started")
+    operator.button("Start").click()
+    expect(card).to_contain_text("Done")
+    result = service.get("measurements")[0]["result"]
+    assert result["emissivity"] == pytest.approx(0.5, abs=0.05)
+    expect(operator.readout("Emissivity")).to_contain_text(f"{result['emissivity']:.3f} ± {result['uncertainty']:#.2g}")
+
+
 def test_a_restart_is_announced_survived_and_left_as_a_gap(service, operator):
     page = operator.page
     page.goto(f"{service.url}/#/live?span=120")
@@ -233,6 +248,7 @@ def guarded(tmp_path_factory):
     with board(50) as link:
         bench = f"""
         instruments.board = {{ profile = "serial-lines", resource = "tcp://127.0.0.1:{link.port}", rate = "50 Hz" }}
+        alarms.warm = {{ channel = "left-1", above = "20 degC" }}
         {tile("left", 'method = "two-point"')}
         """
         with Service(tmp_path_factory.mktemp("guarded"), bench, env=tokens) as service:
@@ -270,6 +286,15 @@ def test_the_reference_works_offline_with_a_token(guarded, operator):
     operator.button("Try it out").click()
     operator.button("Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"method": "two-point"')
+
+
+def test_an_alarm_that_worsens_shows_its_newest_value(guarded, operator):
+    page, (service, _) = operator.page, guarded
+    page.goto(service.url)
+    enter(page, "operating")
+    alarm = page.get_by_label("Alarms").get_by_role("alert")
+    expect(alarm).to_contain_text("above 20 °C")
+    expect(alarm).not_to_have_text(alarm.text_content())
 
 
 def test_a_silent_instrument_looks_stale_everywhere(guarded, operator):

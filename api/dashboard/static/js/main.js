@@ -58,6 +58,8 @@ function drawShell() {
 
 addEventListener("hashchange", openView);
 session.on("bench", undefined, openView);
-keepFresh(["alarm"], undefined, refreshAlarms);
+const refresh = keepFresh(["alarm"], undefined, refreshAlarms);
+// No event tells that an alarm has worsened, and its first value must not pass for its worst.
+every(1000, undefined, () => session.alarms.some(({ state }) => state === "active") && refresh());
 every(200, undefined, drawShell);
 stayConnected(() => askForToken({ required: true }));
