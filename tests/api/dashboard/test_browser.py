@@ -40,7 +40,7 @@ instruments.board = {{ profile = "serial-lines", resource = "/dev/ttyUSB0", rate
 simulation = {{ cycle = false, peak = "3 MW/m^2", duration = "1 s", centre = ["0 mm", "0 mm"], width = "20 mm" }}
 alarms.overload = {{ tile = "centre", above = "2 MW/m^2", latch = true, message = '{MARKUP}' }}
 """ + "".join(tile(name, f'area = "4 cm^2"\nposition = ["{x} mm", "0 mm"]') for name, x in POSITIONS.items())
-BEAM_BENCH += hot_wire(emissivity=0.5, autostart=False)
+BEAM_BENCH += hot_wire(emissivity=0.5)  # It starts by itself, so that no test waits for it.
 
 
 def fire(service, beam):
@@ -187,17 +187,17 @@ def test_a_tile_opens_from_the_map_and_the_theme_is_remembered(service, operator
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
 
 
-def test_a_measurement_is_started_and_its_result_shown(service, operator):
+def test_a_measurement_shows_its_result_and_is_started_again(service, operator):
     page = operator.page
     page.goto(service.url)
     operator.link("Measurements").click()
-    card = page.get_by_role("region", name="fibre")
-    expect(card).to_contain_text("Not started")
-    operator.button("Start").click()
-    expect(card).to_contain_text("Done")
-    result = service.get("measurements")[0]["result"]
+    expect(page.get_by_role("region", name="fibre")).to_contain_text("Done")
+    [done] = service.get("measurements")
+    result = done["result"]
     assert result["emissivity"] == pytest.approx(0.5, abs=0.05)
     expect(operator.readout("Emissivity")).to_contain_text(f"{result['emissivity']:.3f} ± {result['uncertainty']:#.2g}")
+    operator.button("Start").click()
+    wait_for(lambda: service.get("measurements") != [done])
 
 
 def test_a_restart_is_announced_survived_and_left_as_a_gap(service, operator):

@@ -9,7 +9,7 @@ from api.mqtt.commands import Command
 from api.mqtt.frames import Framer
 from api.mqtt.messages import Message
 from api.mqtt.sparkplug.node import Node
-from daq.alarms.panel import Alarms
+from daq.alarms.panel import built_in_alarms
 from daq.events import Event
 from tests.api.mqtt.rig import SPARKPLUG, alarm, bench_with, estimate, instrument, readings, shot
 from tests.api.mqtt.sparkplug.host import Host, command
@@ -68,7 +68,7 @@ def test_births_come_first_and_declare_every_tag_with_its_unit_and_present_value
 
 def test_the_services_own_alarms_are_tags_before_they_are_ever_raised():
     host = Edge().connect().host
-    for name in Alarms(bench_with(), saved=[], emit=print)._built_in:
+    for name in built_in_alarms(bench_with()):
         assert host.live(f"Alarms/{name}/Active") == [(False, 192)]
 
 
