@@ -40,23 +40,31 @@ class Feed:
 class Subscription:
     """A bounded queue. When it is full the oldest item goes and is counted. Series never push events out."""
 
-    def __init__(self, most_items: int) -> None:
-        self._series: deque[Item] = deque(maxlen=most_items)
-        self._events: deque[Item] = deque(maxlen=max(most_items, 4096))
+    def __init__(self, most_items: int, most_values: int) -> None:
+        self._most_items, self._most_values, self._values = most_items, most_values, 0
+        self._series: deque[Block | Estimate] = deque()
+        self._events: deque[Event] = deque(maxlen=max(most_items, 4096))
         self._ready = asyncio.Event()
         self.dropped = 0
 
     def put(self, item: Item) -> None:
-        queue = self._events if isinstance(item, Event) else self._series
-        self.dropped += len(queue) == queue.maxlen
-        queue.append(item)
+        if isinstance(item, Event):
+            self.dropped += len(self._events) == self._events.maxlen
+            self._events.append(item)
+        else:
+            self._series.append(item)
+            self._values += item.quality.size
+            while len(self._series) > (1 if self._values > self._most_values else self._most_items):
+                self._values -= self._series.popleft().quality.size
+                self.dropped += 1
         self._ready.set()
 
     async def take(self) -> list[Item]:
         """Wait for something, then take all that there is: series first, then events."""
         await self._ready.wait()
         self._ready.clear()
-        items = [*self._series, *self._events]
+        items: list[Item] = [*self._series, *self._events]
         self._series.clear()
         self._events.clear()
+        self._values = 0
         return items

@@ -21,6 +21,7 @@ router = APIRouter()
 
 _SUBPROTOCOL = "heatload"
 _QUEUED_PER_SERIES = 500  # blocks: about five seconds of a fast instrument
+_QUEUED_VALUES = 2_000_000  # about 70 MB, for when a busy service makes long blocks
 
 
 @router.websocket("/stream")
@@ -70,7 +71,8 @@ def _read_wishes(socket: WebSocket, service: Service) -> Wishes:
 
 async def _send_feed(socket: WebSocket, service: Service, wishes: Wishes) -> None:
     running, framer = service.running, Framer(wishes, service.world)
-    queue = Subscription(_QUEUED_PER_SERIES * (running.pipeline.groups + bool(wishes.channel) * len(running.sources)))
+    series = running.pipeline.groups + bool(wishes.channel) * len(running.sources)
+    queue = Subscription(_QUEUED_PER_SERIES * series, _QUEUED_VALUES)
     waited = 0.0
     with running.feed.listen(lambda item: queue.put(item) if framer.wants(item) else None):
         while True:

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from api.web.stream.frames import Framer
 from api.web.stream.wishes import Wishes
@@ -35,8 +36,9 @@ def test_a_slow_viewer_is_thinned_and_told_so_and_keeps_the_peak():
     assert (frame["thinned"], len(frame["time"]) <= 200, max(frame[HEAT_FLUX])) == (True, True, 7)
 
 
-async def test_a_stalled_viewer_holds_a_bounded_queue_keeps_its_events_and_sees_a_gap():
-    feed, queue = Feed(), Subscription(3)
+@pytest.mark.parametrize(("most_items", "most_values"), [(3, 10**6), (100, 7000)])
+async def test_a_stalled_viewer_holds_a_bounded_queue_keeps_its_events_and_sees_a_gap(most_items, most_values):
+    feed, queue = Feed(), Subscription(most_items, most_values)
     with feed.listen(queue.put):
         feed.publish(Event(EventKind.ALARM, 0, "hot", {}))
         for second in range(50):
