@@ -98,22 +98,24 @@ class RunningBench:
                 self._announce("stopped")
 
     async def _keep_up(self) -> None:
-        with ThreadPoolExecutor(1, "estimator") as worker:
+        with ThreadPoolExecutor(self.pipeline.threads, "estimator") as workers:
             while self.backlog or not self._is_stopping:
                 if not self.backlog:
                     self._has_work.clear()
                     await self._has_work.wait()
                     continue
                 for raw in self.backlog.take(self.clock.now()):
-                    await self._estimate(raw, worker)
-                await asyncio.sleep(0)
+                    await self._estimate(raw, workers)
 
-    async def _estimate(self, raw: Block, worker: ThreadPoolExecutor) -> None:
+    async def _estimate(self, raw: Block, workers: ThreadPoolExecutor) -> None:
         try:
             # The estimators release the interpreter's lock, so a large block is worth a second core.
+            # It is worked on there while the loop sends out the one before.
             if raw.values.size > _WORTH_A_THREAD:
-                readings, estimates = await asyncio.wrap_future(worker.submit(self.pipeline.push, raw))
+                readings, estimates = await asyncio.wrap_future(workers.submit(self.pipeline.push, raw, workers))
             else:
+                if self.backlog:
+                    await asyncio.sleep(0)
                 readings, estimates = self.pipeline.push(raw)
         except Exception as error:  # The raw readings must go on being recorded.
             if not self.is_failing:

@@ -1,7 +1,9 @@
 """Thermometry, then an estimator for each group of like tiles."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, wait
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Method, Settings
 from processing.estimators.requirements import check_method
 from processing.tile import Tile
+
+_MOST_TILES = 256  # in one estimator; at 1 kHz they take about half of a core
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,16 @@ class Pipeline:
         alike: dict[_Likeness, list[str]] = defaultdict(list)
         for name in bench.tiles:
             alike[self._likeness(name, default)].append(name)
-        self._groups = [self._group(likeness, tuple(names)) for likeness, names in alike.items()]
-        self.groups = len(self._groups)
+        self._groups = [self._group(likeness, part) for likeness, names in alike.items() for part in _parts(names)]
+        self._shareable = [group for group in self._groups if len(group.names) >= _MOST_TILES // 2][1:]
+        self.groups, self.threads = len(self._groups), 1 + len(self._shareable)
         self.delays = {name: group.estimator.delay for group in self._groups for name in group.names}
         self.intervals = {name: group.source.interval for group in self._groups for name in group.names}
 
-    def push(self, raw: Block) -> Processed:
+    def push(self, raw: Block, workers: Executor | None = None) -> Processed:
+        """With `workers`, large groups are estimated side by side, on up to `threads` threads counting this one."""
         readings = self._convert(self._junctions[raw.source].push(raw))
-        return Processed(readings, self._estimate(readings))
+        return Processed(readings, self._estimate(readings, workers))
 
     def finish(self) -> list[Estimate]:
         """The estimates still held back."""
@@ -86,12 +92,18 @@ class Pipeline:
             self._converters[block.source] = converter
         return self._converters[block.source].convert(block)
 
-    def _estimate(self, readings: Block) -> list[Estimate]:
+    def _estimate(self, readings: Block, workers: Executor | None = None) -> list[Estimate]:
         if not len(readings):
             return []
         for aligner in self._junctions.values():
             aligner.offer(readings)
-        return [estimate for group in self._groups if (estimate := group.push(readings))]
+        shared = {group: workers.submit(group.push, readings) for group in self._shareable} if workers else {}
+        try:
+            estimates = [shared[group].result() if group in shared else group.push(readings) for group in self._groups]
+        finally:
+            if shared:
+                wait(shared.values())
+        return [estimate for estimate in estimates if estimate]
 
     def _likeness(self, name: str, default: Method) -> _Likeness:
         spec = self._bench.tiles[name]
@@ -133,6 +145,11 @@ class Pipeline:
         if channel not in self._source_of:
             raise InputError(f'The data has no channel "{channel}". {suggest(channel, self._source_of)}')
         return self._source_of[channel]
+
+
+def _parts(names: Sequence[str]) -> list[tuple[str, ...]]:
+    size = math.ceil(len(names) / math.ceil(len(names) / _MOST_TILES))
+    return [tuple(names[first : first + size]) for first in range(0, len(names), size)]
 
 
 class _Group:

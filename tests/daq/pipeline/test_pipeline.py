@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -134,3 +135,22 @@ def test_results_do_not_depend_on_how_the_streams_are_cut(method, cuts, far_unti
     np.testing.assert_array_equal(cut.time, whole.time)
     np.testing.assert_array_equal(cut.quality, whole.quality)
     np.testing.assert_allclose(cut.fields[HEAT_FLUX], whole.fields[HEAT_FLUX], rtol=1e-7)
+
+
+def test_hundreds_of_like_tiles_give_the_same_results_side_by_side_as_alone():
+    names = [f"t{n}" for n in range(300)]
+    time = np.arange(200) / 1000
+    noise = np.random.default_rng(0).normal(0, 0.05, (300, 2, 200))
+    columns = {
+        f"{name}{side}": ("degC", 25 + n * time**2 + noise[n, s])
+        for n, name in enumerate(names)
+        for s, side in enumerate("ab")
+    }
+    raw, bench = block("log", time, **columns), "".join(tile(name, f"{name}a", f"{name}b") for name in names)
+    pipeline = Pipeline(parse_bench(bench), [Source("log", raw.channels, 0.001)], Method.KALMAN)
+    with ThreadPoolExecutor(1) as workers:
+        together = pipeline.push(raw, workers).estimates
+    assert pipeline.threads == len(together) == 2
+    assert [name for estimate in together for name in estimate.tiles] == names
+    _, (alone, *_) = process(tile("t299", "t299a", "t299b"), [raw], method=Method.KALMAN)
+    np.testing.assert_allclose(together[1].fields[HEAT_FLUX][:, -1], alone.fields[HEAT_FLUX][:, 0], rtol=1e-6)
