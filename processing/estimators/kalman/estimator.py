@@ -4,12 +4,12 @@ import numpy as np
 
 from processing.arrays import Floats
 from processing.blocks import Estimate
+from processing.estimators.compiled.kernels import kernel
 from processing.estimators.interface import Settings
 from processing.estimators.kalman.filtering import filter_row
 from processing.estimators.kalman.finishing import finish_rows
 from processing.estimators.kalman.state import Bank, Design, make_bank, make_design
 from processing.estimators.model.conduction import Mesh, make_mesh
-from processing.estimators.model.lanes import kernel
 from processing.estimators.model.modes import Modes, make_modes
 from processing.estimators.model.report import Reporter
 from processing.estimators.model.response import default_delay

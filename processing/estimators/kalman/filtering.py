@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from processing.estimators.compiled.kernels import inner
+from processing.estimators.compiled.lanes import WIDTH, every, lane
 from processing.estimators.kalman.health import compare, muster
 from processing.estimators.kalman.starting import begin_trial, start
 from processing.estimators.kalman.state import OUTPUTS, Bank, Design
@@ -15,7 +17,6 @@ from processing.estimators.model.conduction import (
     look_up,
     stored_heat,
 )
-from processing.estimators.model.lanes import WIDTH, every, inner, lane
 from processing.estimators.model.modes import FLUX, Modes
 from processing.estimators.model.recursion import (
     SENSORS,

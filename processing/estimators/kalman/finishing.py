@@ -3,8 +3,9 @@
 import numpy as np
 
 from processing.arrays import Floats
+from processing.estimators.compiled.kernels import inner
+from processing.estimators.compiled.lanes import WIDTH, Lanes, lane
 from processing.estimators.kalman.state import OUTPUTS, Bank, Design
-from processing.estimators.model.lanes import WIDTH, Lanes, inner, lane
 from processing.estimators.model.modes import FLUX, Modes
 from processing.estimators.model.recursion import SENSORS, add, backward, clear, dot, forward
 from processing.estimators.model.rows import BAND_RESULT, ENERGY_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows

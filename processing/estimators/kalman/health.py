@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from processing.estimators.compiled.kernels import inner
 from processing.estimators.kalman.state import Bank, Design
-from processing.estimators.model.lanes import inner
 from processing.estimators.model.rows import Rows
 from processing.estimators.model.screening import Verdict
 from processing.quality import Quality
@@ -26,7 +26,8 @@ def muster(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled:
     tile, time = bank.tiles[index], rows.time[row]
     quality, read, front, back = 0, False, -1, -1
     tile["used"] = 0
-    for sensor in design.order:
+    for place in range(len(design.order)):
+        sensor = design.order[place]
         state, verdict = bank.sensors[index, sensor], rows.verdicts[row, index, sensor]
         used = verdict <= Verdict.SHIFTED.value and not state["excluded"]
         if used != state["used"]:

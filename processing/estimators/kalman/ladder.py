@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Floats
-from processing.estimators.model.lanes import WIDTH
+from processing.estimators.compiled.lanes import WIDTH
 from processing.estimators.model.response import response_time, transfer
 from processing.tile import Sensor, Tile
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from processing.estimators.compiled.kernels import inner
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, Lanes, every
 from processing.estimators.kalman.health import ALLOWED_K
 from processing.estimators.kalman.state import Bank, Design
 from processing.estimators.model.conduction import CONDUCTIVITY, PROFILE, Mesh, look_up, stored_heat
-from processing.estimators.model.lanes import WIDTH, inner
 from processing.estimators.model.modes import Modes
-from processing.estimators.model.recursion import clear, dot
+from processing.estimators.model.recursion import clear
 from processing.estimators.model.rows import Rows
 from processing.estimators.model.screening import Verdict
 from processing.estimators.model.start import start_covariance
@@ -57,9 +58,8 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     # Heat that came in a gap shows in the tile's temperature, unless an unknown amount of it has left by the back.
     if tile["started"] and (design.insulated or time - tile["last_read"] <= design.patience):
         for state in range(len(covariance)):
-            link = dot(modes.heats, covariance[state, modes.first : modes.energy])
-            covariance[state, modes.energy] = covariance[modes.energy, state] = link
-        covariance[modes.energy, modes.energy] = dot(modes.heats, covariance[modes.energy, modes.first : modes.energy])
+            covariance[state, modes.energy] = covariance[modes.energy, state] = _heat(modes, covariance[state])
+        covariance[modes.energy, modes.energy] = _heat(modes, covariance[modes.energy])
     else:
         tile["lost"] = tile["energy"] - stored_heat(mesh, bank.work[index, PROFILE])
     tile["flux"] = tile["back"] = flow * look_up(mesh, 0, degC, CONDUCTIVITY) / modes.conductivity
@@ -67,6 +67,14 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     tile["running"], tile["restart"], tile["steady"] = True, False, False
     tile["moving_until"] = time + 2 * design.memory if motion > 0 else -np.inf
     begin_trial(design, bank, index)
+
+
+@inner
+def _heat(modes: Modes, state: LaneArray) -> Lanes:
+    total = every(0.0)
+    for mode in range(len(modes.heats)):
+        total += modes.heats[mode] * state[modes.first + mode]
+    return total
 
 
 @inner

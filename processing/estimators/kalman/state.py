@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
+from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, as_lanes, lanes
 from processing.estimators.kalman.ladder import ladder
 from processing.estimators.model.conduction import WORK_ROWS, Mesh
-from processing.estimators.model.lanes import WIDTH, LaneArray, as_lanes, lanes
 from processing.estimators.model.modes import Modes
 from processing.estimators.model.recursion import linearizations
 from processing.estimators.model.response import default_delay, memory, response_time
@@ -19,6 +20,7 @@ OUTPUTS = 3  # flux, surface temperature and energy, in this order
 _LONGEST_LOOK = 8  # default delays; data further ahead change nothing
 
 
+@bundle
 class Design(NamedTuple):
     delay: float
     slack: float  # s by which two stamps may differ and be the same
@@ -89,6 +91,7 @@ _SENSOR = _record(
 _ROW = _record(floats="scale doubt", integers="slot slowest anchor", flags="running")
 
 
+@bundle
 class Bank(NamedTuple):
     """Every array has the tile as its first axis. Covariances are in units of `scale`, the anchor's noise."""
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats
-from processing.estimators.model.lanes import inner
+from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.kernels import inner
 from processing.estimators.model.response import thermal_depth
 from processing.tile import HeatLoss, Tile
 
@@ -20,6 +21,7 @@ _GROWTH = 0.25  # of the elements with depth
 _TABLE_ROWS = 1024
 
 
+@bundle
 class Mesh(NamedTuple):
     widths: Floats  # (elements,)
     layers: NDArray[np.intp]  # (elements,)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats
+from processing.estimators.compiled.bundles import bundle
 from processing.estimators.model.conduction import COUPLING, Mesh
 from processing.estimators.model.response import ROOM_DEGC, thermal_depth
 from processing.tile import Cooled, Tile
@@ -18,6 +19,7 @@ FLUX, SLOPE, BACK = range(3)
 _MODES_PER_DECADE = 2.4
 
 
+@bundle
 class Modes(NamedTuple):
     cooled: bool
     states: int

@@ -6,8 +6,9 @@ A state is an array of lanes. In a step the fluxes feed the modes, and both feed
 import numpy as np
 
 from processing.arrays import Floats
+from processing.estimators.compiled.kernels import inner
+from processing.estimators.compiled.lanes import LaneArray, Lanes, every, lane
 from processing.estimators.model.conduction import CAPACITY, CONDUCTIVITY, GAMMA, Mesh, lag_weights, look_up
-from processing.estimators.model.lanes import LaneArray, Lanes, every, inner, lane
 from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
 
 # A linearization is (states + rows below, states): the transition, and then these, counted from its end.

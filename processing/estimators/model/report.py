@@ -5,7 +5,7 @@ import numpy as np
 from processing import blocks
 from processing.arrays import Floats
 from processing.estimators.budget import incident_flux, sensitivities
-from processing.estimators.model.lanes import kernel
+from processing.estimators.compiled.kernels import kernel
 from processing.estimators.model.rows import BAND_RESULT, FLUX_RESULT, Rows, part
 from processing.quality import NO_VALUE, Quality
 from processing.tile import Tile

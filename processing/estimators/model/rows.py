@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
+from processing.estimators.compiled.bundles import bundle
 
 FLUX_RESULT, BAND_RESULT, SURFACE_RESULT, ENERGY_RESULT, BACK_RESULT = range(5)
 
 
+@bundle
 class Rows(NamedTuple):
     time: Floats  # (rows,)
     steps: Floats  # (rows,) s since the row before

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
-from processing.estimators.model.lanes import inner, kernel
+from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.kernels import inner, kernel
 from processing.estimators.model.rows import Rows
 from processing.tile import Tile
 
@@ -41,6 +42,7 @@ _HISTORY = np.dtype(
 )
 
 
+@bundle
 class Screen(NamedTuple):
     wait: float  # s by which a verdict may look ahead
     slack: float  # s by which two stamps may differ and be the same
@@ -84,7 +86,7 @@ def screen_rows(screen: Screen, rows: Rows, base: int, final: bool) -> None:
                     past["held"] = 0
                 surprise = _surprise(past, time, rows.readings[row, tile, sensor])
                 surprising = surprising or (past["held"] >= 2 and surprise * surprise > 36 * past["expected"])
-            if surprising and not final and time > rows.time[-1] - screen.wait + screen.slack:
+            if surprising and not final and time > rows.time[len(rows.time) - 1] - screen.wait + screen.slack:
                 break
             rows.known[row, tile] = time + screen.wait if surprising else time
             for sensor in range(len(screen.stated)):

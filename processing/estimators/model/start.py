@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
+from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.kernels import inner
+from processing.estimators.compiled.lanes import LaneArray, Lanes
 from processing.estimators.model.conduction import Mesh
-from processing.estimators.model.lanes import LaneArray, Lanes, inner
 from processing.estimators.model.modes import BACK, FLUX, Modes
 from processing.estimators.model.response import ROOM_DEGC, memory, response_time
 from processing.tile import Tile
@@ -14,6 +16,7 @@ from processing.tile import Tile
 _LEVEL_K = 100.0  # the standard deviation of the first guess at the tile's temperature
 
 
+@bundle
 class Past(NamedTuple):
     """Parts of the covariance at a start, each (states, states)."""
 

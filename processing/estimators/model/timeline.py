@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Floats, Mask
-from processing.estimators.model.lanes import kernel
+from processing.estimators.compiled.kernels import kernel
 
 _GAP = 3.5  # intervals; a longer step is crossed in pieces, as the flux need not be linear over it
 _MOST_PIECES = 16

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from processing.arrays import Floats
+from processing.estimators.compiled.lanes import WIDTH, numbers
 from processing.estimators.kalman.ladder import ladder
 from processing.estimators.model.conduction import PROFILE, make_mesh
-from processing.estimators.model.lanes import WIDTH, numbers
 from processing.estimators.model.modes import make_modes
 from processing.estimators.model.rows import BACK_RESULT, BAND_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 from processing.estimators.model.start import make_past
@@ -118,7 +118,7 @@ class Refiner:
     def _mend_beginning(self, state: State) -> None:
         """Move the first profile to where the last sweep put it, so that k and cp are those of the real tile."""
         modes, errors = self._modes, numbers(state.errors)
-        adjoint = numbers(self._sweep.information)[modes.states]
+        adjoint = numbers(self._sweep.adjoint)
         error = errors.mean(axis=1) + numbers(state.covariance)[:, :, 0] @ adjoint.mean(axis=1)
         error[: modes.first] = error[modes.energy] = 0.0
         errors -= error[:, None]

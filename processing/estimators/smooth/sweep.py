@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats
+from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.kernels import inner, kernel
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, Lanes, lanes
 from processing.estimators.model.conduction import PROFILE, WORK_ROWS, Mesh, conduct, factorize
-from processing.estimators.model.lanes import WIDTH, LaneArray, Lanes, inner, kernel, lanes
 from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
 from processing.estimators.model.recursion import (
     BACK_KICK,
@@ -33,6 +35,7 @@ JUMP, BEND, BACK_JUMP = range(3)
 FRONT_FLUX, BACK_FLUX, FACE_DEGC = range(3)
 
 
+@bundle
 class State(NamedTuple):
     """The filter after a row."""
 
@@ -43,6 +46,7 @@ class State(NamedTuple):
     covariance: LaneArray
 
 
+@bundle
 class Window(NamedTuple):
     steps: Floats  # (rows,); zero for the first row after a start
     readings: Floats  # (rows, sensors), NaN where there is none to use
@@ -50,6 +54,7 @@ class Window(NamedTuple):
     loads: Floats  # (rows, 3) the best guess at the front and back fluxes, and the ambient
 
 
+@bundle
 class Sweep(NamedTuple):
     """The row is each array's first axis."""
 
@@ -63,7 +68,10 @@ class Sweep(NamedTuple):
     gains: LaneArray  # (sensors + 3, states); for an estimate, its covariance with the state
     precisions: LaneArray  # (sensors,)
     surprises: LaneArray  # (sensors,)
-    information: LaneArray  # (states + 2, states), not by row: the adjoint's variance, the adjoint and a spare
+    # Not by row:
+    adjoint: LaneArray  # (states,)
+    information: LaneArray  # (states, states) its variance
+    spare: LaneArray  # (states,)
 
 
 def make_state(mesh: Mesh, modes: Modes) -> State:
@@ -84,7 +92,9 @@ def make_sweep(mesh: Mesh, modes: Modes, rows: int) -> Sweep:
         gains=lanes(rows, sensors + 3, modes.states),
         precisions=lanes(rows, sensors),
         surprises=lanes(rows, sensors),
-        information=lanes(modes.states + 2, modes.states),
+        adjoint=lanes(modes.states),
+        information=lanes(modes.states, modes.states),
+        spare=lanes(modes.states),
     )
 
 
@@ -92,7 +102,9 @@ def make_sweep(mesh: Mesh, modes: Modes, rows: int) -> Sweep:
 def sweep_forward(mesh: Mesh, modes: Modes, window: Window, sweep: Sweep, state: State, start: int, stop: int) -> None:
     """Filter these rows. The finite elements run on the guessed loads, and the filters find the guess's errors."""
     errors, covariance, profile, loads = state.errors, state.covariance, state.work[PROFILE], state.loads
-    sensors, node, slot = len(mesh.nodes), min(mesh.nodes), start
+    sensors, node, slot = len(mesh.nodes), mesh.nodes[0], start
+    for sensor in range(sensors):
+        node = min(node, mesh.nodes[sensor])
     linear_step = linear_degC = factored_degC = factored_step = kelvins = np.nan
     for row in range(start, stop):
         step, degC = window.steps[row], profile[node]
@@ -140,9 +152,10 @@ def sweep_forward(mesh: Mesh, modes: Modes, window: Window, sweep: Sweep, state:
 def sweep_back(modes: Modes, window: Window, sweep: Sweep) -> None:
     """Give each row the benefit of the later ones, and find how hard the data pull on each change."""
     states, sensors = modes.states, window.readings.shape[1]
-    information, adjoint, spare = sweep.information[:states], sweep.information[states], sweep.information[states + 1]
-    for line in range(states + 2):
-        clear(sweep.information[line])
+    information, adjoint, spare = sweep.information, sweep.adjoint, sweep.spare
+    clear(adjoint)
+    for line in range(states):
+        clear(information[line])
     for row in range(len(window.steps) - 1, -1, -1):
         linear, gains = sweep.linear[sweep.slots[row]], sweep.gains[row]
         for estimate in range(3):
@@ -164,8 +177,9 @@ def sweep_back(modes: Modes, window: Window, sweep: Sweep) -> None:
                 sweep.pulls[row, change] = dot(linear[kick], adjoint)
                 sweep.stiffnesses[row, change] = _quadratic(information, linear[kick], spare)
         sweep.pulls[row, BEND], sweep.stiffnesses[row, BEND] = adjoint[SLOPE], information[SLOPE, SLOPE]
-        for line in range(states + 1):
-            backward(modes, linear, sweep.information[line])
+        backward(modes, linear, adjoint)
+        for line in range(states):
+            backward(modes, linear, information[line])
         transpose(information)
         for line in range(states):
             backward(modes, linear, information[line])

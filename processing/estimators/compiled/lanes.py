@@ -4,16 +4,13 @@ In a kernel, an element of a `lanes` array takes +, -, * and / with its like or 
 out. LLVM turns each operation into the widest vector instructions that the processor has.
 """
 
-import inspect
 import operator
-import sys
-import zlib
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable, typeof_impl
 from numpy.typing import NDArray
 
@@ -23,33 +20,8 @@ WIDTH = 8
 Lanes = Any  # one element, which exists only in compiled code
 LaneArray = NDArray[Any]
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _DTYPE = np.dtype([("lanes", np.float64, WIDTH)])
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-# Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls."""
-    # Numba renews its cache only when the function's own file changes, so the name stands for the files that it uses.
-    sources = "".join(inspect.getsource(sys.modules[name]) for name in sorted(_modules_used(function.__module__)))
-    function.__qualname__ += f"_{zlib.crc32(sources.encode()):08x}"
-    return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
-
-
-def _modules_used(name: str) -> set[str]:
-    """The module, and those of ours from which it has taken a function or a class, and so on."""
-    found = [name]
-    for each in found:
-        homes = {getattr(value, "__module__", None) for value in vars(sys.modules[each]).values()}
-        found += [home for home in homes if home and home.startswith("processing.") and home not in found]
-    return set(found)
-
-
-def inner(function: _Function) -> _Function:
-    """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(_Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _Array(np.ndarray[Any, Any]):
