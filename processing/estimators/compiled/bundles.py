@@ -62,13 +62,13 @@ def _member(value: Any) -> Any:
     return _View(kind.dtype, kind.ndim)
 
 
-@register_model(_View)
+@register_model(_View)  # type: ignore[untyped-decorator]
 def _view_model(manager: Any, view: _View) -> Any:
     members = [("data", types.CPointer(view.dtype)), *((f"axis{axis}", types.intp) for axis in range(view.ndim))]
     return models.StructModel(manager, view, members)
 
 
-@register_model(_Bundle)
+@register_model(_Bundle)  # type: ignore[untyped-decorator]
 def _bundle_model(manager: Any, kind: _Bundle) -> Any:
     members = models.StructModel(manager, kind, list(kind.members.items()))
     return models.PrimitiveModel(manager, kind, members.get_value_type().as_pointer())

@@ -6,7 +6,7 @@ from processing.arrays import Floats
 from processing.blocks import Estimate
 from processing.estimators.compiled.kernels import kernel
 from processing.estimators.interface import Settings
-from processing.estimators.kalman.filtering import filter_row
+from processing.estimators.kalman.filtering import filter_row, runs_on
 from processing.estimators.kalman.finishing import finish_rows
 from processing.estimators.kalman.state import Bank, Design, make_bank, make_design
 from processing.estimators.model.conduction import Mesh, make_mesh
@@ -78,7 +78,8 @@ def _run(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, base:
             waiting, row = tile["filtered"] - tile["finished"], tile["filtered"] - base
             horizon = rows.time[tile["finished"] - base] + design.delay + design.slack
             room = row < len(rows.time) and waiting < bank.records.shape[1]
-            if room and (waiting == 0 or rows.known[row, index] <= horizon):
+            # A start waits for its turn, so that it has a whole delay in which to see how the tile is moving.
+            if room and (waiting == 0 or (rows.known[row, index] <= horizon and runs_on(design, tile, rows.time[row]))):
                 filter_row(mesh, modes, design, bank, rows, row, index)
                 tile["filtered"] += 1
             else:

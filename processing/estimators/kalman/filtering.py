@@ -1,5 +1,7 @@
 """Takes one row into a tile's eight filters."""
 
+from typing import Any
+
 import numpy as np
 
 from processing.estimators.compiled.kernels import inner
@@ -26,10 +28,12 @@ from processing.estimators.model.recursion import (
     dot,
     forward,
     linearize,
-    observe,
+    narrow,
+    quadratic,
     spread,
 )
 from processing.estimators.model.rows import BACK_RESULT, Rows
+from processing.estimators.model.screening import Verdict
 from processing.quality import Quality
 
 BACK_WANDER = 0.1  # of the front's, as a variance
@@ -37,7 +41,15 @@ _LEAD = 2  # the filter that the finite elements follow: quick, but not so noisy
 _GAIN_ROWS = 24  # for which steady gains are kept
 _LEAST_NOISE = 0.05  # of the shallowest sensor's variance: a deeper one is not trusted beyond the model
 _IMPLAUSIBLE = 25.0  # a misfit this far above the best filter's fails the trial
+_USUAL_SHOCK = 12.0  # by which chance lets a row's squared innovations exceed their mean, in their variances
 _SETTLING, _UNKNOWN = Quality.SETTLING.value, Quality.UNKNOWN.value
+
+
+@inner
+def runs_on(design: Design, tile: Any, time: float) -> bool:
+    """Whether the filters carry on to a row at this time, and need no new start."""
+    forgotten = time - tile["last_read"] > max(design.patience, 4 * tile["spacing"])
+    return bool(tile["running"] and not tile["restart"] and not forgotten)
 
 
 @inner
@@ -47,9 +59,8 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     ring = tile["filtered"] & (bank.records.shape[1] - 1)
     record = bank.records[index, ring]
 
-    blind = time - tile["last_read"]
-    if tile["restart"] or blind > max(design.patience, 4 * tile["spacing"]):
-        tile["running"] = False
+    blind, after_hole = time - tile["last_read"], tile["used"] == 0
+    tile["running"] = runs_on(design, tile, time)
     muster(design, bank, rows, row, index, cooled)
     ambient = rows.ambient[row, index]
     if ambient != ambient and mesh.back_coefficient > 0:
@@ -103,11 +114,15 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
     bank.last_users[index, slot] = tile["filtered"]
 
     forward(modes, linear, errors)
+    shock = 0.0
     for sensor in range(len(mesh.nodes)):
         state = bank.sensors[index, sensor]
-        if state["used"]:
+        # A skipped reading may be heat that there was no time to confirm, so it counts towards the shock.
+        if rows.verdicts[row, index, sensor] <= Verdict.SKIPPED.value and not state["excluded"]:
             reading = rows.readings[row, index, sensor] - rows.offsets[row, index, sensor] - state["offset"]
             innovation = reading - bank.sensed[index, sensor] - dot(linear[states + SENSORS + sensor], errors)
+            shock += lane(innovation, 0) ** 2 * state["precision"]
+        if state["used"]:
             add(errors, innovation, bank.gains[index, slot, sensor])
             precision = bank.precisions[index, slot, sensor]
             bank.surprises[index, ring, sensor] = innovation * precision
@@ -115,6 +130,11 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
                 for each in range(WIDTH):
                     misfit = lane(innovation * innovation * precision, each) / tile["scale"]
                     bank.misfits[index, each] += misfit - np.log(lane(precision, each))
+    record["fading"] = design.fading[tile["anchor"]] if tile["used"] > 0 else 1.0
+    shock -= len(mesh.nodes) + (_USUAL_SHOCK if tile["used"] > 0 else 0.0)
+    if after_hole:
+        shock *= 2  # there is no telling where in the hole the flux changed
+    record["shock"] = tile["shock"] = max(tile["shock"] * record["fading"], shock)
     flux, back, lost = absorb(mesh, modes, errors, _LEAD, tile["kelvins"], work[PROFILE], bank.sensed[index])
     tile["flux"], tile["back"], tile["lost"] = tile["flux"] + flux, tile["back"] + back, tile["lost"] + lost
     _judge_trial(design, bank, rows, row, index)
@@ -176,15 +196,17 @@ def _renew_gains(
         wander = design.wander[anchor] * step
         spread(modes, linear, covariance, wander, design.bending[anchor] * step, wander * BACK_WANDER)
     for sensor in range(sensors):
-        precision = every(0.0)
-        if bank.sensors[index, sensor]["used"]:
-            noise = max(rows.variances[row, index, sensor] / tile["scale"], _LEAST_NOISE)
-            precision = observe(covariance, linear[states + SENSORS + sensor], noise, gains[sensor])
-        bank.precisions[index, slot, sensor] = precision
-    for state in range(states):
-        gains[sensors, state] = covariance[state, FLUX]
-        gains[sensors + 1, state] = dot(linear[states + SURFACE], covariance[state])
-        gains[sensors + OUTPUTS - 1, state] = covariance[state, modes.energy]
+        state, seen = bank.sensors[index, sensor], linear[states + SENSORS + sensor]
+        noise = max(rows.variances[row, index, sensor] / tile["scale"], _LEAST_NOISE)
+        precision = 1.0 / (quadratic(covariance, seen, gains[sensor]) + noise)
+        if state["used"]:
+            narrow(covariance, precision, gains[sensor])
+        state["precision"] = lane(precision, 0) / tile["scale"]
+        bank.precisions[index, slot, sensor] = precision if state["used"] else every(0.0)
+    for line in range(states):
+        gains[sensors, line] = covariance[line, FLUX]
+        gains[sensors + 1, line] = dot(linear[states + SURFACE], covariance[line])
+        gains[sensors + OUTPUTS - 1, line] = covariance[line, modes.energy]
 
     change, tile["steady"] = covariance[FLUX, FLUX] / bank.variances[index], not starting
     bank.variances[index] = covariance[FLUX, FLUX]

@@ -44,12 +44,14 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
         variance, least = _variance(modes, bank, index, last, newest), 0.0
         for each in range(WIDTH - 1, -1, -1):
             least = bank.spreads[index, each] = max(lane(variance, each), 1.2 * least)
-    adjoint = bank.scratch
+    adjoint, shock = bank.scratch, 0.0
     clear(adjoint)
     for number in range(newest, first - 1, -1):
         record = records[number & wrap]
         linear, gains = bank.linear[index, record["slot"]], bank.gains[index, record["slot"]]
+        shock = max(shock * record["fading"], record["shock"])
         if number <= last:
+            record["shock"] = shock
             for output in range(OUTPUTS):
                 bank.filtered[index, number & wrap, output] += dot(gains[sensors + output], adjoint)
             if number == first:
@@ -65,7 +67,9 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
         flux, band = _choose(smoothed[0], bank.spreads[index], latest["scale"], bank.quarrels[index], pooling, slowest)
         results, step = rows.results[number - base, index], rows.steps[number - base]
         tile["largest"] = max(abs(flux), tile["largest"] * design.memory / (design.memory + step))
-        band = np.sqrt(band * band + (_MODEL_ERROR * tile["largest"]) ** 2)
+        # A flux that shocks even the quickest filter is more restless than any allows for.
+        unforeseen = record["shock"] * latest["scale"] * bank.spreads[index, 0]
+        band = np.sqrt(band * band + unforeseen + (_MODEL_ERROR * tile["largest"]) ** 2)
         results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
         results[SURFACE_RESULT], results[ENERGY_RESULT] = (
             lane(smoothed[1], _STEADY_LANE),

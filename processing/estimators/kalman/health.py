@@ -75,7 +75,7 @@ def compare(design: Design, bank: Bank, rows: Rows, row: int, index: int, cooled
     if working == 0:
         return 0.0
     anchor, learning = sensors[tile["anchor"]], step / (step + _OFFSET_DELAYS * design.grace)
-    tile["zeroing_doubt"] *= design.memory / (step + design.memory)
+    tile["zeroing_doubt"] *= 1 - min(learning, step / (step + design.memory))
     tile["strain"] = tile["strain"] + step if highest - lowest > allowed else 0.0
     disputed = tile["strain"] > design.grace
     culprit = _blame(bank, rows, row, index, working > 2 + cooled, lowest, highest) if disputed else -1

@@ -14,6 +14,7 @@ from processing.estimators.model.screening import Verdict
 from processing.estimators.model.start import start_covariance
 
 _USUAL_OFFSET_K = 1.2  # an offset at rest does not count as disagreement up to this
+_ROWS_AT_REST = 4  # fewer cannot show that the tile is still, and so cannot overrule the offsets that it has
 
 
 @inner
@@ -21,16 +22,16 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     """Begin from a simple profile, with as much doubt about its past as its first rows call for."""
     tile, sensors, covariance = bank.tiles[index], bank.sensors[index], bank.covariance[index]
     anchor, time = tile["anchor"], rows.time[row]
-    for sensor in range(len(sensors)):
-        sensors[sensor]["offset"] = sensors[sensor]["zero"]
-    motion, middle, spread, error = _glance(design, bank, rows, row, index)
+    motion, middle, spread, error, seen = _glance(design, bank, rows, row, index)
     if spread > (4 * ALLOWED_K if modes.cooled else 5 * error):
-        if motion == 0 and spread < 4 * ALLOWED_K:
+        if motion == 0 and spread < 4 * ALLOWED_K and (seen >= _ROWS_AT_REST or not tile["started"]):
             _take_as_offsets(bank, index, middle)
             # They may yet be a flux too small to have moved the sensors, which only time will tell.
             tile["zeroing_doubt"] = spread * design.conductance
         else:
             motion = max(motion, spread * design.conductance / design.capacity)
+    # Where the offsets that were learnt in running differ from those at rest, either may be the wrong ones.
+    tile["zeroing_doubt"] = max(tile["zeroing_doubt"], _reset_offsets(bank, index) * design.conductance)
 
     degC = rows.readings[row, index, anchor] - rows.offsets[row, index, anchor] - sensors[anchor]["offset"]
     # Under a cooled back the best first guess is a steady flow between the outermost sensors.
@@ -63,7 +64,7 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     else:
         tile["lost"] = tile["energy"] - stored_heat(mesh, bank.work[index, PROFILE])
     tile["flux"] = tile["back"] = flow * look_up(mesh, 0, degC, CONDUCTIVITY) / modes.conductivity
-    tile["strain"] = 0.0
+    tile["strain"] = tile["shock"] = 0.0
     tile["running"], tile["restart"], tile["steady"] = True, False, False
     tile["moving_until"] = time + 2 * design.memory if motion > 0 else -np.inf
     begin_trial(design, bank, index)
@@ -85,15 +86,14 @@ def begin_trial(design: Design, bank: Bank, index: int) -> None:
 
 
 @inner
-def _glance(design: Design, bank: Bank, rows: Rows, row: int, index: int) -> tuple[float, float, float, float]:
+def _glance(design: Design, bank: Bank, rows: Rows, row: int, index: int) -> tuple[float, float, float, float, float]:
     """Look over the rows within the delay, and leave each sensor's `mean`.
 
-    Gives the fastest trend in K/s, or zero if noise explains them all; and the means' middle, range and error.
+    Gives the fastest trend in K/s, or zero if noise explains them all; the means' middle, range and error; and
+    the most rows that any sensor had.
     """
-    tile, sensors = bank.tiles[index], bank.sensors[index]
-    # The oldest row that waits has the nearest horizon.
-    horizon = rows.time[row - (tile["filtered"] - tile["finished"])] + design.delay + design.slack
-    motion, error, lowest, highest = 0.0, 0.0, np.inf, -np.inf
+    sensors, horizon = bank.sensors[index], rows.time[row] + design.delay + design.slack
+    motion, error, seen, lowest, highest = 0.0, 0.0, 0.0, np.inf, -np.inf
     for sensor in range(len(sensors)):
         state = sensors[sensor]
         count = times = squares = total = moment = variance = 0.0
@@ -102,17 +102,30 @@ def _glance(design: Design, bank: Bank, rows: Rows, row: int, index: int) -> tup
                 break
             if rows.verdicts[later, index, sensor] <= Verdict.SHIFTED.value and not state["excluded"]:
                 time = rows.time[later] - rows.time[row]
-                degC = rows.readings[later, index, sensor] - rows.offsets[later, index, sensor] - state["offset"]
+                degC = rows.readings[later, index, sensor] - rows.offsets[later, index, sensor] - state["zero"]
                 count, times, squares = count + 1, times + time, squares + time * time
                 total, moment, variance = total + degC, moment + time * degC, rows.variances[later, index, sensor]
         state["mean"] = total / count
         if count > 0:
             lowest, highest = min(lowest, state["mean"]), max(highest, state["mean"])
-            error = max(error, np.sqrt(variance / count))
+            error, seen = max(error, np.sqrt(variance / count)), max(seen, count)
             trend, leverage = moment - times * total / count, squares - times * times / count
             if count > 1 and trend * trend > 14 * variance * leverage:
                 motion = max(motion, abs(trend) / leverage)
-    return motion, (lowest + highest) / 2, highest - lowest, error
+    return motion, (lowest + highest) / 2, highest - lowest, error, seen
+
+
+@inner
+def _reset_offsets(bank: Bank, index: int) -> float:
+    """Go back to the offsets at rest, and give the most by which that moves one sensor against another."""
+    lowest = highest = 0.0
+    for sensor in range(bank.sensors.shape[1]):
+        state = bank.sensors[index, sensor]
+        if not state["excluded"]:
+            learnt = state["offset"] - state["zero"]
+            lowest, highest = min(lowest, learnt), max(highest, learnt)
+        state["offset"] = state["zero"]
+    return highest - lowest
 
 
 @inner

@@ -40,6 +40,7 @@ class Design(NamedTuple):
     wander: LaneArray  # (sensors,) of the flux, per K² of noise, when that sensor is the shallowest that works
     bending: LaneArray  # (sensors,) the same for the flux's slope
     pooling: Floats  # (sensors, lanes) the weight of a row in the running comparison of the filters
+    fading: Floats  # (sensors,) the share of an error's variance that the quickest filter keeps over a row
     past: Past
 
 
@@ -70,6 +71,7 @@ def make_design(tile: Tile, mesh: Mesh, modes: Modes, interval: float, delay: fl
         wander=as_lanes(wander),
         bending=as_lanes(wander * (frequencies * np.geomspace(0.1, 0.5, WIDTH)) ** 2),
         pooling=np.minimum(0.17 * frequencies * interval, 1.0),
+        fading=np.exp(-0.3 * frequencies[:, 0] * interval),
         past=make_past(tile, mesh, modes, interval),
     )
 
@@ -81,14 +83,14 @@ def _record(floats: str, integers: str, flags: str) -> np.dtype[np.void]:
 
 _TILE = _record(
     floats="flux back ambient lost energy scale kelvins step pace degC factored_step factored_degC "
-    "last_read spacing settled_at largest strain zeroing_doubt moving_until",
+    "last_read spacing settled_at largest strain zeroing_doubt moving_until shock",
     integers="filtered finished slot age disturbed weighed weighed_ahead anchor back_anchor trial slowest used",
     flags="started running steady restart",
 )
 _SENSOR = _record(
-    floats="mean zero excused offset last_used discrepancy agreed", integers="", flags="used suspect excluded"
+    floats="mean zero excused offset last_used discrepancy agreed precision", integers="", flags="used suspect excluded"
 )
-_ROW = _record(floats="scale doubt", integers="slot slowest anchor", flags="running")
+_ROW = _record(floats="scale doubt shock fading", integers="slot slowest anchor", flags="running")
 
 
 @bundle

@@ -143,17 +143,21 @@ def spread(modes: Modes, linear: Floats, covariance: LaneArray, front: Lanes, sl
 
 
 @inner
-def observe(covariance: LaneArray, sensor: Floats, noise: float, gain: LaneArray) -> Lanes:
-    """Narrow the covariance by one reading. Fills in the gain, and gives one over the innovation's variance."""
-    for row in range(len(covariance)):
-        gain[row] = dot(sensor, covariance[row])
-    precision = 1.0 / (dot(sensor, gain) + noise)
+def quadratic(matrix: LaneArray, vector: Floats | LaneArray, product: LaneArray) -> Lanes:
+    """vᵀ·M·v, leaving M·v in `product`."""
+    for row in range(len(product)):
+        product[row] = dot(vector, matrix[row])
+    return dot(vector, product)
+
+
+@inner
+def narrow(covariance: LaneArray, precision: Lanes, gain: LaneArray) -> None:
+    """Take in a reading, given the innovation's precision and, in `gain`, its covariance with the state."""
     for row in range(len(covariance) - 1, -1, -1):
         scaled = gain[row] * precision
         for column in range(row + 1):
             covariance[row, column] = covariance[column, row] = covariance[row, column] - scaled * gain[column]
         gain[row] = scaled
-    return precision
 
 
 @inner

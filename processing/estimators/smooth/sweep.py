@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from processing.arrays import Floats
 from processing.estimators.compiled.bundles import bundle
-from processing.estimators.compiled.kernels import inner, kernel
-from processing.estimators.compiled.lanes import WIDTH, LaneArray, Lanes, lanes
+from processing.estimators.compiled.kernels import kernel
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, lanes
 from processing.estimators.model.conduction import PROFILE, WORK_ROWS, Mesh, conduct, factorize
 from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
 from processing.estimators.model.recursion import (
@@ -24,7 +24,8 @@ from processing.estimators.model.recursion import (
     forward,
     linearizations,
     linearize,
-    observe,
+    narrow,
+    quadratic,
     spread,
     transpose,
 )
@@ -130,7 +131,8 @@ def sweep_forward(mesh: Mesh, modes: Modes, window: Window, sweep: Sweep, state:
         for sensor in range(sensors):
             reading, seen = window.readings[row, sensor], linear[modes.states + SENSORS + sensor]
             if reading == reading:
-                precision = observe(covariance, seen, window.variances[row, sensor], gains[sensor])
+                precision = 1.0 / (quadratic(covariance, seen, gains[sensor]) + window.variances[row, sensor])
+                narrow(covariance, precision, gains[sensor])
                 innovation = reading - state.sensed[sensor] - dot(seen, errors)
                 add(errors, innovation, gains[sensor])
                 sweep.precisions[row, sensor], sweep.surprises[row, sensor] = precision, innovation * precision
@@ -161,12 +163,12 @@ def sweep_back(modes: Modes, window: Window, sweep: Sweep) -> None:
         for estimate in range(3):
             sweep.estimates[row, estimate] += dot(gains[sensors + estimate], adjoint)
         link = gains[sensors + FRONT_FLUX]
-        sweep.variances[row] = link[FLUX] - _quadratic(information, link, spare)
+        sweep.variances[row] = link[FLUX] - quadratic(information, link, spare)
         for sensor in range(sensors - 1, -1, -1):
             if window.readings[row, sensor] == window.readings[row, sensor]:
                 seen = linear[states + SENSORS + sensor]
                 add(adjoint, sweep.surprises[row, sensor] - dot(gains[sensor], adjoint), seen)
-                weight = _quadratic(information, gains[sensor], spare) + sweep.precisions[row, sensor]
+                weight = quadratic(information, gains[sensor], spare) + sweep.precisions[row, sensor]
                 add(spare, -0.5 * weight, seen)
                 for first in range(states):
                     for second in range(first + 1):
@@ -175,7 +177,7 @@ def sweep_back(modes: Modes, window: Window, sweep: Sweep) -> None:
         for change, kick in ((JUMP, states + FRONT_KICK), (BACK_JUMP, states + BACK_KICK)):
             if change == JUMP or modes.cooled:
                 sweep.pulls[row, change] = dot(linear[kick], adjoint)
-                sweep.stiffnesses[row, change] = _quadratic(information, linear[kick], spare)
+                sweep.stiffnesses[row, change] = quadratic(information, linear[kick], spare)
         sweep.pulls[row, BEND], sweep.stiffnesses[row, BEND] = adjoint[SLOPE], information[SLOPE, SLOPE]
         backward(modes, linear, adjoint)
         for line in range(states):
@@ -183,11 +185,3 @@ def sweep_back(modes: Modes, window: Window, sweep: Sweep) -> None:
         transpose(information)
         for line in range(states):
             backward(modes, linear, information[line])
-
-
-@inner
-def _quadratic(matrix: LaneArray, vector: Floats | LaneArray, product: LaneArray) -> Lanes:
-    """vᵀ·M·v, leaving M·v in `product`."""
-    for row in range(len(product)):
-        product[row] = dot(vector, matrix[row])
-    return dot(vector, product)

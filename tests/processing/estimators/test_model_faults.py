@@ -186,3 +186,40 @@ def test_the_first_flicker_of_a_coarse_sensor_is_not_heat(method, noise):
     assert np.abs(result.heat_flux_W_m2).max() < 1.5e5
     assert np.mean(np.abs(result.heat_flux_W_m2) <= result.uncertainty_W_m2) >= 0.9
     assert not result.suspects.any()
+
+
+@cache
+def slow_beams():
+    """Beams of 1 s every 6 s, of either sign, whose edges fall between the rows of a 5 Hz logger."""
+    time = np.arange(12_000) * 0.01
+    beam = np.where((time + 0.07) % 6 > 5, PEAK, 0.0) * np.where((time + 0.07) % 12 < 6, 1, -1)
+    shot = solve(clean(2).tile, time, beam)
+    readings = shot.temperatures[::20] + np.random.default_rng(6).normal(0, 0.05, (600, 2))
+    return replace(shot, time=time[::20], flux=beam[::20], temperatures=readings)
+
+
+def false_heat(method, lost):
+    """How many rows between beams are far off and far outside the band, when an outlet marks each gap with a NaN."""
+    shot = slow_beams()
+    rows = ~lost | ~np.roll(lost, 1)
+    result, errors, _ = run(shot, np.where(lost[:, None], np.nan, shot.temperatures), method, rows)
+    dark = np.convolve(np.abs(shot.flux), np.ones(3), "same")[rows] == 0
+    return np.sum(dark & (errors > 0.1) & (errors * PEAK > 2 * result.uncertainty_W_m2))
+
+
+def test_rows_lost_across_the_edges_of_a_beam_make_no_false_heat(method):
+    random = np.random.default_rng(7)
+    assert false_heat(method, (random.random(600) < 0.7) & (np.arange(600) % 50 > 25)) == 0
+
+
+@pytest.mark.parametrize("lone", [86, 90, 92])
+def test_a_lone_row_between_gaps_leaves_no_false_offset(method, lone):
+    lost = np.zeros(600, bool)
+    lost[70:110] = lost[130:160] = True
+    lost[lone] = False
+    assert false_heat(method, lost) == 0
+
+
+@pytest.mark.parametrize("first", [88, 90, 92])
+def test_readings_that_resume_as_a_beam_ends_make_no_false_heat(method, first):
+    assert false_heat(method, (np.arange(600) > 60) & (np.arange(600) < first)) == 0
