@@ -6,11 +6,13 @@ QCoDeS saves each reply as arrays, which is its fastest way.
 """
 
 import asyncio
+import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -26,9 +28,9 @@ from hardware_profiles.loading import load_bench
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
 
-_CHANNELS, _WARM_UP_S = 20, 3
-_LEAST_PAUSE_S, _MOST = 0.05, 2000  # as heatload's driver asks
-_RATES = {"a 34970A's full rate": 12.5, "a scanner with no limit": 1000}
+_WARM_UP_S = 3
+_LEAST_PAUSE_S, _MOST = 0.05, 20_000  # as heatload's driver asks
+_SCANS = [(20, 12.5), (20, 1000), (120, 1000)]  # channels and Hz; the first is a 34970A's full rate
 
 
 class Meter:
@@ -104,8 +106,10 @@ def with_qcodes(bench: Bench, folder: Path, seconds: float) -> float:
     return meter.result
 
 
-def with_heatload(bench: Bench, folder: Path, seconds: float) -> float:
+def with_heatload(bench: Bench, folder: Path, seconds: float, *, through_visa: bool = False) -> float:
     clock, meter = Clock(), Meter(seconds)
+    _, host, port, _ = bench.instruments["scanner"].resource.split("::")
+    resources = None if through_visa else {"scanner": f"tcp://{host}:{port}"}
     sources = [Source("scanner", tuple(bench.channels), wire(bench, "scanner").interval)]
 
     async def acquire(recorder: Recorder) -> None:
@@ -116,7 +120,7 @@ def with_heatload(bench: Bench, folder: Path, seconds: float) -> float:
                 done.set()
 
         done = asyncio.Event()
-        task = asyncio.create_task(Acquisition(bench, clock, take, recorder.write).run())
+        task = asyncio.create_task(Acquisition(bench, clock, take, recorder.write, resources).run())
         await asyncio.wait_for(done.wait(), seconds + 60)
         task.cancel()
         await asyncio.wait([task])
@@ -126,22 +130,42 @@ def with_heatload(bench: Bench, folder: Path, seconds: float) -> float:
     return meter.result
 
 
-_READERS = {"PyMeasure": with_pymeasure, "QCoDeS": with_qcodes, "heatload": with_heatload}
+def with_nothing(bench: Bench, _: Path, seconds: float) -> float:
+    """What no reader can beat: a bare socket, whose replies are counted but neither parsed nor kept."""
+    _, host, port, _ = bench.instruments["scanner"].resource.split("::")
+    wiring = wire(bench, "scanner")
+    with socket.create_connection((host, int(port))) as link, link.makefile("rb", 2**20) as incoming:
+        link.sendall("".join(f"{command}\n" for command in wiring.setup(1)).encode())
+        meter = Meter(seconds)
+        while not meter.result:
+            link.sendall(b"R? %d\n" % _MOST)
+            meter.count((incoming.readline().count(b",") + 1) // 3)
+            time.sleep(max(wiring.interval, _LEAST_PAUSE_S))
+    return meter.result
 
 
-def compare(rate_Hz: float, seconds: float) -> dict[str, float]:
+_READERS = {
+    "a bare socket": with_nothing,
+    "PyMeasure": with_pymeasure,
+    "QCoDeS": with_qcodes,
+    "heatload": with_heatload,
+    "heatload through PyVISA": partial(with_heatload, through_visa=True),
+}
+
+
+def compare(channels: int, rate_Hz: float, seconds: float) -> dict[str, float]:
     profile = files("hardware_profiles").joinpath("instruments/keysight-34970a.toml").read_text("utf-8")
+    profile = profile.replace('"250 Hz"', f'"{2 * channels * rate_Hz} Hz"').replace("131072", str(50 * _MOST))
+    profile = profile.replace("[scan]", f"[scan]\nmost = {_MOST}\ncapacity = 50000")
     link = 'profile = "scanner.toml", resource = "TCPIP::127.0.0.1::1::SOCKET"'
     bench = f'instruments.scanner = {{ {link}, rate = "{rate_Hz} Hz" }}\n' + "".join(
-        f'channels.T{n} = {{ instrument = "scanner", input = "{101 + n}", sensor = "thermocouple K" }}\n'
-        for n in range(_CHANNELS)
+        f'channels.T{n} = {{ instrument = "scanner", input = "{n}", sensor = "thermocouple K" }}\n'
+        for n in [slot + place for slot in (100, 200, 300) for place in range(1, 41)][:channels]
     )
     results = {}
     for name in _READERS:
         with tempfile.TemporaryDirectory() as scratch:
-            Path(scratch, "scanner.toml").write_text(
-                profile.replace('"250 Hz"', f'"{2 * _CHANNELS * rate_Hz} Hz"'), "utf-8"
-            )
+            Path(scratch, "scanner.toml").write_text(profile, "utf-8")
             with emulated(Path(scratch), bench):
                 command = [sys.executable, "-m", "benchmarks.peers", str(seconds), name, scratch]
                 results[name] = float(subprocess.check_output(command, text=True).split()[-1])
@@ -154,11 +178,11 @@ def main() -> None:
         folder = Path(sys.argv[3])
         print(_READERS[sys.argv[2]](load_bench(folder / "served.toml"), folder, seconds))
         return
-    for title, rate in _RATES.items():
-        results = compare(rate, seconds)
+    for channels, rate in _SCANS:
+        results = compare(channels, rate, seconds)
         figures = ", ".join(f"{name} {value:,.0f}" for name, value in results.items())
-        ratio = results.pop("heatload") / max(results.values())
-        print(f"{title}, {_CHANNELS * rate:,.0f} values a second. Values per CPU second: {figures}; ratio {ratio:.2f}")
+        ratio = results["heatload"] / max(results["PyMeasure"], results["QCoDeS"])
+        print(f"{channels} channels at {rate:g} Hz. Values per CPU second: {figures}; ratio {ratio:.2f}")
 
 
 if __name__ == "__main__":
