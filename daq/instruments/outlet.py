@@ -61,13 +61,15 @@ class Outlet:
             if self._is_first and np.isnan(values[0, readable[0]]).any():
                 times, values = times[1:], values[1:]  # The first scan of all has none before it to be aligned by.
             self._is_first = False
-        floor = -math.inf if math.isnan(self.last_row) else self.last_row + self._in_break * self.step / 2
-        rising = times > np.fmax.accumulate(np.concatenate([[floor], times[:-1]]))
-        if not rising.all():
+        steps = self._steps_to(times)
+        if len(times) and (self._in_break or not steps.min() > 0):
+            floor = -math.inf if math.isnan(self.last_row) else self.last_row + self._in_break * self.step / 2
+            rising = times > np.fmax.accumulate(np.concatenate([[floor], times[:-1]]))
             times, values = times[rising], values[rising]
+            steps = self._steps_to(times)
         if len(times):
             self._count(times, values)
-            self._send(*self._with_breaks(times, values))
+            self._send(*self._with_breaks(times, steps, values))
 
     def expect_break(self) -> None:
         """What comes next does not follow on from what came before, however soon it comes."""
@@ -97,28 +99,32 @@ class Outlet:
             self._waiting, self._sent_at = [], asyncio.get_running_loop().time()
             self._deliver(blocks[0] if len(blocks) == 1 else Block.join(blocks))
 
+    def _steps_to(self, times: Floats) -> Floats:
+        before = times[:1] - self.step if math.isnan(self.last_row) else [self.last_row]
+        return np.asarray(times - np.concatenate([before, times])[: len(times)])
+
     def _count(self, times: Floats, values: Floats) -> None:
-        read = np.flatnonzero(~np.isnan(values).all(axis=1))
+        read = times[~np.isnan(values).all(axis=1)]
         self.samples += len(read)
         self.lost += len(times) - len(read)
         if len(read):
-            self.last_sample = latest = float(times[read[-1]])
+            self.last_sample = latest = float(read[-1])
             self._counts.append((latest, self.samples))
             while len(self._counts) > 2 and latest - self._counts[1][0] > _RATE_SPAN:
                 self._counts.popleft()
             since, before = self._counts[0]
             self.rate = (self.samples - before) / (latest - since) if latest > since else 0.0
 
-    def _with_breaks(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
-        steps = np.diff(times, prepend=times[0] - self.step if math.isnan(self.last_row) else self.last_row)
-        gaps = steps > _GAP * self.step
-        if gaps.any():
+    def _with_breaks(self, times: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
+        last_row = float(times[-1])
+        if self._broken or steps.max() > _GAP * self.step:
+            gaps = steps > _GAP * self.step
             self.lost += int((np.round(steps[gaps] / self.step) - 1).sum())
-        gaps[0] = (gaps[0] or self._broken) and not self._in_break and not math.isnan(self.last_row)
-        self.last_row, self._in_break, self._broken = float(times[-1]), False, False
-        if len(rows := np.flatnonzero(gaps)):
+            gaps[0] = (gaps[0] or self._broken) and not self._in_break and not math.isnan(self.last_row)
+            rows = np.flatnonzero(gaps)
             marks = times[rows] - steps[rows] + np.minimum(self.step, steps[rows] / 2)
             times, values = np.insert(times, rows, marks), np.insert(values, rows, np.nan, axis=0)
+        self.last_row, self._in_break, self._broken = last_row, False, False
         # An instrument that cannot keep up says nothing of it, and its every step is not a gap.
         self._steps.extend(steps[-len(self._steps) :].tolist())
         self.step = max(self._interval, median(self._steps))
@@ -134,8 +140,9 @@ class Outlet:
             quality[values == OUT_OF_RANGE] = Quality.OUT_OF_RANGE
             values[absent] = np.nan
         self._waiting.append(Block(self._name, self._channels, self._units, times, values, quality))
-        loop = asyncio.get_running_loop()
-        if loop.time() >= self._sent_at + self._spacing:
+        # The row that comes nearest to the time due takes the block out, so that the timer seldom has to.
+        loop, due, leeway = asyncio.get_running_loop(), self._sent_at + self._spacing, min(self.step, self._spacing) / 2
+        if loop.time() >= due - leeway:
             self.flush()
         elif not self._timer:
-            self._timer = loop.call_at(self._sent_at + self._spacing, self.flush)
+            self._timer = loop.call_at(due + leeway, self.flush)

@@ -18,7 +18,7 @@ from daq.instruments.timing.line_clock import LineClock
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
 
-_CYCLE = 0.01  # Lines are left to gather for this long.
+_CYCLE = 0.01  # Quick lines, and the characters of a slow one, are left to gather for this long.
 _WAIT = 0.2
 _STALL = 0.25
 _LONGEST_SILENCE = 10.0  # Opening its port restarts many a board, so silence is given time.
@@ -41,7 +41,8 @@ class LinesDriver(Driver):
         self._looked = self._heard = self._understood = self.clock.now()
 
     async def read(self) -> None:
-        await asyncio.sleep(self._looked + _CYCLE - self.clock.now())
+        if self._timing.period < 2 * _CYCLE or not self._lines.is_between_lines:
+            await asyncio.sleep(self._looked + _CYCLE - self.clock.now())
         began = self.clock.now()
         data = await self._link.receive(_WAIT)
         now = self.clock.now()

@@ -33,7 +33,7 @@ class ScanDriver(Driver):
         self._layout = Layout(self._scan.record, self.profile.numbers, self.profile.sentinels)
         scanned = wiring.at(self._address)
         self._order = np.array([float(each.name) for each in scanned])
-        self._columns = [scanned.index(each) for each in wiring.inputs]
+        self._columns = np.array([scanned.index(each) for each in wiring.inputs])
         self._timing: InstrumentClock | None = None
 
     async def start(self, link: Link) -> None:
@@ -82,8 +82,6 @@ class ScanDriver(Driver):
             return False
         if not len(fields["time"]):
             return False
-        if not np.isin(fields["input"], self._order).all():
-            raise ScanError("It scans channels that are not the bench's. Is another program using it?")
         self._heard = self.clock.now()
         times = timing.to_host(fields["time"], self._heard)
         self._put(np.column_stack([fields["input"][: len(times)], times, fields["value"][: len(times)]]))
@@ -114,15 +112,25 @@ class ScanDriver(Driver):
 
     def _put(self, records: Floats) -> None:
         """Takes rows of input, time and value. Only whole scans go on; the last may be finished by the next reply."""
-        records, width = np.concatenate([self._unfinished, records]), len(self._order)
-        starts = np.flatnonzero(records[:, 0] == self._order[0])
-        unfinished = starts > len(records) - width
-        self._unfinished = records[starts[-1] :] if unfinished.any() else records[:0]
-        scans = records[starts[~unfinished, None] + np.arange(width)]
-        scans = scans[(scans[:, :, 0] == self._order).all(axis=1)][:, self._columns]
+        records = np.concatenate([self._unfinished, records]) if len(self._unfinished) else records
+        scans, self._unfinished = self._split(records)
         if len(records) >= self._scan.most and self._heard - records[0, 1] > self._memory_span():
             self.outlet.overruns += 1
-        self.outlet.put(scans[:, :, 1], scans[:, :, 2])
+        self.outlet.put(scans[:, self._columns, 1], scans[:, self._columns, 2])
+
+    def _split(self, records: Floats) -> tuple[Floats, Floats]:
+        """The whole scans, and the start of the next."""
+        inputs, width = records[:, 0], len(self._order)
+        end = len(records) - len(records) % width
+        if inputs.tobytes() == (self._order.tobytes() * (end // width + 1))[: inputs.nbytes]:  # as nearly always
+            return records[:end].reshape(-1, width, 3), records[end:]
+        if not np.isin(inputs, self._order).all():
+            raise ScanError("It scans channels that are not the bench's. Is another program using it?")
+        starts = np.flatnonzero(inputs == self._order[0])
+        unfinished = starts > len(records) - width
+        scans = records[starts[~unfinished, None] + np.arange(width)]
+        rest = records[starts[-1] :] if unfinished.any() else records[:0]
+        return scans[(scans[:, :, 0] == self._order).all(axis=1)], rest
 
     def _memory_span(self) -> float:
         """A record this old was about to be overwritten."""

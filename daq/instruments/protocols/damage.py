@@ -33,6 +33,10 @@ class DamageScreen:
         self._pads |= trailing_zeros
         self._ends_line = ends_line
         lines = np.concatenate([self._held, lines], axis=1) if self._held.size else lines
+        if lines.size and (lines[_WIDTH:] == self._last[_WIDTH:]).all() and np.isfinite(lines[_VALUE]).all():
+            self._accept(lines)  # All are written as the last was.
+            self._held = lines[:, :0]
+            return lines[_VALUE, :]
         done = 0
         while done < lines.shape[1]:
             batch = lines[:, done : done + _MOST_AT_ONCE]
@@ -44,8 +48,7 @@ class DamageScreen:
                 if not self._settle(lines[:, done : done + 1 + _WITNESSES], doubts[0]):
                     break
                 count, filled = 1, self._filled(batch[:, :1])
-            self._last = filled[:, count : count + 1]
-            self._history = np.concatenate([self._history, filled[_VALUE, 1 : count + 1][-_HISTORY:]])[-_HISTORY:]
+            self._accept(filled[:, 1 : count + 1])
             done += count
         self._held = lines[:, done:]
         return lines[_VALUE, :done]
@@ -54,6 +57,10 @@ class DamageScreen:
         """Gives up on the lines whose witnesses never came."""
         held, self._held = self._held, self._held[:, :0]
         return np.full(held.shape[1:], MISSING)
+
+    def _accept(self, lines: Floats) -> None:
+        self._last = lines[:, -1:].copy()
+        self._history = np.concatenate([self._history, lines[_VALUE, -_HISTORY:]])[-_HISTORY:]
 
     def _filled(self, batch: Floats) -> Floats:
         """The last good line and then the batch, with each hole filled from above."""

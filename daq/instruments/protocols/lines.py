@@ -4,7 +4,7 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from itertools import compress, repeat
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,10 @@ class Lines(ABC):
         self._length = 1.0
         self.unreadable: bytes | None = None  # the latest line, if it could not be read
 
+    @property
+    def is_between_lines(self) -> bool:
+        return not self._partial
+
     def push(self, data: bytes, room: float = math.inf) -> tuple[int, Floats]:
         """How many slots the data fills, and the (rows, columns) now settled, which may lag a few slots behind.
 
@@ -54,8 +58,21 @@ class Lines(ABC):
             lines = self._learn(lines, _FIRST_ALIKE)
         if not lines:
             return 0, np.empty((0, len(self._columns)))
-        whole = np.fromiter(map(bytes.count, lines, repeat(b",")), int) == self._commas
-        decoded, readable = self._decode(lines if whole.all() else list(compress(lines, whole)))
+        has_columns = [line.count(b",") == self._commas for line in lines]
+        decoded, readable = self._decode(list(compress(lines, has_columns)))
+        if all(has_columns) and readable.all():
+            self.unreadable, self._length = None, len(lines[0])
+            self._alike.clear()
+        else:
+            decoded = self._with_garbled(lines, np.array(has_columns), decoded, readable, room)
+        return decoded.shape[1], self._screen(decoded)
+
+    def abandon(self) -> Floats:
+        """Rows for the slots that are still unsettled."""
+        return np.empty((0, len(self._columns)))
+
+    def _with_garbled(self, lines: list[bytes], whole: Mask, decoded: Floats, readable: Mask, room: float) -> Floats:
+        """The readable rows, with missing ones in the slots of the other lines."""
         whole[whole] = readable
         self.unreadable = None if whole[-1] else lines[-1]
         if whole.any():
@@ -63,17 +80,11 @@ class Lines(ABC):
             self._alike.clear()
         else:
             self._learn(lines, _LATER_ALIKE)
-        if not whole.all():
-            slots = np.array([1 if good else self._slots(line) for line, good in zip(lines, whole, strict=True)])
-            slots = _fitted(slots, ~whole, room)
-            rows = np.full((len(decoded), slots.sum(), len(self._columns)), MISSING)
-            rows[:, np.cumsum(slots)[whole] - 1] = decoded[:, readable]
-            decoded = rows
-        return decoded.shape[1], self._screen(decoded)
-
-    def abandon(self) -> Floats:
-        """Rows for the slots that are still unsettled."""
-        return np.empty((0, len(self._columns)))
+        slots = np.array([1 if good else self._slots(line) for line, good in zip(lines, whole, strict=True)])
+        slots = _fitted(slots, ~whole, room)
+        rows = np.full((len(decoded), slots.sum(), len(self._columns)), MISSING)
+        rows[:, np.cumsum(slots)[whole] - 1] = decoded[:, readable]
+        return rows
 
     def _learn(self, lines: list[bytes], needed: int) -> list[bytes]:
         """The lines from the first of a run that agree on the number of columns; none until there is such a run."""

@@ -32,7 +32,8 @@ from processing.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_COMMIT_EVERY = 0.25  # s, which leaves the disk most of the second that a power cut may cost
+# s, which leaves the disk most of the second that a power cut may cost. A slow bench has few rows to save.
+_COMMIT_EVERY, _SLOW_COMMIT_EVERY, _SLOW_INTERVAL = 0.25, 0.4, 0.05
 _RETRY_EVERY = 1.0
 _SWEEP_EVERY = 2.0
 _STALLED_AFTER = 10.0
@@ -165,8 +166,9 @@ class Recorder:
     def _keep_saving(self) -> None:
         limits = self._bench.recording
         retention, swept = Retention(limits, self.run), -_SWEEP_EVERY
+        every = _SLOW_COMMIT_EVERY if all(each.interval > _SLOW_INTERVAL for each in self.sources) else _COMMIT_EVERY
         while not self._stopping.wait(
-            _RETRY_EVERY if self._error else max(self._last_turn + _COMMIT_EVERY - time.monotonic(), 0.01)
+            _RETRY_EVERY if self._error else max(self._last_turn + every - time.monotonic(), 0.01)
         ):
             self._save()
             if time.monotonic() - swept >= _SWEEP_EVERY:
