@@ -157,7 +157,7 @@ class NumberLines(Lines):
         return facts[:3], readable
 
     def _parse_any(self, text: bytes, values: Floats) -> Mask:
-        """For exponents, words and damage. Gives which lines were readable."""
+        """For long numbers, overloads, words and damage. Gives which lines were readable."""
         if self._parse(text, values) or self._parse(text := _WORD.sub(_mark_for, text), values):
             return np.ones(len(values), bool)
         readable = np.array([self._parse(line, values[row : row + 1]) for row, line in enumerate(text.split(b"\n"))])

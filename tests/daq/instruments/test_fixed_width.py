@@ -18,6 +18,12 @@ def test_gives_to_the_bit_what_python_reads(records):
     np.testing.assert_array_equal(read_alike(reply.encode(), RECORD, 3), expected)
 
 
+def test_units_and_unwanted_fields_are_stepped_over():
+    record = re.compile(rf"({NUMBER}) C,[^,]*,({NUMBER})s(?:,|\Z)".encode())
+    columns = read_alike(b"+2.5E+01 C,7,001.5s,-1.0E-01 C,8,002.0s", record, 3)
+    np.testing.assert_array_equal(columns, [[25, -0.1], [1.5, 2]])
+
+
 @pytest.mark.parametrize(
     "reply",
     [b"", b"+1.0E+01,1", b"+1.0E+01,1,101,+1.0E+01,12,101", b"+1.0E+01,1,101,+1.0E+0x,1,101", b"+9.9E+37,1,101"],

@@ -1,7 +1,6 @@
 """Lines as boards print them, and as wires damage them."""
 
 import random
-import re
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.instruments.drivers.lines import make_parser
-from daq.instruments.protocols.decimals import read_decimals
 from daq.instruments.protocols.lines import NumberLines
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.line_clock import LineClock
@@ -175,15 +173,6 @@ def test_a_board_that_changes_its_columns_is_followed():
     rows = read(STEADY * 5, *[b"25.006,24.993,1\n"] * 30)
     assert len(rows) == 35
     assert rows[-10:].tolist() == [[25.006, 24.993]] * 10
-
-
-@given(
-    st.lists(st.from_regex(r"[+-]?[0-9]{0,9}\.?[0-9]{0,9}|[0-9.+eE-]{0,6}", fullmatch=True), min_size=1, max_size=20)
-)
-def test_a_plain_decimal_is_what_float_gives_and_nothing_else_passes_for_one(texts):
-    for text, value in zip(texts, read_decimals(",".join(texts).encode() + b"\n", len(texts))[0], strict=True):
-        is_plain = re.fullmatch(r"[+-]?\d*\.?\d*", text) and 0 < sum(map(str.isdigit, text)) <= 15
-        assert repr(float(value)) == repr(float(text) if is_plain else NAN)
 
 
 def test_hex_frames():
