@@ -62,6 +62,8 @@ class Health(BaseModel):
     overloaded: bool
     skipped: int
     """Rows that were recorded raw but never estimated, for overload."""
+    estimation_error: str | None
+    """Why readings are recorded but not estimated."""
     clients: int
     instruments: list[InstrumentHealth]
     recording: RecorderStatus

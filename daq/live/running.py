@@ -118,7 +118,7 @@ class RunningBench:
                     await asyncio.sleep(0)
                 readings, estimates = self.pipeline.push(raw)
         except Exception as error:  # The raw readings must go on being recorded.
-            if not self.is_failing:
+            if not self.estimation_error:
                 log.error("Cannot estimate: %s", error, exc_info=not isinstance(error, InputError))
             self._failure, self._failed_at = str(error), self.clock.now()
             return
@@ -136,14 +136,14 @@ class RunningBench:
             self.shots.tick(now)
             self.alarms.tick(now)
             overload = "Readings come faster than they can be estimated. Results have gaps; raw readings are kept."
-            failure = f"Readings are recorded but not estimated: {self._failure}"
             self.alarms.report("recording", self.recorder.status().error, now)
             self.alarms.report("overloaded", overload if self.is_overloaded else None, now)
-            self.alarms.report("estimation", failure if self.is_failing else None, now)
+            self.alarms.report("estimation", self.estimation_error, now)
 
     @property
-    def is_failing(self) -> bool:
-        return self.clock.now() - self._failed_at < _TROUBLE_LASTS
+    def estimation_error(self) -> str | None:
+        is_failing = self.clock.now() - self._failed_at < _TROUBLE_LASTS
+        return f"Readings are recorded but not estimated: {self._failure}" if is_failing else None
 
     def _announce(self, state: str) -> None:
         self.feed.publish(Event(EventKind.SERVICE, self.clock.now(), self.bench.name, {"state": state}))

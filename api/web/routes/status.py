@@ -59,7 +59,7 @@ def health_of(service: Service) -> Health:
     is_well = (
         all(instrument.state is InstrumentState.RUNNING for instrument in instruments)
         and recording.ok
-        and not (running.is_overloaded or running.is_failing)
+        and not (running.is_overloaded or running.estimation_error)
         and (mqtt is None or mqtt.state == "connected")
     )
     return Health(
@@ -70,6 +70,7 @@ def health_of(service: Service) -> Health:
         started=running.started,
         overloaded=running.is_overloaded,
         skipped=running.backlog.skipped,
+        estimation_error=running.estimation_error,
         clients=service.streams.clients,
         instruments=instruments,
         recording=recording,
@@ -91,7 +92,7 @@ async def ready(service: Served) -> Ready:
     reasons = [f'"{each.name}" is {each.state}.' for each in running.intake.health() if each.state not in flowing]
     if error := running.recorder.status().error:
         reasons.append(error)
-    if running.is_overloaded or running.is_failing:
+    if running.is_overloaded or running.estimation_error:
         reasons.append("Not every reading is estimated. See the alarms.")
     if reasons:
         raise HTTPException(503, " ".join(reasons))

@@ -76,6 +76,7 @@ async def test_readings_that_cannot_be_estimated_are_still_recorded(tmp_path):
     async with running_bench(tmp_path) as running:
         running.take(second(0, unit="V"))
         await eventually(lambda: "estimation" in active(running))
+        assert '"T1" is read in V' in running.estimation_error
     assert raw_rows(running) == 1000
 
 

@@ -23,12 +23,10 @@ const LISTED = 300;
 const lowOnDisk = (recording) => recording.disk_free_bytes !== null && recording.disk_free_bytes < LOW_DISK_BYTES;
 const whole = (number) => number.toLocaleString("en");
 
-export function healthProblems({ instruments, recording, mqtt, overloaded }) {
+export function healthProblems({ instruments, recording, mqtt, overloaded, estimation_error }) {
   const ailing = instruments.filter(({ state }) => state !== "running" && state !== "connecting");
-  return (
-    ailing.length +
-    [!recording.ok || lowOnDisk(recording), mqtt && mqtt.state !== "connected", overloaded].filter(Boolean).length
-  );
+  const others = [!recording.ok || lowOnDisk(recording), mqtt && mqtt.state !== "connected", overloaded, estimation_error];
+  return ailing.length + others.filter(Boolean).length;
 }
 
 export function healthView(root, params, signal) {
@@ -115,10 +113,12 @@ function brokerCard(mqtt) {
 }
 
 function serviceCard(health) {
+  const trouble = health.estimation_error ? "Not estimating" : health.overloaded && "Overloaded";
   return card(
     "Service",
     facts([
-      ["State", health.overloaded ? stateOf("trouble", "Overloaded") : stateOf("ok", "Keeping up")],
+      ["State", trouble ? stateOf("trouble", trouble) : stateOf("ok", "Keeping up")],
+      ["Last error", health.estimation_error],
       ["Not estimated", health.skipped > 0 && status("caution", count(health.skipped, "row"))],
       ["Started", dateTime(health.started)],
       ["Open streams", whole(health.clients)],
