@@ -108,7 +108,7 @@ def _channel_problems(bench: Bench, each: Input) -> Iterator[Problem]:
 
 
 def _thermometers(bench: Bench) -> set[object]:
-    used = {channel for tile in bench.tiles.values() for channel in (*tile.channels, tile.ambient_channel)}
+    used = {channel for tile in bench.tiles.values() for channel in tile.thermometers}
     return used | {channel.cold_junction for channel in bench.channels.values()}
 
 

@@ -12,7 +12,7 @@ from daq.logs.log import is_no_temperature
 from heatload.results import TileResults
 from processing import blocks
 from processing.arrays import Floats, Mask
-from processing.errors import InputError, suggest
+from processing.errors import InputError
 from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Basis, Formula, Method, Settings
 from processing.estimators.requirements import check_method
@@ -71,14 +71,12 @@ class FluxStream:
         zero: float | None = None,
         formula: Formula | None = None,
     ) -> None:
-        if method not in tuple(Method):
-            raise InputError(f'"{method}" is not a method. {suggest(str(method), Method)}')
         if not 0 < interval < math.inf:
             raise InputError(f"The interval is {interval}. Give the seconds between rows, above zero.")
         for name, seconds in (("delay", delay), ("zero", zero)):
             if seconds is not None and not 0 <= seconds < math.inf:
                 raise InputError(f"{name} is {seconds}. Give zero or more seconds, or leave it out.")
-        settings = Settings(Method(method), delay, formula or Formula(), zero)
+        settings = Settings(Method.named(method), delay, formula or Formula(), zero)
         check_method(tile, settings)
         self._tile, self._latest, self._finished = tile, -math.inf, False
         self._estimator = make_estimator(tile, settings, ("tile",), interval)

@@ -12,15 +12,12 @@ from daq.logs.options import LogOptions
 from daq.pipeline.pipeline import Pipeline
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import ENERGY, Estimate
-from processing.errors import InputError, NotFoundError, suggest
+from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
 
 
 def method_named(name: str | None) -> Method | None:
-    try:
-        return None if name is None else Method(name.lower())
-    except ValueError:
-        raise InputError(f'There is no method "{name}". {suggest(name or "", Method)}') from None
+    return None if name is None else Method.named(name)
 
 
 @dataclass(frozen=True)

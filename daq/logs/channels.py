@@ -49,7 +49,7 @@ class BenchLog:
 
 def needed_channels(bench: Bench) -> list[str]:
     """The channels without which the tiles cannot be estimated."""
-    names = [name for tile in bench.tiles.values() for name in (*tile.channels, tile.ambient_channel) if name]
+    names = [name for tile in bench.tiles.values() for name in tile.thermometers]
     return _with_junctions(bench, names)
 
 

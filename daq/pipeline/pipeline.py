@@ -52,9 +52,9 @@ class Pipeline:
         self._source_of = {channel: source for source in sources for channel in source.channels}
         self._converters: dict[str, Converter] = {}
         self._junctions = {source.name: self._aligner(source, (), self._junctions_of(source)) for source in sources}
-        self._temperatures = {
-            channel for spec in bench.tiles.values() for channel in (*spec.channels, spec.ambient_channel) if channel
-        } | {junction for source in sources for junction in self._junctions_of(source)}
+        self._temperatures = {channel for spec in bench.tiles.values() for channel in spec.thermometers} | {
+            junction for source in sources for junction in self._junctions_of(source)
+        }
 
         alike: dict[_Likeness, list[str]] = defaultdict(list)
         for name in bench.tiles:

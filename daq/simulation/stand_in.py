@@ -17,7 +17,7 @@ _SAMPLES_PER_RESPONSE = 10
 def with_a_board(bench: Bench, path: Path) -> Bench:
     """The same tiles, with every sensor on one line-printing board that is fast enough for them."""
     document = tomllib.loads(bench.text)
-    names = [name for tile in bench.tiles.values() for name in (*tile.channels, tile.ambient_channel) if name]
+    names = [name for tile in bench.tiles.values() for name in tile.thermometers]
     document["channels"] = {
         name: document.get("channels", {}).get(name, {}) | {"instrument": "board", "input": str(column)}
         for column, name in enumerate(dict.fromkeys([*names, *bench.channels]), 1)

@@ -134,6 +134,11 @@ class TileSpec(Section):
     def ambient_channel(self) -> str | None:
         return self.back.ambient if isinstance(self.back, HeatLossSpec) and isinstance(self.back.ambient, str) else None
 
+    @property
+    def thermometers(self) -> tuple[str, ...]:
+        """Every channel that the tile's estimate needs."""
+        return (*self.channels, self.ambient_channel) if self.ambient_channel else self.channels
+
     def build(self) -> Tile:
         face = self.face
         return Tile(

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from processing.arrays import Floats
 from processing.blocks import Estimate
+from processing.errors import InputError, suggest
 
 
 class Method(StrEnum):
@@ -14,6 +15,13 @@ class Method(StrEnum):
     LEAST_SQUARES = "least-squares"
     KALMAN = "kalman"
     SMOOTH = "smooth"
+
+    @classmethod
+    def named(cls, name: str) -> "Method":
+        try:
+            return cls(str(name).lower())
+        except ValueError:
+            raise InputError(f'There is no method "{name}". {suggest(str(name), cls)}') from None
 
 
 class Basis(StrEnum):

@@ -10,6 +10,8 @@ def check_method(tile: Tile, settings: Settings) -> None:
     """Raise InputError if the method cannot work on this tile."""
     if not tile.sensors:
         raise InputError("The tile has no sensors. Give it at least one.")
+    if tile.face and not tile.face.emissivity:
+        raise InputError("An emissivity of zero tells nothing of the incident flux. Correct it, or give no face.")
     if settings.method not in (Method.KALMAN, Method.SMOOTH):
         check_formula(tile, settings)
     if isinstance(tile.back, Cooled) and len({sensor.depth for sensor in tile.sensors}) < 2:

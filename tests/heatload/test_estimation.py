@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.shots import known_shot
-from heatload.estimation import Cooled, FluxStream, HeatLoss, InputError, Method, Sensor, Tile, estimate
+from heatload import Cooled, Face, FluxStream, HeatLoss, InputError, Method, Sensor, Tile, estimate
 
 SHOT = known_shot("copper-beam")
 TILE, TIME, DEGC = SHOT.tile, SHOT.time[:600], SHOT.temperatures[:600]
@@ -59,6 +59,7 @@ def test_a_stream_refuses_rows_out_of_order():
         ({"delay": -1.0}, "zero or more"),
         ({"ambient": 20.0}, "would be ignored"),
         ({"tile": Tile(TILE.layers, TILE.sensors, HeatLoss(10.0, None))}, "Give ambient"),
+        ({"tile": Tile(TILE.layers, TILE.sensors, face=Face(0.0, 20.0))}, "emissivity of zero"),
         ({"tile": Tile(TILE.layers, (Sensor(1e-3),) * 2, Cooled())}, "Add a deeper sensor"),
     ],
 )

@@ -4,7 +4,6 @@ from fastapi import APIRouter
 
 from api.web.context import Served
 from daq.measurements.status import MeasurementStatus
-from processing.errors import NotFoundError
 
 router = APIRouter(tags=["materials"])
 
@@ -16,11 +15,9 @@ async def measurements(service: Served) -> list[MeasurementStatus]:
 
 @router.post("/measurements/{name}/start")
 async def start(service: Served, name: str) -> MeasurementStatus:
-    NotFoundError.check("measurement", name, service.running.bench.measurements)
     return service.measurements.start(name)
 
 
 @router.post("/measurements/{name}/stop")
 async def stop(service: Served, name: str) -> MeasurementStatus:
-    NotFoundError.check("measurement", name, service.running.bench.measurements)
     return service.measurements.stop(name)

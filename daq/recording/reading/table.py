@@ -132,7 +132,7 @@ def _sensors_of(runs: list[Run], tiles: Sequence[str]) -> set[str] | None:
         except InputError:
             return None
         specs = [bench.tiles[tile] for tile in tiles if tile in bench.tiles]
-        own = {channel for spec in specs for channel in (*spec.channels, spec.ambient_channel) if channel}
+        own = {channel for spec in specs for channel in spec.thermometers}
         junctions = [bench.channels[channel].cold_junction for channel in own if channel in bench.channels]
         wanted |= own | {junction for junction in junctions if isinstance(junction, str)}
     return wanted
