@@ -125,7 +125,9 @@ def is_accounted_for(recording: Recording, health: dict[str, Any], world: World)
             f"as lost, {slots - len(times) - counts['lost']:+d} left over; {counts['reconnects']} reconnects"
         )
         # Each gap is counted to the nearest slot, and there are at most a few hundred.
-        is_whole &= len(times) == counts["samples"] and abs(slots - len(times) - counts["lost"]) <= 300
+        is_whole &= len(times) == counts["samples"] and abs(slots - len(times) - counts["lost"]) <= min(
+            300, 5 + slots / 500
+        )
     for tile, series in recording.tiles(["r1c8", *_OTHERS], None, None).items():
         flux, band = series.fields[HEAT_FLUX], series.fields[UNCERTAINTY]
         truth = world.true_flux(tile, series.time)
