@@ -1,0 +1,28 @@
+import asyncio
+import socket
+
+from fastapi import FastAPI, WebSocket
+from websockets.asyncio.client import connect
+
+from api.web import server
+from api.web.stream.batching import send_texts
+
+
+async def test_frames_of_every_length_class_reach_another_authors_client_whole_and_in_order():
+    texts = ["°" * (size // 2) + "x" * (size % 2) for size in (0, 125, 126, 65_535, 65_536, 3_000_000, 1)]
+    app = FastAPI()
+
+    @app.websocket("/")
+    async def stream(link: WebSocket):
+        await link.accept()
+        await send_texts(link, (text.encode() for text in texts))
+        await link.close()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"ws://127.0.0.1:{listener.getsockname()[1]}/"
+        serving = asyncio.create_task(server.serve(app, listener, None))
+        async with connect(url, proxy=None, max_size=None) as client:
+            received = [text async for text in client]
+        serving.cancel()
+        await asyncio.wait([serving])
+    assert received == texts
