@@ -18,17 +18,20 @@ class Zeroing:
         self._latest = self._sums + self._stated
 
     def offsets(self, time: Floats, temperatures: Floats) -> Floats:
-        """What to subtract from (rows, tiles, sensors) readings. Each row's answer uses no later row."""
-        offsets = np.empty(temperatures.shape)
+        """What to subtract from (rows, tiles, sensors) readings. Each row's answer uses no later row.
+
+        Once the offsets are settled, one row stands for all.
+        """
         resting = 0
         if self._duration and len(time):
             if self._end is None:
                 self._end = float(time[0]) + self._duration
             resting = int(np.searchsorted(time, self._end, side="right"))
-        if resting:
-            offsets[:resting] = self._learn(temperatures[:resting] - self._stated)
-            self._latest = offsets[resting - 1 : resting].copy()
-        offsets[resting:] = self._latest
+        if not resting:
+            return self._latest
+        offsets = np.empty(temperatures.shape)
+        offsets[:resting] = self._learn(temperatures[:resting] - self._stated)
+        offsets[resting:] = self._latest = offsets[resting - 1 : resting].copy()
         return offsets
 
     def _learn(self, temperatures: Floats) -> Floats:

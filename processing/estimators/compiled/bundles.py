@@ -8,6 +8,7 @@ sliced, iterated over or indexed from its end.
 """
 
 import operator
+from functools import reduce
 from typing import Any, TypeVar
 
 from numba import typeof, types
@@ -16,6 +17,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_builtin,
     lower_getattr,
     lower_getattr_generic,
@@ -167,3 +169,21 @@ def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> None:
     (address,), dtype = _locate(context, builder, signature, values), signature.args[0].dtype
     context.pack_value(builder, dtype, context.cast(builder, values[2], signature.args[2], dtype), address)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def overwrite(_: Any, target: _Bundle, source: _Bundle) -> Any:
+    """Copy each array of a bundle to the start of the same one in a larger bundle, and zero what is left of that."""
+
+    def generate(context: Any, builder: Any, _: Any, bundles: Any) -> None:
+        for name, view in target.members.items():
+            (into, *room), (data, *shape) = (
+                cgutils.unpack_tuple(builder, _get_member(context, builder, target, each, name), 1 + view.ndim)
+                for each in bundles
+            )
+            size = context.get_constant(types.intp, context.get_abi_sizeof(into.type.pointee))
+            taken, whole = (reduce(builder.mul, lengths, size) for lengths in (shape, room))
+            cgutils.raw_memcpy(builder, into, data, taken, 1)
+            cgutils.memset(builder, cgutils.pointer_add(builder, into, taken), builder.sub(whole, taken), 0)
+
+    return types.none(target, source), generate

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
-from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.bundles import bundle, overwrite
+from processing.estimators.compiled.kernels import inner
 
 FLUX_RESULT, BAND_RESULT, SURFACE_RESULT, ENERGY_RESULT, BACK_RESULT = range(5)
 
@@ -30,24 +31,63 @@ class Rows(NamedTuple):
     results: Floats  # (rows, tiles, 5)
 
 
-def new_rows(time: Floats, steps: Floats, given: Mask, ambient: Floats, readings: Floats, offsets: Floats) -> Rows:
-    each_tile, each_sensor = ambient.shape, readings.shape
+@bundle
+class Arrivals(NamedTuple):
+    """New rows. The last three have none for the blanks, and where one ends early its last row stands for the rest."""
+
+    time: Floats
+    steps: Floats
+    given: Mask
+    ambient: Floats
+    readings: Floats
+    offsets: Floats
+
+
+def empty_rows(rows: int, tiles: int, sensors: int) -> Rows:
+    """Room for `fill`."""
+    each_tile, each_sensor = (rows, tiles), (rows, tiles, sensors)
     return Rows(
-        *(time, steps, given, ambient, readings, offsets),
-        verdicts=np.zeros(each_sensor, np.uint8),
-        variances=np.zeros(each_sensor),
-        known=np.full(each_tile, np.inf),
-        restarts=np.zeros(each_tile, bool),
-        beginnings=np.zeros((*each_tile, 2)),
-        quality=np.zeros(each_tile, np.uint8),
-        suspects=np.zeros(each_sensor, bool),
-        results=np.zeros((*each_tile, 5)),
+        time=np.empty(rows),
+        steps=np.empty(rows),
+        given=np.empty(rows, bool),
+        ambient=np.empty(each_tile),
+        readings=np.empty(each_sensor),
+        offsets=np.empty(each_sensor),
+        verdicts=np.empty(each_sensor, np.uint8),
+        variances=np.empty(each_sensor),
+        known=np.empty(each_tile),
+        restarts=np.empty(each_tile, bool),
+        beginnings=np.empty((*each_tile, 2)),
+        quality=np.empty(each_tile, np.uint8),
+        suspects=np.empty(each_sensor, bool),
+        results=np.empty((*each_tile, 5)),
     )
 
 
+@inner
+def fill(rows: Rows, held: Rows, new: Arrivals) -> None:
+    """The held rows, and then the new ones."""
+    overwrite(rows, held)
+    source = 0
+    for row in range(len(held.time), len(rows.time)):
+        arrival = row - len(held.time)
+        given = rows.given[row] = new.given[arrival]
+        rows.time[row], rows.steps[row] = new.time[arrival], new.steps[arrival]
+        ambient, offsets = (
+            new.ambient[min(source, len(new.ambient) - 1)],
+            new.offsets[min(source, len(new.offsets) - 1)],
+        )
+        for tile in range(len(ambient)):
+            rows.ambient[row, tile], rows.known[row, tile] = ambient[tile], np.inf
+            for sensor in range(offsets.shape[1]):
+                rows.readings[row, tile, sensor] = new.readings[source, tile, sensor] if given else np.nan
+                rows.offsets[row, tile, sensor] = offsets[tile, sensor]
+        source += given
+
+
 def join(first: Rows, second: Rows) -> Rows:
-    return Rows._make(np.concatenate((first[column], second[column])) for column in range(len(first)))
+    return Rows._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
 
 
-def part(rows: Rows, which: slice | Mask) -> Rows:
+def part(rows: Rows, which: slice) -> Rows:
     return Rows._make(column[which] for column in rows)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
 from processing.estimators.compiled.bundles import bundle
-from processing.estimators.compiled.kernels import inner, kernel
+from processing.estimators.compiled.kernels import inner
 from processing.estimators.model.rows import Rows
 from processing.tile import Tile
 
@@ -74,7 +74,7 @@ def make_screen(tile: Tile, tiles: int, interval: float, delay: float) -> Screen
     )
 
 
-@kernel
+@inner
 def screen_rows(screen: Screen, rows: Rows, base: int, final: bool) -> None:
     """Judge each tile's new rows, as far as a surprising one that must wait to see what follows it."""
     for tile in range(len(screen.judged)):

@@ -8,7 +8,7 @@ import numpy as np
 from processing.arrays import Floats
 from processing.blocks import Estimate
 from processing.estimators.interface import Settings
-from processing.estimators.kalman.estimator import Tracker
+from processing.estimators.kalman.tracker import Tracker
 from processing.estimators.model.report import Reporter
 from processing.estimators.model.response import default_delay
 from processing.estimators.model.rows import FLUX_RESULT, Rows, join, part
