@@ -88,7 +88,7 @@ def filter_row(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows,
         face = work[PROFILE, 0]
         if (
             tile["age"] == 0
-            or abs(face - tile["factored_degC"]) > 0.5
+            or abs(face - tile["factored_degC"]) > mesh.leeway
             or abs(step - tile["factored_step"]) > 1e-3 * step
         ):
             factorize(mesh, work, step)

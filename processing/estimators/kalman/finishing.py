@@ -1,8 +1,9 @@
 """Improves waiting rows with the data that came after them, and chooses among the filters."""
 
+from typing import Any
+
 import numpy as np
 
-from processing.arrays import Floats
 from processing.estimators.compiled.kernels import inner
 from processing.estimators.compiled.lanes import WIDTH, Lanes, lane
 from processing.estimators.kalman.state import OUTPUTS, Bank, Design
@@ -61,15 +62,15 @@ def finish_rows(modes: Modes, design: Design, bank: Bank, rows: Rows, base: int,
                 unexplained = bank.surprises[index, number & wrap, sensor] - dot(gains[sensor], adjoint)
                 add(adjoint, unexplained, linear[len(adjoint) + SENSORS + sensor])
         backward(modes, linear, adjoint)
+    _choose(design, bank, index, first, last, latest)
     for number in range(first, last + 1):
         record, smoothed = records[number & wrap], bank.filtered[index, number & wrap]
-        pooling, slowest = design.pooling[record["anchor"]], min(record["slowest"], latest["slowest"])
-        flux, band = _choose(smoothed[0], bank.spreads[index], latest["scale"], bank.quarrels[index], pooling, slowest)
+        flux = record["flux"]
         results, step = rows.results[number - base, index], rows.steps[number - base]
         tile["largest"] = max(abs(flux), tile["largest"] * design.memory / (design.memory + step))
         # A flux that shocks even the quickest filter is more restless than any allows for.
         unforeseen = record["shock"] * latest["scale"] * bank.spreads[index, 0]
-        band = np.sqrt(band * band + unforeseen + (_MODEL_ERROR * tile["largest"]) ** 2)
+        band = np.sqrt(1.96**2 * record["variance"] + unforeseen + (_MODEL_ERROR * tile["largest"]) ** 2)
         results[FLUX_RESULT], results[BAND_RESULT] = flux, band + latest["doubt"]
         results[SURFACE_RESULT], results[ENERGY_RESULT] = (
             lane(smoothed[1], _STEADY_LANE),
@@ -101,21 +102,28 @@ def _variance(modes: Modes, bank: Bank, index: int, number: int, newest: int) ->
 
 
 @inner
-def _choose(
-    fluxes: Lanes, spreads: Floats, scale: float, quarrels: Floats, pooling: Floats, slowest: int
-) -> tuple[float, float]:
-    """Go from the quickest filter to ever smoother ones, for as long as each agrees with what came before.
+def _choose(design: Design, bank: Bank, index: int, first: int, last: int, latest: Any) -> None:
+    """Give these rows a flux and its variance, going to ever smoother filters while each agrees with those before.
 
     Agreement is judged now and over the recent rows, since a filter that is still catching up crosses the truth.
     """
-    flux, variance, trust = lane(fluxes, 0), scale * spreads[0], 1.0
+    records, wrap, spreads, scale = bank.records[index], bank.records.shape[1] - 1, bank.spreads[index], latest["scale"]
+    for number in range(first, last + 1):
+        record = records[number & wrap]
+        record["flux"] = lane(bank.filtered[index, number & wrap, 0], 0)
+        record["variance"], record["trust"] = scale * spreads[0], 1.0
+    # Rows are the inner loop, as the processor can work on several at once and not on one row's filters.
     for each in range(1, WIDTH):
-        difference, quicker = lane(fluxes, each) - flux, scale * spreads[each - 1]
-        square = difference * difference * (1 / quicker)
-        quarrels[each] += pooling[each - 1] * (min(square, _WORST_QUARREL) - quarrels[each])
-        doubt = (square / 2 + 2 * quarrels[each]) * _LENIENCE[each]
-        trust *= max(0.0, min(1.0, (_DIFFERS - doubt) * (1 / (_DIFFERS - _AGREES)))) if each <= slowest else 0.0
-        flux += trust * difference
-        # A smoother filter may be off by what the quicker one could not have shown.
-        variance += trust * (scale * spreads[each] + quicker * (0.3 + 0.1 * quarrels[each]) - variance)
-    return flux, 1.96 * np.sqrt(variance)
+        quarrel, quicker, own = bank.quarrels[index, each], scale * spreads[each - 1], scale * spreads[each]
+        for number in range(first, last + 1):
+            record = records[number & wrap]
+            difference = lane(bank.filtered[index, number & wrap, 0], each) - record["flux"]
+            square = difference * difference * (1 / quicker)
+            quarrel += design.pooling[record["anchor"], each - 1] * (min(square, _WORST_QUARREL) - quarrel)
+            doubt = (square / 2 + 2 * quarrel) * _LENIENCE[each]
+            agreement = max(0.0, min(1.0, (_DIFFERS - doubt) * (1 / (_DIFFERS - _AGREES))))
+            record["trust"] *= agreement if each <= min(record["slowest"], latest["slowest"]) else 0.0
+            record["flux"] += record["trust"] * difference
+            # A smoother filter may be off by what the quicker one could not have shown.
+            record["variance"] += record["trust"] * (own + quicker * (0.3 + 0.1 * quarrel) - record["variance"])
+        bank.quarrels[index, each] = quarrel

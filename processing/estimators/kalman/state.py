@@ -90,7 +90,7 @@ _TILE = _record(
 _SENSOR = _record(
     floats="mean zero excused offset last_used discrepancy agreed precision", integers="", flags="used suspect excluded"
 )
-_ROW = _record(floats="scale doubt shock fading", integers="slot slowest anchor", flags="running")
+_ROW = _record(floats="scale doubt shock fading flux variance trust", integers="slot slowest anchor", flags="running")
 
 
 @bundle

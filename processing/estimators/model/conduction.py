@@ -19,6 +19,7 @@ COUPLING = 1 / 12
 CONDUCTIVITY, CAPACITY, ENTHALPY = range(3)
 _GROWTH = 0.25  # of the elements with depth
 _TABLE_ROWS = 1024
+_PROPERTY_ERROR = 1e-3  # the share by which k and cp may be out of date
 
 
 @bundle
@@ -31,6 +32,7 @@ class Mesh(NamedTuple):
     coldest: float
     rows_per_kelvin: float
     back_coefficient: float
+    leeway: float  # K within which the properties may be taken as constant
 
 
 def make_mesh(tile: Tile, interval: float, fineness: float = 1.0) -> Mesh:
@@ -52,6 +54,7 @@ def make_mesh(tile: Tile, interval: float, fineness: float = 1.0) -> Mesh:
     knots = np.concatenate([material.temperature_degC for material in materials])
     degC = np.linspace(knots.min() - 1, knots.max() + 1, _TABLE_ROWS)
     tables = [[each.conductivity_at(degC), each.heat_capacity_at(degC), each.enthalpy(degC)] for each in materials]
+    steepest = np.abs(np.diff(np.log(np.array(tables)[:, :ENTHALPY]))).max() / (degC[1] - degC[0])
     return Mesh(
         widths=np.diff(nodes),
         layers=np.searchsorted(bottoms, (nodes[1:] + nodes[:-1]) / 2),
@@ -61,6 +64,7 @@ def make_mesh(tile: Tile, interval: float, fineness: float = 1.0) -> Mesh:
         coldest=float(degC[0]),
         rows_per_kelvin=float(1 / (degC[1] - degC[0])),
         back_coefficient=float(tile.back.coefficient) if isinstance(tile.back, HeatLoss) else 0.0,
+        leeway=float(max(0.5, _PROPERTY_ERROR / max(steepest, 1e-9))),
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from processing.arrays import Floats
 from processing.estimators.compiled.bundles import bundle
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, as_lanes
 from processing.estimators.model.conduction import COUPLING, Mesh
 from processing.estimators.model.response import ROOM_DEGC, thermal_depth
 from processing.tile import Cooled, Tile
@@ -27,6 +28,7 @@ class Modes(NamedTuple):
     energy: int
     rates: Floats  # (modes,) 1/s
     shapes: Floats  # (modes, nodes) K per unit of each mode
+    shape_lanes: LaneArray  # (nodes / WIDTH, modes) the same, with the nodes side by side
     heats: Floats  # (modes,) J/m² per unit
     lag_states: NDArray[np.intp]  # (sensors,) -1 for none
     conductivity: float  # of the first layer, as the modes have it
@@ -56,6 +58,7 @@ def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0) -
     basis = np.linalg.solve(root, np.linalg.qr(root @ np.transpose(responses))[0])
     rates, rotation = np.linalg.eigh(basis.T @ stiffness @ basis)
     shapes = (basis @ rotation).T
+    padded = np.pad(shapes, ((0, 0), (0, -len(mass) % WIDTH))).reshape(len(rates), -1, WIDTH)
 
     first = BACK + cooled
     energy = first + len(rates)
@@ -67,6 +70,7 @@ def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0) -
         energy=energy,
         rates=np.maximum(rates, 0.0),
         shapes=np.ascontiguousarray(shapes),
+        shape_lanes=as_lanes(padded.swapaxes(0, 1)),
         heats=shapes @ mass.sum(axis=1),
         lag_states=np.where(slow, energy + np.cumsum(slow), -1).astype(np.intp),
         conductivity=float(conductivities[0]),

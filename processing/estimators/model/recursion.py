@@ -7,7 +7,7 @@ import numpy as np
 
 from processing.arrays import Floats
 from processing.estimators.compiled.kernels import inner
-from processing.estimators.compiled.lanes import LaneArray, Lanes, every, lane
+from processing.estimators.compiled.lanes import WIDTH, LaneArray, Lanes, every, lane
 from processing.estimators.model.conduction import CAPACITY, CONDUCTIVITY, GAMMA, Mesh, lag_weights, look_up
 from processing.estimators.model.modes import BACK, FLUX, SLOPE, Modes
 
@@ -170,11 +170,16 @@ def absorb(
     """
     flux, lost = _take(errors, FLUX, lead), _take(errors, modes.energy, lead)
     back = _take(errors, BACK, lead) if modes.cooled else 0.0
+    for group in range(len(modes.shape_lanes)):
+        change = every(0.0)
+        for mode in range(len(modes.rates)):
+            change += lane(errors[modes.first + mode], lead) * modes.shape_lanes[group, mode]
+        for each in range(WIDTH):
+            node = group * WIDTH + each
+            if node < len(profile):
+                profile[node] += kelvins * lane(change, each)
     for mode in range(len(modes.rates)):
-        error = _take(errors, modes.first + mode, lead)
-        lost -= error * modes.heats[mode]
-        for node in range(len(profile)):
-            profile[node] += error * kelvins * modes.shapes[mode, node]
+        lost -= _take(errors, modes.first + mode, lead) * modes.heats[mode]
     for sensor in range(len(sensed)):
         slow = modes.lag_states[sensor]
         sensed[sensor] = profile[mesh.nodes[sensor]] if slow < 0 else sensed[sensor] + _take(errors, slow, lead)
