@@ -23,7 +23,7 @@ class StepHeat:
         self._balance = lru_cache(maxsize=256)(self._balance_of)
         self._bits = 1 << np.arange(len(tile.sensors))
         self._stated_offsets = np.array([sensor.offset for sensor in tile.sensors])
-        self.whole = self._balance(int(self._bits.sum()))
+        self._whole = self._balance(int(self._bits.sum()))
         self._last_time = np.nan
         self._last_degC = np.full((1, tiles, len(tile.sensors)), np.nan)
         self._last_ambient = np.full((1, tiles), np.nan)
@@ -64,10 +64,10 @@ class StepHeat:
         quality = np.zeros(codes.shape, np.uint8)
         for code in _distinct(codes):
             rows, weights = codes == code, self._balance(code)
-            if weights is None or self.whole is None:
+            if weights is None or self._whole is None:
                 quality[rows] = Quality.UNKNOWN if code else Quality.UNKNOWN | Quality.MISSING
                 continue
-            if (weights.used != self.whole.used).any():
+            if (weights.used != self._whole.used).any():
                 quality[rows] = Quality.DEGRADED
             if extrapolated.any():
                 quality[rows & (extrapolated & weights.used).any(axis=-1)] |= np.uint8(Quality.EXTRAPOLATED)

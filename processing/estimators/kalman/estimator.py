@@ -4,8 +4,8 @@ from processing.arrays import Floats
 from processing.blocks import Estimate
 from processing.estimators.interface import Settings
 from processing.estimators.kalman.tracker import Tracker
-from processing.estimators.model.report import Reporter
 from processing.estimators.model.response import default_delay
+from processing.estimators.stream.report import Reporter
 from processing.tile import Tile
 
 

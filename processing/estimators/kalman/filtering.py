@@ -32,11 +32,11 @@ from processing.estimators.model.recursion import (
     quadratic,
     spread,
 )
-from processing.estimators.model.rows import BACK_RESULT, Rows
-from processing.estimators.model.screening import Verdict
+from processing.estimators.stream.rows import BACK_RESULT, Rows
+from processing.estimators.stream.screening import Verdict
 from processing.quality import Quality
 
-BACK_WANDER = 0.1  # of the front's, as a variance
+_BACK_WANDER = 0.1  # of the front's, as a variance
 _LEAD = 2  # the filter that the finite elements follow: quick, but not so noisy as to excite their finest detail
 _GAIN_ROWS = 24  # for which steady gains are kept
 _LEAST_NOISE = 0.05  # of the shallowest sensor's variance: a deeper one is not trusted beyond the model
@@ -194,7 +194,7 @@ def _renew_gains(
 
     if not starting:
         wander = design.wander[anchor] * step
-        spread(modes, linear, covariance, wander, design.bending[anchor] * step, wander * BACK_WANDER)
+        spread(modes, linear, covariance, wander, design.bending[anchor] * step, wander * _BACK_WANDER)
     for sensor in range(sensors):
         state, seen = bank.sensors[index, sensor], linear[states + SENSORS + sensor]
         noise = max(rows.variances[row, index, sensor] / tile["scale"], _LEAST_NOISE)

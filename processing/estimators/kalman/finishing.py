@@ -9,7 +9,7 @@ from processing.estimators.compiled.lanes import WIDTH, Lanes, lane
 from processing.estimators.kalman.state import OUTPUTS, Bank, Design
 from processing.estimators.model.modes import FLUX, Modes
 from processing.estimators.model.recursion import SENSORS, add, backward, clear, dot, forward
-from processing.estimators.model.rows import BAND_RESULT, ENERGY_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
+from processing.estimators.stream.rows import BAND_RESULT, ENERGY_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 
 _STEADY_LANE = 2  # gives the surface temperature and the energy, which need little smoothing
 _AGREES, _DIFFERS = 1.7**2, 2.6**2  # in variances
@@ -84,7 +84,6 @@ def _variance(modes: Modes, bank: Bank, index: int, number: int, newest: int) ->
     """Of a row's flux, given the rows up to the newest."""
     records, wrap, sensors = bank.records[index], bank.records.shape[1] - 1, bank.sensors.shape[1]
     link = bank.scratch  # the covariance of that flux with the state, as the state moves on
-    clear(link)
     start = bank.gains[index, records[number & wrap]["slot"], sensors]
     for state in range(len(link)):
         link[state] = start[state]

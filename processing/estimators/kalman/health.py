@@ -6,8 +6,8 @@ import numpy as np
 
 from processing.estimators.compiled.kernels import inner
 from processing.estimators.kalman.state import Bank, Design
-from processing.estimators.model.rows import Rows
-from processing.estimators.model.screening import Verdict
+from processing.estimators.stream.rows import Rows
+from processing.estimators.stream.screening import Verdict
 from processing.quality import Quality
 
 # A sensor may differ from the others by this much, plus a share of the range of temperature among them.

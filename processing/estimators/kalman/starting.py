@@ -9,9 +9,9 @@ from processing.estimators.kalman.state import Bank, Design
 from processing.estimators.model.conduction import CONDUCTIVITY, PROFILE, Mesh, look_up, stored_heat
 from processing.estimators.model.modes import Modes
 from processing.estimators.model.recursion import clear
-from processing.estimators.model.rows import Rows
-from processing.estimators.model.screening import Verdict
 from processing.estimators.model.start import start_covariance
+from processing.estimators.stream.rows import Rows
+from processing.estimators.stream.screening import Verdict
 
 _USUAL_OFFSET_K = 1.2  # an offset at rest does not count as disagreement up to this
 _ROWS_AT_REST = 4  # fewer cannot show that the tile is still, and so cannot overrule the offsets that it has

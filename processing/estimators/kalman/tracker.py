@@ -9,9 +9,9 @@ from processing.estimators.kalman.finishing import finish_rows
 from processing.estimators.kalman.state import Bank, Design, make_bank, make_design
 from processing.estimators.model.conduction import Mesh, make_mesh
 from processing.estimators.model.modes import Modes, make_modes
-from processing.estimators.model.rows import Arrivals, Rows, empty_rows, fill, part
-from processing.estimators.model.screening import Screen, make_screen, screen_rows
-from processing.estimators.model.timeline import Timeline
+from processing.estimators.stream.rows import Arrivals, Rows, empty_rows, fill, part
+from processing.estimators.stream.screening import Screen, make_screen, screen_rows
+from processing.estimators.stream.timeline import Timeline
 from processing.estimators.zeroing import Zeroing
 from processing.tile import HeatLoss, Tile
 

@@ -35,7 +35,7 @@ class Modes(NamedTuple):
     capacity: float
 
 
-def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0) -> Modes:
+def make_modes(tile: Tile, mesh: Mesh, interval: float) -> Modes:
     """Project the mesh on its responses at a range of frequencies, which a handful of modes can match."""
     materials = [tile.layers[layer].material for layer in mesh.layers]
     conductivities = np.array([material.conductivity_at(ROOM_DEGC) for material in materials])
@@ -48,9 +48,7 @@ def make_modes(tile: Tile, mesh: Mesh, interval: float, fineness: float = 1.0) -
     shallowest = thermal_depth(tile, min(sensor.depth for sensor in tile.sensors))
     slowest = 3 / thermal_depth(tile, tile.thickness) ** 2
     quickest = max(2 / max(interval, shallowest**2 / 10), 10 * slowest)
-    frequencies = np.geomspace(
-        slowest, quickest, 2 + round(fineness * _MODES_PER_DECADE * np.log10(quickest / slowest))
-    )
+    frequencies = np.geomspace(slowest, quickest, 2 + round(_MODES_PER_DECADE * np.log10(quickest / slowest)))
     ends = np.eye(len(mass))[[0, -1]]
     loads = [(s, ends[0]) for s in frequencies] + [(s * slowest, ends[1]) for s in (1, 10) if cooled]
     responses = [np.ones(len(mass))] + [np.linalg.solve(stiffness + s * mass, load) for s, load in loads]

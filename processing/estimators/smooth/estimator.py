@@ -9,11 +9,11 @@ from processing.arrays import Floats
 from processing.blocks import Estimate
 from processing.estimators.interface import Settings
 from processing.estimators.kalman.tracker import Tracker
-from processing.estimators.model.report import Reporter
 from processing.estimators.model.response import default_delay
-from processing.estimators.model.rows import FLUX_RESULT, Rows, join, part
 from processing.estimators.smooth.refining import Refiner
 from processing.estimators.smooth.sweep import State
+from processing.estimators.stream.report import Reporter
+from processing.estimators.stream.rows import FLUX_RESULT, Rows, join, part
 from processing.tile import Tile
 
 _LEAST_MARGIN = 400  # rows that are seen beyond a window's end

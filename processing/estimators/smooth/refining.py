@@ -8,7 +8,6 @@ from processing.estimators.compiled.lanes import WIDTH, numbers
 from processing.estimators.kalman.ladder import ladder
 from processing.estimators.model.conduction import PROFILE, make_mesh
 from processing.estimators.model.modes import make_modes
-from processing.estimators.model.rows import BACK_RESULT, BAND_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 from processing.estimators.model.start import make_past
 from processing.estimators.smooth.sweep import (
     BACK_FLUX,
@@ -24,6 +23,7 @@ from processing.estimators.smooth.sweep import (
     sweep_back,
     sweep_forward,
 )
+from processing.estimators.stream.rows import BACK_RESULT, BAND_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 from processing.quality import Quality
 from processing.tile import Tile
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
+from processing.constants import ZERO_CELSIUS
 from processing.estimators.compiled.bundles import bundle
 from processing.estimators.compiled.kernels import inner
-from processing.estimators.model.rows import Rows
+from processing.estimators.stream.rows import Rows
 from processing.tile import Tile
 
 
@@ -24,7 +25,7 @@ class Verdict(IntEnum):
     MISSING = 5
 
 
-LONGEST_SPIKE = 3  # rows
+_LONGEST_SPIKE = 3  # rows
 _FIRST_GUESS_K = 0.05
 _LEAST_NOISE_K = 1e-3
 _NOISE_ROWS = 400  # over which the noise is averaged
@@ -63,9 +64,9 @@ def make_screen(tile: Tile, tiles: int, interval: float, delay: float) -> Screen
     thick = tile.layers[0].thickness ** 2 / quickest > 30 * interval
     shallow = np.array([sensor.depth < tile.layers[0].thickness / 2 for sensor in tile.sensors])
     return Screen(
-        wait=min(delay, max(1.5 * interval, min((LONGEST_SPIKE + 0.5) * interval, 0.9 * delay))),
+        wait=min(delay, max(1.5 * interval, min((_LONGEST_SPIKE + 0.5) * interval, 0.9 * delay))),
         slack=min(1e-6, 1e-3 * interval),
-        longest_step=(LONGEST_SPIKE + 3.0) * interval,
+        longest_step=(_LONGEST_SPIKE + 3.0) * interval,
         stated=stated,
         arrivals=np.array([sensor.depth**2 / quickest / 6 for sensor in tile.sensors]),
         fading=np.array([thick and sensor.time_constant < interval for sensor in tile.sensors]) & shallow,
@@ -114,7 +115,7 @@ def _variance(past: Any, stated: float) -> float:
 @inner
 def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: int, surprising: bool) -> int:
     time, degC = rows.time[row], rows.readings[row, tile, sensor]
-    if not -273.15 <= degC < _HOTTEST_DEGC:
+    if not -ZERO_CELSIUS <= degC < _HOTTEST_DEGC:
         return Verdict.MISSING.value
     # A sensor whose noise spans several of its steps seldom reads the same twice.
     lively = past["variance"] > max(past["finest"], _LEAST_NOISE_K) ** 2 and past["repeats"] < 0.4 * past["changes"]
@@ -144,7 +145,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
         variance = _variance(past, screen.stated[sensor]) if surprising else np.inf
         if past["held"] >= 3 and past["changes"] > 0:
             _learn_noise(past, time, surprise)
-        if surprise * surprise > 36 * variance and past["dropped"] < LONGEST_SPIKE:
+        if surprise * surprise > 36 * variance and past["dropped"] < _LONGEST_SPIKE:
             verdict = _look_ahead(screen, rows, past, row, tile, sensor, np.sqrt(variance))
             if past["run"] > 0 and lively:
                 verdict = Verdict.SKIPPED.value
@@ -190,7 +191,7 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
     tail = 0.15 if since < screen.arrivals[sensor] else 0.05
     seen, wavering = 0, 0.0
     for later in range(row + 1, len(rows.time)):
-        if rows.time[later] > time + screen.wait + screen.slack or seen == LONGEST_SPIKE:
+        if rows.time[later] > time + screen.wait + screen.slack or seen == _LONGEST_SPIKE:
             break
         span = rows.time[later] - past["time"][0]
         departure = rows.readings[later, tile, sensor] - base - slope * span
@@ -209,7 +210,7 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
         # With nothing to go by, a large surprise is believed only once it is confirmed.
         return Verdict.SKIPPED.value if past["dropped"] == 0 and abs(surprise) > 12 * noise else Verdict.GOOD.value
     sudden = since < screen.arrivals[sensor] and wavering < 0.1 * abs(surprise) + 15 * noise
-    level = screen.fading[sensor] and seen == LONGEST_SPIKE and wavering < 0.03 * abs(surprise)
+    level = screen.fading[sensor] and seen == _LONGEST_SPIKE and wavering < 0.03 * abs(surprise)
     if (sudden or level) and abs(surprise) > max(_COARSEST_K, 25 * noise):
         shift = past["shift"] + surprise
         past["shift"] = shift if abs(shift) > 0.2 * abs(surprise) else 0.0

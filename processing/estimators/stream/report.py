@@ -9,7 +9,7 @@ from processing.arrays import Flags, Floats, Mask
 from processing.estimators.budget import incident_flux, sensitivities
 from processing.estimators.compiled.bundles import bundle
 from processing.estimators.compiled.kernels import inner, kernel
-from processing.estimators.model.rows import BAND_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
+from processing.estimators.stream.rows import BAND_RESULT, FLUX_RESULT, SURFACE_RESULT, Rows
 from processing.quality import NO_VALUE, Quality
 from processing.tile import Tile
 
