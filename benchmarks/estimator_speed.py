@@ -45,6 +45,7 @@ def main() -> None:
     print("| Case | Tile-samples a second | ms a push | ms to build |\n| --- | --- | --- | --- |")
     measure("kalman, 128 copper tiles, 20 rows a push", Method.KALMAN, "copper-beam", copper, 128, 20, 4000)
     measure("kalman, 500 copper tiles, 20 rows a push", Method.KALMAN, "copper-beam", copper, 500, 20, 4000)
+    measure("kalman, 500 copper tiles, 100 rows a push", Method.KALMAN, "copper-beam", copper, 500, 100, 4000)
     measure("kalman, 1 copper tile, 20 rows a push", Method.KALMAN, "copper-beam", copper, 1, 20, 20_000)
     measure("kalman, 128 cooled tungsten tiles to 900 °C", Method.KALMAN, "tungsten-cooled", None, 128, 20, 1600)
     measure("smooth, 1 copper tile, always in a shot", Method.SMOOTH, "copper-beam", copper, 1, 10_000, 100_000)

@@ -102,15 +102,9 @@ class _BundleAttributes(AttributeTemplate):  # type: ignore[misc]
 
 @lower_getattr_generic(_Bundle)  # type: ignore[untyped-decorator]
 def _get_member(context: Any, builder: Any, kind: _Bundle, address: Any, name: str) -> Any:
-    def load(*path: int) -> Any:
-        value = builder.load(cgutils.gep_inbounds(builder, address, 0, list(kind.members).index(name), *path))
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so no write to an array reloads it
-        return value
-
-    member = kind.members[name]
-    if isinstance(member, _View):
-        return cgutils.pack_struct(builder, [load(word) for word in range(1 + member.ndim)])
-    return load()
+    value = builder.load(cgutils.gep_inbounds(builder, address, 0, list(kind.members).index(name)))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that no write to an array reloads it
+    return value
 
 
 @infer_getattr

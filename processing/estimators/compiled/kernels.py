@@ -1,4 +1,4 @@
-"""How the estimators' loops are compiled."""
+"""The two decorators that mark the estimators' compiled functions."""
 
 import inspect
 import sys
@@ -8,11 +8,12 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler import Flags
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+from processing.estimators.compiled.compilers import InnerCompiler, KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
@@ -24,7 +25,7 @@ def kernel(function: _Function) -> _Function:
     # Numba renews its cache only when the function's own file changes, so the name stands for the files that it uses.
     sources = "".join(inspect.getsource(sys.modules[name]) for name in sorted(_modules_used(function.__module__)))
     function.__qualname__ += f"_{zlib.crc32(sources.encode()):08x}"
-    return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(_Function, njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function))
 
 
 def _modules_used(name: str) -> set[str]:
@@ -37,19 +38,14 @@ def _modules_used(name: str) -> set[str]:
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a function that only kernels call. It is optimised and cached as part of them.
-
-    `njit` would optimise it and make machine code of it, and again for each level of its callers, only to discard that.
-    """
+    """Compile a function that only kernels call. It is inlined, optimised and cached as part of them."""
 
     @cache
     def translate(*arguments: Any) -> Any:
         flags, target = Flags(), cpu_target.target_context
         cpu_target.options.parse_as_flags(flags, {**_OPTIONS, "nopython": True, "no_cpython_wrapper": True})
-        flags.no_compile = True
-        flags.forceinline = True
-        library = _Unoptimised(target.codegen(), function.__name__)
-        return compile_extra(cpu_target.typing_context, target, function, arguments, None, flags, {}, library)
+        flags.no_compile = flags.forceinline = True
+        return InnerCompiler(target.typing_context, target, None, arguments, None, flags, {}).compile_extra(function)
 
     class Typing(AbstractTemplate):  # type: ignore[misc]
         key = function
@@ -65,11 +61,3 @@ def inner(function: _Function) -> _Function:
 
     infer_global(function, types.Function(Typing))
     return function
-
-
-class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True

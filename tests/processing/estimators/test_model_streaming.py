@@ -80,6 +80,13 @@ def test_a_tile_is_not_affected_by_its_neighbour():
     np.testing.assert_array_equal(together.fields[HEAT_FLUX][:, 1], alone.fields[HEAT_FLUX][:, 0])
 
 
+@pytest.mark.parametrize("shape", [(9, 1, 2), (10, 2, 2), (10, 1, 1)])
+def test_readings_of_the_wrong_shape_never_reach_the_kernels(shape):
+    estimator = make_estimator(BEAM.tile, Settings(Method.KALMAN), ("a",), 1e-3)
+    with pytest.raises(ValueError, match="shape"):
+        estimator.push(BEAM.time[:10], np.zeros(shape))
+
+
 def test_smooth_gives_rows_as_it_goes_and_its_windows_leave_no_seams():
     time = np.arange(12_000) * 1e-3
     # The steady swing of a thick slab under a flux of 1e6·sin(ωt).
