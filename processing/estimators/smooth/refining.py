@@ -63,7 +63,7 @@ class Refiner:
         calm = self._calm * variances[0, self._anchor]
         self._guess_changes(loads[:, 0], calm)
         estimates = numbers(self._sweep.estimates)[:count]
-        level = np.ptp(loads[:, 0]) < 4 * np.median(results[:, BAND_RESULT])
+        level = np.ptp(loads[:, 0]) < 4 * np.quantile(results[:, BAND_RESULT], 0.1)  # as a load widens the band
         for sweep in range(_LEVEL_SWEEPS if level else _SWEEPS):
             if sweep:
                 self._reweight(count, calm * _LEAST_CHANGE)
