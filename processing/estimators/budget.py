@@ -53,6 +53,8 @@ def sensitivities(tile: Tile, interval: float) -> tuple[Floats, Floats]:
 
 def _errors(tile: Tile, s: Complexes) -> Iterator[Complexes]:
     """For each stated tolerance, the relative error in the flux at each frequency if the tile is off by that much."""
+    if next(_nudges(tile), None) is None:
+        return
     order = np.argsort([sensor.depth for sensor in tile.sensors], kind="stable")
     cooled = isinstance(tile.back, Cooled)
     anchors = order[[0, -1]] if cooled else order[:1]
