@@ -15,7 +15,7 @@ class Zeroing:
         self._end: float | None = None
         self._sums = np.zeros((1, tiles, len(tile.sensors)))
         self._counts = np.zeros_like(self._sums)
-        self._latest = self._sums + self._stated
+        self._latest: Floats = self._sums + self._stated
 
     def offsets(self, time: Floats, temperatures: Floats) -> Floats:
         """What to subtract from (rows, tiles, sensors) readings. Each row's answer uses no later row.

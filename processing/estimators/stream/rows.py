@@ -86,7 +86,7 @@ def fill(rows: Rows, held: Rows, new: Arrivals) -> None:
 
 
 def join(first: Rows, second: Rows) -> Rows:
-    return Rows._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
+    return Rows._make(np.concatenate((first[column], second[column])) for column in range(len(first)))
 
 
 def part(rows: Rows, which: slice) -> Rows:
