@@ -135,7 +135,7 @@ class Pyramid:
             below, loose = loose.cut(0, taken), loose.cut(taken, loose.rows)
             for level in range(TOP_LEVEL):
                 assert below
-                parts[level] += (self._summarise(below),)
+                parts[level] += (summarise(self.layout, below, below.rows // (SPAN_ROWS * FAN_OUT**level)),)
                 if below.next_row - parts[level][0].first_row < SPANS * SPAN_ROWS * FAN_OUT**level:
                     break
                 below, parts[level] = Chunk.join(parts[level]), ()
@@ -143,19 +143,19 @@ class Pyramid:
         small = whole if whole.records.nbytes < _SMALL_CHUNK_BYTES else None
         return replace(self, next_row=rows.next_row, small=small, loose=loose, parts=tuple(parts)), written
 
-    def _summarise(self, chunk: Chunk) -> Chunk:
-        """The notable rows of the spans of the next level."""
-        series, length = chunk.records.shape
-        spans = chunk.rows // (SPAN_ROWS * FAN_OUT**chunk.level)
-        flat = chunk.records.ravel()
-        also = flat[SURFACE_TEMPERATURE].copy() if SURFACE_TEMPERATURE in dict(self.layout.fields) else None
-        starts = np.arange(0, len(flat), length // spans)
-        rows = notable_rows(flat[self.layout.fields[0][0]].copy(), flat["quality"], starts, also)
-        rows = np.sort(rows.T, axis=1).reshape(series, -1)
-        records = flat[rows]
-        if chunk.time is not None:
-            records = with_times(self.layout, chunk.time[rows % length], records)
-        return chunk._replace(level=chunk.level + 1, time=None, records=records)
+
+def summarise(layout: Layout, chunk: Chunk, spans: int) -> Chunk:
+    """The notable rows of so many equal spans, as a chunk of the next level."""
+    series, length = chunk.records.shape
+    flat = chunk.records.ravel()
+    also = flat[SURFACE_TEMPERATURE].copy() if SURFACE_TEMPERATURE in dict(layout.fields) else None
+    starts = np.arange(series * spans) * length // spans
+    rows = notable_rows(flat[layout.fields[0][0]].copy(), flat["quality"], starts, also)
+    rows = np.sort(rows.T, axis=1).reshape(series, -1)
+    records = flat[rows]
+    if chunk.time is not None:
+        records = with_times(layout, chunk.time[rows % length], records)
+    return chunk._replace(level=chunk.level + 1, time=None, records=records)
 
 
 def with_times(layout: Layout, time: Floats, records: Records) -> Records:

@@ -116,7 +116,7 @@ class Recording:
         last: dict[int, Chunk] = {}
         for window in self.windows(run, start, end, width):
             with self._snapshot() as snapshot:
-                sources = [(stream, snapshot.chunks(stream, slice(None), *window)) for stream in streams]
+                sources = [(stream, list(snapshot.chunks(stream, slice(None), *window))) for stream in streams]
             blocks = [list(_blocks(stream, chunks, last.get(stream.number))) for stream, chunks in sources]
             last |= {stream.number: chunks[-1] for stream, chunks in sources if chunks}
             yield from heapq.merge(*blocks, key=lambda block: block.time[0])

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from typing import Self
 
 import numpy as np
 
-from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_records, with_times
+from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_records, summarise, with_times
 from daq.recording.reading.snapshot import Snapshot, Stream
 from processing.arrays import Flags, Floats
 from processing.blocks import SURFACE_TEMPERATURE
@@ -17,6 +17,7 @@ from processing.quality import Quality
 from processing.thinning import Numbers, Rows, thin
 
 _GAP_MARK_AFTER = 1e-5  # s after the last row before a gap
+_VALUES_IN_A_BATCH = 30_000
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,38 @@ def read_series(
         layout = stream.layout
         columns = [layout.column[name] for name in wanted[stream.run, stream.number]]
         between = slice(min(columns), max(columns) + 1)
-        chunks = snapshot.chunks(stream, between, start, end, longest)
-        if chunks:
+        found = snapshot.chunks(stream, between, start, end, longest)
+        if chunks := list(_condensed(layout, found, longest / SPANS, max_points) if max_points else found):
             records = _with_gaps_marked(layout, _with_true_ends(snapshot, stream, between, chunks))
             for column in columns:
                 parts[layout.names[column]].append(_series(layout, column, records[column - between.start]))
     return {name: _thinned(_joined(series), max_points) for name, series in parts.items()}
+
+
+def _condensed(layout: Layout, chunks: Iterable[Chunk], span: float, max_points: int) -> Iterator[Chunk]:
+    """Summarises as it reads. The stored level that is just fine enough may hold 64 rows for each point wanted."""
+    seen = 0
+    for batch in _batches(chunks):
+        length = batch.records.shape[1]
+        spans = math.ceil(2 * (batch.end - batch.start) / span) if span else length
+        seen += length
+        yield summarise(layout, batch, spans) if seen > max_points and 0 < 8 * spans <= length else batch
+
+
+def _batches(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Joins those that follow on from each other at one level, up to a size."""
+    held: list[Chunk] = []
+    size = 0
+    for chunk in chunks:
+        if held and (
+            size >= _VALUES_IN_A_BATCH or (chunk.level, chunk.first_row) != (held[-1].level, held[-1].next_row)
+        ):
+            yield Chunk.join(held)
+            held, size = [], 0
+        held.append(chunk)
+        size += chunk.records.size
+    if held:
+        yield Chunk.join(held)
 
 
 def _with_true_ends(snapshot: Snapshot, stream: Stream, columns: slice, chunks: list[Chunk]) -> list[Chunk]:

@@ -51,14 +51,15 @@ class Snapshot:
             found[key] = Stream(*key, self._layouts[key[1]], first, last)
         return [s for _, s in sorted(found.items()) if s.start <= end and s.end >= start and run in (None, s.run)]
 
-    def chunks(self, stream: Stream, columns: slice, start: float, end: float, longest: float = 0.0) -> list[Chunk]:
+    def chunks(self, stream: Stream, columns: slice, start: float, end: float, longest: float = 0.0) -> Iterator[Chunk]:
         """Some series over the range, in order. Summaries that last up to `longest` stand in for their rows."""
-        chunks = list(self._cover(stream, columns, start, end, TOP_LEVEL if longest else 0, longest))
-        after = max(start, math.nextafter(chunks[-1].end, math.inf)) if chunks else start
+        after = start
+        for saved in self._cover(stream, columns, start, end, TOP_LEVEL if longest else 0, longest):
+            after = math.nextafter(saved.end, math.inf)
+            yield saved
         entries = self._entries.get((stream.run, stream.number), [])
         wanted = [entry for entry in entries if entry.item.time[-1] >= after and entry.item.time[0] <= end]
-        unsaved = (_within(chunk, after, end) for chunk in as_chunks(stream.layout, wanted, columns))
-        return chunks + [chunk for chunk in unsaved if chunk]
+        yield from filter(None, (_within(chunk, after, end) for chunk in as_chunks(stream.layout, wanted, columns)))
 
     def next_time(self, stream: Stream, start: float) -> float:
         """Of the first row from `start` on, or infinity."""
@@ -94,7 +95,7 @@ class Snapshot:
             "SELECT id, start, end, first_row, rows, time, length(data), "
             f"CASE WHEN length(data) <= {_READ_WHOLE_BYTES} THEN data END {which} ORDER BY start",
             {"run": stream.run, "stream": stream.number, "level": level, **values},
-        ).fetchall():
+        ):
             each = size // len(layout.names)
             if data is None:
                 with self.database.blobopen("chunks", "data", row_id, readonly=True) as blob:

@@ -29,7 +29,7 @@ def long_run(tmp_path_factory):
     return Recording(folder), results
 
 
-@given(st.integers(0, 599_999), st.integers(0, 599_999), st.sampled_from([8, 9, 50, 333, 2000]))
+@given(st.integers(0, 599_999), st.integers(0, 599_999), st.sampled_from([8, 9, 50, 333, 2000, 10_000]))
 def test_a_thinned_series_is_real_samples_with_the_peaks_the_ends_and_the_gaps(long_run, one, other, max_points):
     recording, results = long_run
     truth = results[min(one, other) : max(one, other) + 1]
