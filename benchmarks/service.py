@@ -92,7 +92,7 @@ def measure(channels: int, seconds: float) -> None:
 
 def main() -> None:
     seconds = float(sys.argv[2]) if len(sys.argv) > 2 else 60
-    for channels in [int(sys.argv[1])] if len(sys.argv) > 1 else [256, 700, 1000]:
+    for channels in [int(sys.argv[1])] if len(sys.argv) > 1 else [256, 1000, 1400]:
         measure(channels, seconds)
 
 
