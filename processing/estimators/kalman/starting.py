@@ -24,7 +24,11 @@ def start(mesh: Mesh, modes: Modes, design: Design, bank: Bank, rows: Rows, row:
     anchor, time = tile["anchor"], rows.time[row]
     motion, middle, spread, error, seen = _glance(design, bank, rows, row, index)
     if spread > (4 * ALLOWED_K if modes.cooled else 5 * error):
-        if motion == 0 and spread < 4 * ALLOWED_K and (seen >= _ROWS_AT_REST or not tile["started"]):
+        # Sensors also stand still for a moment as a load turns, so after a gap only a small difference is an offset.
+        could_be_offsets = (
+            spread < _USUAL_OFFSET_K and seen >= _ROWS_AT_REST if tile["started"] else spread < 4 * ALLOWED_K
+        )
+        if motion == 0 and could_be_offsets:
             _take_as_offsets(bank, index, middle)
             # They may yet be a flux too small to have moved the sensors, which only time will tell.
             tile["zeroing_doubt"] = spread * design.conductance

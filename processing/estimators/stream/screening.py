@@ -105,6 +105,13 @@ def _surprise(past: Any, time: float, degC: float) -> float:
 
 
 @inner
+def _leverage(past: Any, time: float) -> float:
+    """How much more that line's end varies across lost rows than it does one step on."""
+    reach = (time - past["time"][0]) / (past["time"][0] - past["time"][1])
+    return float(max(1.0, (1 + reach + reach * reach) / 3))
+
+
+@inner
 def _variance(past: Any, stated: float) -> float:
     """The stated noise unless the data belie it, and never less than a coarse sensor's steps allow."""
     measured = past["variance"] * (1 + 4 / (past["samples"] + 2))
@@ -142,7 +149,7 @@ def _judge(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sensor: i
 
     if past["held"] >= 2:
         surprise = _surprise(past, time, degC)
-        variance = _variance(past, screen.stated[sensor]) if surprising else np.inf
+        variance = _variance(past, screen.stated[sensor]) * _leverage(past, time) if surprising else np.inf
         if past["held"] >= 3 and past["changes"] > 0:
             _learn_noise(past, time, surprise)
         if surprise * surprise > 36 * variance and past["dropped"] < _LONGEST_SPIKE:
@@ -211,7 +218,8 @@ def _look_ahead(screen: Screen, rows: Rows, past: Any, row: int, tile: int, sens
         return Verdict.SKIPPED.value if past["dropped"] == 0 and abs(surprise) > 12 * noise else Verdict.GOOD.value
     sudden = since < screen.arrivals[sensor] and wavering < 0.1 * abs(surprise) + 15 * noise
     level = screen.fading[sensor] and seen == _LONGEST_SPIKE and wavering < 0.03 * abs(surprise)
-    if (sudden or level) and abs(surprise) > max(_COARSEST_K, 25 * noise):
+    # On a slope, a row that is stamped a few steps wrongly looks like a jump too.
+    if (sudden or level) and abs(surprise) > max(_COARSEST_K, 25 * noise, 4 * abs(slope) * since):
         shift = past["shift"] + surprise
         past["shift"] = shift if abs(shift) > 0.2 * abs(surprise) else 0.0
     return Verdict.GOOD.value

@@ -223,3 +223,25 @@ def test_a_lone_row_between_gaps_leaves_no_false_offset(method, lone):
 @pytest.mark.parametrize("first", [88, 90, 92])
 def test_readings_that_resume_as_a_beam_ends_make_no_false_heat(method, first):
     assert false_heat(method, (np.arange(600) > 60) & (np.arange(600) < first)) == 0
+
+
+def test_noise_before_lost_rows_is_not_taken_for_a_jump(method):
+    readings = 25 + np.random.default_rng(8).normal(0, 0.05, (4000, 2))
+    for lost in range(500, 4000, 100):
+        readings[lost - 4 : lost, 1] = 24.9, 24.89, 24.88, 25.15  # the last two point steeply up
+        readings[lost : lost + 4] = readings[lost + 5] = np.nan
+        readings[lost + 4, 1] = 24.9
+    result = estimate(clean(2).tile, np.arange(4000) * 1e-3, readings, method=method)
+    assert not result.suspects.any()
+    assert np.nanmax(np.abs(result.heat_flux_W_m2)) < 3e5
+
+
+def test_readings_that_resume_as_a_load_turns_leave_no_false_offset(method):
+    time = np.arange(6000) * 1e-3
+    shot = solve(clean(2).tile, time, np.interp(time, [0.2, 0.3, 2, 3], [0, 1.4e6, 1.4e6, 0]))
+    turn = shot.temperatures[:, 0].argmax()
+    readings = shot.temperatures + np.random.default_rng(9).normal(0, 0.05, (6000, 2))
+    readings[500 : turn + 10] = np.nan
+    result, errors, _ = run(shot, readings, method)
+    assert not result.suspects.any()
+    assert errors[4500:].max() < 0.03
