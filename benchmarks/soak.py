@@ -27,6 +27,7 @@ from daq.simulation.serving import SimulatedInstrument, serve_instruments
 from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, UNCERTAINTY
+from processing.quality import Quality
 from tests.servers import Mosquitto
 from tests.service import Service
 
@@ -128,14 +129,16 @@ def is_accounted_for(recording: Recording, health: dict[str, Any], world: World)
         is_whole &= len(times) == counts["samples"] and abs(slots - len(times) - counts["lost"]) <= min(
             300, 5 + slots / 500
         )
-    for tile, series in recording.tiles(["r1c8", *_OTHERS], None, None).items():
+    for tile in run.bench().tiles:
+        series = recording.tiles([tile])[tile]
         flux, band = series.fields[HEAT_FLUX], series.fields[UNCERTAINTY]
         truth = world.true_flux(tile, series.time)
         is_dark = np.ones(len(truth), bool)
         for shift in np.linspace(-1, 1, 9):
             is_dark &= world.true_flux(tile, np.minimum(series.time + shift, series.time[-1])) == 0
         false = is_dark & (np.abs(flux) > np.maximum(2 * band, 0.1 * truth.max()))
-        print(f"tile {tile}: {false.sum()} of {is_dark.sum()} rows between beams show false heat")
+        suspect = np.count_nonzero(series.quality & Quality.SUSPECT)
+        print(f"tile {tile}: {false.sum()} of {is_dark.sum()} rows between beams show false heat; {suspect} suspect")
         for row in np.flatnonzero(false)[:10]:
             print(f"  at {series.time[row]:.3f}: {flux[row]:.0f} ± {band[row]:.0f} W/m², flags {series.quality[row]}")
         is_whole &= not false.any()
