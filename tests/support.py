@@ -29,9 +29,11 @@ def outside(relative):
 def program(name, *folders):
     """The path of a program that the test needs. Without it the test skips, or fails in CI."""
     found = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin", *map(str, folders)]))
-    if not found:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
-    return found
+    return found or not_installed(name)
+
+
+def not_installed(name):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
 
 
 def free_port():
