@@ -17,6 +17,10 @@ def read_secret(variable: str) -> str | None:
     return secret
 
 
+def where_it_goes(variable: str) -> str:
+    return f"Set {variable} in the environment, or {variable}_FILE to a file that holds it."
+
+
 def read_named_secrets(variable: str) -> dict[str, str]:
     """Likewise, for entries NAME=SECRET with commas or line ends between them."""
     if (text := _read(variable)) is None:

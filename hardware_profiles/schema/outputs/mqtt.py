@@ -18,6 +18,7 @@ from hardware_profiles.quantities import (
     written_in,
 )
 from hardware_profiles.schema.section import Name, Problem, Section
+from hardware_profiles.secrets import where_it_goes
 from processing.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 PASSWORD_VARIABLE = "HEATLOAD_MQTT_PASSWORD"
 SMALLEST_SIZE_LIMIT = 8000  # bytes, in which one tile's Sparkplug tags fit whatever its name
-_WHERE_SECRETS_GO = f"Set {PASSWORD_VARIABLE} in the environment, or {PASSWORD_VARIABLE}_FILE to a file that holds it."
+_WHERE_SECRETS_GO = where_it_goes(PASSWORD_VARIABLE)
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -63,17 +64,17 @@ def _beside_the_bench(path: Path, info: ValidationInfo) -> Path:
 
 
 _Url = Annotated[str, AfterValidator(lambda url: str(parse_url(url)))]
-_File = Annotated[Path, AfterValidator(_beside_the_bench)]
+FileBesideBench = Annotated[Path, AfterValidator(_beside_the_bench)]
 
 
 class TlsSpec(Section):
     """PEM files. Relative paths start from the bench file's folder."""
 
-    ca: _File | None = None
+    ca: FileBesideBench | None = None
     """The authority that signed the broker's certificate. By default, those that the system trusts."""
-    certificate: _File | None = None
+    certificate: FileBesideBench | None = None
     """A client certificate."""
-    key: _File | None = None
+    key: FileBesideBench | None = None
     """Its private key, unless the certificate's file holds it."""
 
     @model_validator(mode="after")

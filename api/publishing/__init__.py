@@ -1,0 +1,1 @@
+"""What MQTT, the control systems' servers and the webhook have in common."""
