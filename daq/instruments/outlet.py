@@ -20,6 +20,7 @@ _LEAST_SPACING, _MOST_SPACING = 0.008, 0.2
 _GAP = 1.5  # steps
 _TOO_SLOW = 1.25
 _RATE_SPAN = 5.0
+_NO_TIMES = np.empty(0)
 
 
 class Outlet:
@@ -46,10 +47,11 @@ class Outlet:
         self.last_error: str | None = None
         self.troubles: dict[str, str] = {}
 
-    def put(self, times: Floats, values: Floats) -> None:
+    def put(self, times: Floats, values: Floats, guessed: Floats = _NO_TIMES) -> None:
         """`values` is (rows, channels), in the bench's order and as sent, with MISSING, OPEN or OUT_OF_RANGE for none.
 
-        `times` has one time for each row, or for each value where channels are read in turn.
+        `times` has one time for each row, or for each value where channels are read in turn. Rows at the times
+        in `guessed` are flagged: how long after the last reading they were taken is not known for sure.
         """
         if not len(times):
             return
@@ -70,7 +72,7 @@ class Outlet:
             steps = self._steps_to(times)
         if len(times):
             self._count(times, values)
-            self._send(*self._with_breaks(times, steps, values))
+            self._send(*self._with_breaks(times, steps, values), guessed)
 
     def expect_break(self) -> None:
         """What comes next does not follow on from what came before, however soon it comes."""
@@ -140,8 +142,10 @@ class Outlet:
         self.report("pace", slow if self.step > _TOO_SLOW * self._interval and "rate" not in self.troubles else None)
         return times, values
 
-    def _send(self, times: Floats, values: Floats) -> None:
+    def _send(self, times: Floats, values: Floats, guessed: Floats = _NO_TIMES) -> None:
         quality = np.zeros(values.shape, np.uint8)
+        if len(guessed):
+            quality[np.isin(times, guessed)] = Quality.DEGRADED
         if (absent := ~np.isfinite(values)).any():
             quality[absent] = Quality.MISSING
             quality[values == OPEN] = Quality.OPEN

@@ -10,7 +10,7 @@ from hardware_profiles.schema.inputs.channels import LEAST_EXCITATION, ChannelSp
 from processing.arrays import Floats
 from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.quality import NO_VALUE, Quality
 from processing.thermometry.interface import Thermometer
 from processing.thermometry.wheatstone import Wheatstone
 
@@ -72,7 +72,8 @@ class Converter:
 
         def keep(converted: Floats, columns: list[int]) -> None:
             values[:, columns] = converted
-            quality[:, columns] |= (np.isnan(converted) & (quality[:, columns] == 0)) * np.uint8(Quality.OUT_OF_RANGE)
+            had_value = quality[:, columns] & np.uint8(NO_VALUE) == 0
+            quality[:, columns] |= (np.isnan(converted) & had_value) * np.uint8(Quality.OUT_OF_RANGE)
 
         for (bridge, excitation), columns in self._bridges.items():
             volts = reference(excitation, columns)
