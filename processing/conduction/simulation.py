@@ -61,17 +61,13 @@ def simulate(
     any temperature that the tile does not state is at `ambient_degC`, by default `initial_degC`. With `seed=None`
     there is no noise. Doubling `refinement` halves every cell and step, and so quarters the error.
     """
-    time = np.array(time_s, float)
-    if time.ndim != 1 or len(time) < 2 or not np.all(np.diff(time) > 0) or not np.isfinite(time).all():
-        raise InputError("A simulation needs two or more times, which must rise.")
-    if refinement < 1:
-        raise InputError("The refinement must be 1 or more.")
+    time = checked_times(time_s, refinement)
     if incident and tile.face is None:
         raise InputError('An incident load needs the tile\'s face = { emissivity = 0.9, surroundings = "20 degC" }.')
     face = tile.face if incident else None
     absorbed = face.emissivity if face else 1.0
 
-    edges, resolution = _step_edges(time, load, refinement)
+    edges, resolution = step_edges(time, load, refinement)
     model = Conduction(tile, Grid(tile, resolution, initial_degC, refinement), face=face, cooling=cooling_W_m2_K)
     steps = np.diff(edges)
     fluxes = absorbed * np.diff(load.energy_until(edges)) / steps
@@ -83,17 +79,13 @@ def simulate(
 
     rows = np.searchsorted(edges, time[1:]) - 1
     readings, surface, back = (np.insert(values[rows], 0, initial_degC, axis=0) for values in trace[:3])
-    readings += [sensor.offset for sensor in tile.sensors]
-    if seed is not None:
-        noise = [sensor.noise or DEFAULT_NOISE for sensor in tile.sensors]
-        readings += noise * np.random.default_rng(seed).standard_normal(readings.shape)
     flux, transfer = absorbed * load.at(time) - model.face_loss(surface, ambients), None
     if tile.fluid:
         difference = tile.ambient("fluid", np.full(len(tile.measured), unstated)) - surface
         transfer = flux / np.where(np.abs(difference) > _LEAST_DIFFERENCE, difference, np.nan)
     return Simulation(
         time_s=time,
-        readings_degC=readings,
+        readings_degC=as_read(tile, readings, seed),
         heat_flux_W_m2=flux,
         surface_temperature_degC=surface,
         back_temperature_degC=back,
@@ -103,7 +95,25 @@ def simulate(
     )
 
 
-def _step_edges(time: Floats, load: Load, refinement: int) -> tuple[Floats, float]:
+def checked_times(time_s: ArrayLike, refinement: int) -> Floats:
+    time = np.array(time_s, float)
+    if time.ndim != 1 or len(time) < 2 or not np.all(np.diff(time) > 0) or not np.isfinite(time).all():
+        raise InputError("A simulation needs two or more times, which must rise.")
+    if refinement < 1:
+        raise InputError("The refinement must be 1 or more.")
+    return time
+
+
+def as_read(tile: Tile, degC: Floats, seed: int | None) -> Floats:
+    """With each sensor's offset, and with its noise unless the seed is None."""
+    readings = degC + np.array([sensor.offset for sensor in tile.sensors])
+    if seed is not None:
+        noise = [sensor.noise or DEFAULT_NOISE for sensor in tile.sensors]
+        readings += noise * np.random.default_rng(seed).standard_normal(readings.shape)
+    return readings
+
+
+def step_edges(time: Floats, load: Load, refinement: int) -> tuple[Floats, float]:
     """Steps that end on every sample and every corner of the load, and the shortest time that they resolve."""
     resolution = min(float(np.median(np.diff(time))), float(np.ptp(load.time_s)) / _STEPS_IN_A_LOAD)
     start, end = load.time_s[[0, -1]]
