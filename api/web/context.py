@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from fastapi import Depends, Query
 from starlette.requests import HTTPConnection
 
+from api.publishing.status import OutputStatus
 from api.web import limits
 from api.web.access import Access
 from api.web.models import Health
@@ -87,10 +88,12 @@ class Service(Showing):
         version: str,
         mqtt_status: "Callable[[], MqttStatus | None]",
         world: "GrowingWorld | None",
+        output_statuses: Callable[[], list[OutputStatus]] = list,
     ) -> None:
         super().__init__(running.recorder.recording, running.workers, running.feed, running.clock, access, version)
         self.running, self.measurements, self.changes = running, measurements, changes
         self.mqtt_status, self.world, self.operations = mqtt_status, world, Operations(running)
+        self.output_statuses = output_statuses
 
     @property
     def tiles_stale_after(self) -> Mapping[str, float]:
@@ -113,13 +116,14 @@ class Service(Showing):
     def health(self) -> Health:
         running = self.running
         instruments, recording = running.intake.health(), running.recorder.status()
-        mqtt = self.mqtt_status()
+        mqtt, outputs = self.mqtt_status(), self.output_statuses()
         is_well = (
             all(instrument.state is InstrumentState.RUNNING for instrument in instruments)
             and recording.ok
             and not (recording.damage or recording.retention_error or running.clock_watch.problem)
             and not (running.is_overloaded or running.estimation_error)
             and (mqtt is None or mqtt.state == "connected")
+            and all(output.state == "running" for output in outputs)
         )
         return Health(
             status="ok" if is_well else "degraded",
@@ -134,6 +138,7 @@ class Service(Showing):
             instruments=instruments,
             recording=recording,
             mqtt=mqtt,
+            outputs=outputs,
             clock_offset_s=running.clock_watch.offset,
             clock_correction_s=running.clock.correction,
             workers=[worker.status() for worker in running.workers],

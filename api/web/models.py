@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from api.mqtt.publisher import MqttStatus
+from api.publishing.status import OutputStatus
 from api.web import limits
 from daq.instruments.health import InstrumentHealth
 from daq.live.outcomes import BenchFileStatus, ChangeOutcome
@@ -129,6 +130,8 @@ class Health(BaseModel):
     clock_correction_s: float = 0.0
     """The sum of the steps that the bench's clock has taken since the start."""
     workers: list[WorkerStatus] = []
+    outputs: list[OutputStatus] = []
+    """The EPICS and OPC UA servers and the webhook, where the bench has them."""
     findings: list[ChannelFinding] = []
     """Hum, leaps and the like that the estimators find in the sensors' readings. They do not change `status`."""
     bench_file: BenchFileStatus | None = None

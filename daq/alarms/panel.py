@@ -9,32 +9,11 @@ from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
 from daq.live.feed import Item
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.outputs.alarms import built_in_alarms, built_in_name
 
 _INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
 # A longer pause between ticks is the service's own, and the data of that time is still on its way.
 _LONGEST_TICK = 0.5
-
-
-def built_in_alarms(bench: Bench) -> dict[str, str]:
-    """Each one's name, and its rule in words."""
-    conditions = {
-        "recording": "the recording cannot be written",
-        "damage": "a damaged recording has been set aside",
-        "retention": "old rows cannot be deleted",
-        "overloaded": "the service cannot keep up with its instruments",
-        "estimation": "the heat flux cannot be computed",
-        "clock": "the system's clock differs from the bench's",
-        **({"broker": "MQTT does not get what the bench publishes"} if bench.mqtt else {}),
-        **{f"instrument {name}": f"{name}: no readings" for name in bench.instruments},
-    }
-    return {built_in_name(bench, name): condition for name, condition in conditions.items()}
-
-
-def built_in_name(bench: Bench, name: str) -> str:
-    """A bench file may have an alarm of its own such as "broker" or "clock", which keeps that name."""
-    while name in bench.alarms:
-        name += " (built-in)"
-    return name
 
 
 class Alarms:

@@ -7,7 +7,7 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
 
 # No recorded result depends on these tables, so a change of them needs no new run, and cuts no shot.
-_WITHOUT_EFFECT = ("alarms", "measurements", "mqtt", "recording", "simulation")
+_WITHOUT_EFFECT = ("alarms", "measurements", "mqtt", "epics", "opcua", "webhook", "recording", "simulation")
 _MOST_LISTED = 20
 _LONGEST_DIFF = 10_000  # characters, so that the event fits in a broker's message
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Protocol, TypeVar
 
-from daq.alarms.panel import Alarms, built_in_name
+from daq.alarms.panel import Alarms
 from daq.clock import Clock, CorrectedClock
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentHealth
@@ -23,6 +23,7 @@ from daq.recording.writing.recorder import Recorder
 from daq.shots.keeper import Shots
 from daq.workers.worker import Workers
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.outputs.alarms import built_in_name
 from processing.blocks import Block, Estimate
 from processing.errors import InputError
 

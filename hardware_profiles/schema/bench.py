@@ -11,7 +11,9 @@ from hardware_profiles.schema.measurements import MeasurementSpec
 from hardware_profiles.schema.outputs.alarms import AlarmSpec
 from hardware_profiles.schema.outputs.mqtt import MqttSpec
 from hardware_profiles.schema.outputs.recording import RecordingSpec
+from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.shots import ShotsSpec
+from hardware_profiles.schema.outputs.webhook import WebhookSpec
 from hardware_profiles.schema.section import Name, Problem, Section
 from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
@@ -32,6 +34,9 @@ class Bench(Section):
     measurements: dict[Name, MeasurementSpec] = Field(default_factory=dict)
     recording: RecordingSpec = Field(default_factory=RecordingSpec)
     mqtt: MqttSpec | None = None
+    epics: EpicsSpec | None = None
+    opcua: OpcuaSpec | None = None
+    webhook: WebhookSpec | None = None
     simulation: SimulationSpec = Field(default_factory=SimulationSpec)
 
     _text: str = ""

@@ -11,6 +11,7 @@ from hardware_profiles.loading import load_bench, parse_bench
 from hardware_profiles.schema.bench import Bench
 
 _PLANTS_BROKER = ("fallback_urls", "username", "tls")
+_PLANTS_OUTPUTS = ("epics", "opcua", "webhook")
 
 
 def given_bench(bench: str | Path | None) -> Bench:
@@ -23,7 +24,7 @@ def given_bench(bench: str | Path | None) -> Bench:
 
 
 def text_for_a_test(bench: Bench, seed: int | None, mqtt_url: str | None) -> str:
-    """Beams fire only on request, unless the file says otherwise. The file's own broker is never used."""
+    """Beams fire only on request, unless the file says otherwise. Nothing reaches the plant's systems."""
     document = tomlkit.parse(bench_copy(bench, {name: spec.resource for name, spec in bench.instruments.items()}))
     tables = document.unwrap()
     simulation = {"cycle": False, "cool_faces": False, "seed": 0} | tables.get("simulation", {})
@@ -35,6 +36,6 @@ def text_for_a_test(bench: Bench, seed: int | None, mqtt_url: str | None) -> str
         tables["mqtt"] = kept | {"url": mqtt_url}
     # Only these two are written anew, so that a test can still find its own lines in the copy, to edit them.
     changed: dict[str, object] = {name: tables[name] for name in ("simulation", "mqtt") if name in tables}
-    for name in changed:
+    for name in (*changed, *_PLANTS_OUTPUTS):
         document.pop(name, None)
     return f"{tomlkit.dumps(document)}\n{tomlkit.dumps(changed)}"

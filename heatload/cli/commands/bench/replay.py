@@ -13,6 +13,8 @@ from heatload.cli.terminal import tell
 from heatload.service.options import ServiceOptions
 from processing.errors import InputError
 
+_OUTPUTS = {"mqtt": "MQTT", "epics": "EPICS", "opcua": "OPC UA", "webhook": "the webhook"}
+
 
 @with_log_options
 @with_service_options
@@ -22,7 +24,9 @@ def replay(
     speed: Annotated[float, typer.Option(help="How many times faster than it happened.")] = 1.0,
     shot: Annotated[str | None, typer.Option(help="Only this shot of a recording, by id or number.")] = None,
     run: Annotated[int | None, typer.Option(help="Which run of a recording.", show_default="the last")] = None,
-    publish: Annotated[bool, typer.Option("--publish", help="Also publish on the bench's MQTT topics.")] = False,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Also use the bench's MQTT, EPICS, OPC UA and webhook.")
+    ] = False,
     *,
     service: ServiceOptions,
     options: LogOptions,
@@ -52,7 +56,8 @@ def replay(
         if tile.method is Method.SMOOTH:
             tiles[name] = tile.model_copy(update={"method": Method.KALMAN})
             tell(f'{name}: "smooth" needs the whole record, so the replay uses "kalman".')
-    if record.bench.mqtt and not publish:
-        tell("Nothing goes to MQTT, where a replay would pass for the live bench. Give --publish to send it.")
-    played = record.bench.model_copy(update={"tiles": tiles, "mqtt": record.bench.mqtt if publish else None})
+    withheld = [] if publish else [key for key in _OUTPUTS if getattr(record.bench, key)]
+    if places := " or ".join(_OUTPUTS[key] for key in withheld):
+        tell(f"Nothing goes to {places}, where a replay would pass for the live bench. Give --publish to send it.")
+    played = record.bench.model_copy(update={"tiles": tiles} | dict.fromkeys(withheld))
     serve(played, Replayed(record, clock), service)

@@ -42,8 +42,7 @@ def _load(path: Path, *, simulate: bool) -> "Bench":
         from daq.simulation.stand_in import with_a_board
 
         bench = with_a_board(bench, path)
-    if bench.mqtt:
-        from api.mqtt.publisher import login_for
+    from heatload.service.outputs import check_outputs  # only now, so that a mistake in the file is told at once
 
-        login_for(bench.mqtt)
+    check_outputs(bench)
     return bench
