@@ -9,6 +9,7 @@ import numpy as np
 
 from daq.pipeline.adjustments import AdjustedTile
 from daq.pipeline.alignment import Aligner, select_tiles
+from daq.pipeline.guessed_times import GuessedTimes
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY, Block, Estimate
@@ -40,6 +41,7 @@ class TileGroup:
         self._is_kept = np.ones(len(specs), bool)  # of the estimator's tiles
         self._earlier_energy, self._energy = np.zeros((2, len(specs)))
         self._follows_a_gap = False
+        self._guessed_times = GuessedTimes(likeness.tile, interval, self.estimator.delay)
         # The estimator's own twin, which tells what that has learnt.
         self._zeroing = Zeroing(likeness.tile, likeness.settings.zero, len(specs))
         self._learnt: Floats | None = None
@@ -91,6 +93,7 @@ class TileGroup:
     def _estimate(self, rows: Block | None) -> Estimate | None:
         if not rows:
             return None
+        self._guessed_times.note(rows)
         ambient = rows.values.take(self._ambients, axis=1) if self._ambients.size else None
         temperatures = rows.values.take(self._sensors, axis=1)
         if self._offsets is not None:
@@ -106,6 +109,7 @@ class TileGroup:
 
     def _given(self, estimate: Estimate) -> Estimate:
         if len(estimate):
+            estimate = self._guessed_times.flag(estimate)
             if self._earlier_energy.any():
                 energy = estimate.fields[ENERGY] + self._earlier_energy
                 estimate = replace(estimate, fields={**estimate.fields, ENERGY: energy})
