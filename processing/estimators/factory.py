@@ -2,6 +2,7 @@
 
 from processing.estimators.face import FaceEstimator
 from processing.estimators.interface import Estimator, Method, Settings
+from processing.plate import Plate
 from processing.tile import Tile
 
 
@@ -9,6 +10,13 @@ def make_estimator(tile: Tile, settings: Settings, names: tuple[str, ...], inter
     """An estimator for the like tiles called `names`, sampled about every `interval` seconds."""
     estimator = _method(tile, settings, names, interval)
     return FaceEstimator(estimator, tile, len(names), interval) if tile.face or tile.fluid else estimator
+
+
+def make_plate_estimator(plate: Plate, settings: Settings, names: tuple[str, ...], interval: float) -> Estimator:
+    """It takes readings as for one tile. `names` are of the sites above the sensors, and last of the plate's mean."""
+    from processing.estimators.plates.estimator import PlateEstimator
+
+    return PlateEstimator(plate, settings, names, interval)
 
 
 def _method(tile: Tile, settings: Settings, names: tuple[str, ...], interval: float) -> Estimator:

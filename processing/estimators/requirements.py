@@ -3,6 +3,7 @@
 from processing.errors import InputError
 from processing.estimators.formulas.balance import check_formula
 from processing.estimators.interface import Method, Settings
+from processing.plate import Plate
 from processing.tile import Cooled, FixedTemperature, Tile
 
 
@@ -21,3 +22,14 @@ def check_method(tile: Tile, settings: Settings) -> None:
             "With an unknown cooling, sensors at one depth cannot tell the face's flux from the back's. "
             "Add a deeper sensor, or give the back's coefficient and ambient."
         )
+
+
+def check_plate(plate: Plate, settings: Settings) -> None:
+    """The same for a plate, each of whose sensors must tell of the flux above it."""
+    if settings.method not in (Method.KALMAN, Method.SMOOTH):
+        raise InputError(
+            f"{settings.method} knows nothing of heat that flows sideways. Use kalman or smooth on a plate."
+        )
+    tile = plate.tile
+    if isinstance(tile.back, FixedTemperature) and max(s.depth for s in tile.sensors) >= tile.thickness * (1 - 1e-9):
+        raise InputError("A sensor on a back of known temperature tells nothing of the flux. Leave it out.")

@@ -151,3 +151,14 @@ MISFIT_OF_RISE = 0.015  # of the K since the start, which two thermocouples' gai
 MISFIT_GROWTH = 2.0  # times a misfit beyond all that, added to it in the band, as a fault shows late and in part
 MISFIT_HOLD = 15.0  # times as long as a misfit has lasted, for which the sensor stays named after it
 LARGEST_OFFSET = 2.5  # K at rest that is no fault: the tolerance of a class 2 thermocouple
+
+# Plates
+
+DEPTH_CLASS = 1.15  # the ratio of depths within which sensors share a filter; the sideways step makes up the rest
+HORIZON = 0.4  # of the time that heat takes to cross to a sensor. Below about 0.2 the correction rings.
+MOST_SUBSTEPS = 1000  # between two rows. By then a plate's field has settled.
+RESTING_ROWS = 200  # from the start, over which the sensors' offsets are averaged, unless something moves sooner
+MOVED = 2.0  # bands, by which a flux or a temperature must change to end that
+OFFSET_DRIFT = 0.05  # K by which offsets that have been learnt may be off, at 95%
+GAIN_SPREAD = 0.004  # of their rise, by which thermocouples from one reel differ, at 95%
+LOST_DETAIL = 0.1  # of the roughness of the sideways flow, by which detail between the sensors puts it off

@@ -1,0 +1,1 @@
+"""`kalman` and `smooth` on a plate. Begin with `estimator.py`."""

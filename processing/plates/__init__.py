@@ -1,0 +1,1 @@
+"""What an array of sensors can tell of a plate between them."""

@@ -1,0 +1,87 @@
+"""The flux all over a plate's face, from that above its sensors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from processing.arrays import Floats, Mask
+from processing.plate import Pair, Plate
+from processing.plates.kriging import COVERAGE_FACTOR, Kriging
+from processing.plates.resolution import narrowest_beam, pitch
+
+_TOO_ROUGH = 1.0  # roughness over the flux's range. A Gaussian beam gives 0.7 at 1.8 pitches wide, and 1.3 at 1.4.
+_CLEAR = 3.0  # bands, by which a flux must stand out for its shape to be judged
+_STEPS_A_PITCH = 8  # of the grid on which a beam is measured, which puts its peak within 0.5%
+_MOST_STEPS = 128  # along a side
+
+
+class BeamShape(NamedTuple):
+    centre: Pair  # m from the plate's centre; NaN along a side where it is not known
+    widths: Pair  # m, at half maximum; NaN too where the plate's edge cuts it off
+    peak: float  # W/m²
+    is_resolved: bool  # If not, the beam is narrower and its peak higher than they seem.
+
+
+class FluxMap:
+    """`flux` and `band` are those of the sites above the sensors, in one row or as a mean over several."""
+
+    def __init__(self, plate: Plate) -> None:
+        self._size, self._pitch = np.array(plate.size), pitch(plate)
+        self._kriging = Kriging(plate, level_at_edges=False)
+        self.narrowest_beam = narrowest_beam(plate)
+        self._last_grid: tuple[bytes, Floats, Floats, Floats] | None = None
+
+    def on_grid(self, flux: Floats, band: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The (y, x) flux, and its half-width at 95%, which includes the detail that is lost between the sensors."""
+        flux, band = self._complete(flux, band)
+        weights, errors, nearby = self._grid(np.asarray(x, float), np.asarray(y, float))
+        lost = COVERAGE_FACTOR * errors * np.sqrt(nearby @ self._kriging.roughness(flux) ** 2)
+        return weights @ flux, np.hypot(np.sqrt(np.maximum(weights**2 @ band**2, nearby @ band**2)), lost)
+
+    def beam(self, flux: Floats, band: Floats) -> BeamShape | None:
+        """The strongest spot's figures, or None if no flux stands out of its band."""
+        flux, band = self._complete(flux, band)
+        if not (flux > band).any():
+            return None
+        counts = np.clip(_STEPS_A_PITCH * self._size / self._pitch, 0, _MOST_STEPS).astype(int) + 1
+        x, y = (np.linspace(-side / 2, side / 2, count) for side, count in zip(self._size, counts, strict=True))
+        grid = self._grid(x, y)[0] @ flux
+        row, column = np.unravel_index(grid.argmax(), grid.shape)
+        (x0, width_x), (y0, width_y) = _outline(x, grid[row]), _outline(y, grid[:, column])
+        is_resolved = not is_too_narrow(self._kriging, flux, band).any()
+        return BeamShape((x0, y0), (width_x, width_y), float(grid[row, column]), is_resolved)
+
+    def _complete(self, flux: Floats, band: Floats) -> tuple[Floats, Floats]:
+        filled, band = self._kriging.filled_with_band(np.array([flux], float), np.array([band], float))
+        return filled[0], band[0]
+
+    def _grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """The weights, their errors and those of a local mean. The same grid is mostly asked for again."""
+        key, last = x.tobytes() + b"|" + y.tobytes(), self._last_grid
+        if not last or last[0] != key:
+            nearby = self._kriging.nearby(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+            last = self._last_grid = key, *self._kriging.on_grid(x, y), nearby.reshape(len(y), len(x), -1)
+        return last[1:]
+
+
+def is_too_narrow(kriging: Kriging, flux: Floats, band: Floats) -> Mask:
+    """The sites round which the flux has finer detail than the sensors resolve. The last axis is the sites."""
+    span = np.maximum(flux.max(axis=-1, keepdims=True), 0) - np.minimum(flux.min(axis=-1, keepdims=True), 0)
+    beyond_noise = kriging.roughness(flux) ** 2 - kriging.roughness_of_errors(band) ** 2
+    is_clear = span > _CLEAR * np.median(band, axis=-1, keepdims=True)
+    return np.asarray(is_clear & (beyond_noise > (_TOO_ROUGH * span) ** 2))
+
+
+def _outline(places: Floats, flux: Floats) -> Pair:
+    """The middle and the width of a profile's highest hump, at half its height."""
+    top = int(flux.argmax())
+    below = np.flatnonzero(flux < flux[top] / 2)
+    edges = [
+        float(np.interp(flux[top] / 2, flux[[outside, outside + inward]], places[[outside, outside + inward]]))
+        for outsides, inward in ((below[below < top][-1:], 1), (below[below > top][:1], -1))
+        for outside in outsides
+    ]
+    if len(edges) == 2:
+        return (edges[0] + edges[1]) / 2, edges[1] - edges[0]
+    return float(places[top]) if edges else math.nan, math.nan
