@@ -9,7 +9,7 @@ from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
 from daq.live.feed import Item
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.alarms import built_in_alarms, built_in_name
+from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
 _INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
 # A longer pause between ticks is the service's own, and the data of that time is still on its way.
