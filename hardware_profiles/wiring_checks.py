@@ -38,7 +38,7 @@ def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
     if spec.framing and profile.driver != "modbus":
         yield Problem("framing", "This is only for Modbus. Remove it.")
 
-    channels = bench.channels_of(name)
+    channels = {channel: table for channel, table in bench.channels_of(name).items() if not table.formula}
     inputs: dict[tuple[int, str], Input] = {}
     for channel, table in channels.items():
         if table.input is None:  # The channel says so itself.
@@ -51,7 +51,7 @@ def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
         if (other := inputs.setdefault((each.address, each.name), each)) is not each:
             yield Problem(f"/channels.{channel}.input", f'"{other.channel}" has that input. Give each its own.')
         yield from _channel_problems(bench, each)
-    if channels and len(inputs) == len(channels) and not wrong_settings:
+    if channels and len(inputs) == len(bench.channels_of(name)) and not wrong_settings:
         yield from _wiring_problems(wire(bench, name))
 
 

@@ -128,9 +128,10 @@ class Analysis:
 
     def _estimates(self, record: Record, pipeline: Pipeline) -> Iterator[Estimate]:
         for block in record.blocks():
-            readings, estimates = pipeline.push(block)
-            if readings.quality.any():
-                self._unread.add(readings.channels, record.shown(readings.time), np.isnan(readings.values))
+            measured, estimates, calculated = pipeline.push(block)
+            for readings in (measured, *calculated):
+                if readings.quality.any():
+                    self._unread.add(readings.channels, record.shown(readings.time), np.isnan(readings.values))
             yield from estimates
         yield from pipeline.finish(with_empty=True)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from daq.logs.channels import bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
-from daq.pipeline.conversion import Converter
+from daq.pipeline.pipeline import Source
 from daq.pipeline.tile_readings import TileReadings
 from daq.recording.reading.reader import Recording
 from daq.shots.shot import Shot
@@ -36,9 +36,8 @@ def record_of_log(
     if log.log.rows > _MOST_ROWS:
         raise InputError(f"{path}: Over {_MOST_ROWS:,} rows is too long to calibrate from. Choose some with --lines.")
     raw = log.read()
-    readings = Converter(bench.channels, raw, len(raw.channels)).convert(raw)
     gathered = TileReadings({tile: spec}, _MOST_ROWS)
-    gathered.add(readings.channels, readings.time, readings.values)
+    gathered.add_raw(bench, [Source(raw.source, raw.channels, log.interval)], [raw])
     [(_, time, degC, ambient)] = gathered.arrays()
     return Record(str(path), time, degC, beams, ambient)
 

@@ -10,6 +10,7 @@ from daq.logs.channels import BenchLog, bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.adjustments import adjustments_in
+from daq.pipeline.calculation import measured_sources
 from daq.pipeline.pipeline import Source
 from daq.recording.reading.reader import Recording
 from daq.recording.store import is_recording
@@ -106,7 +107,7 @@ def _runs(path: Path, bench: Bench | None, selection: Selection) -> list[Record]
         Record(
             str(path),
             bench or run.bench(),
-            list(run.sources),
+            measured_sources(run.sources),
             first,
             last,
             partial(recording.raw, run.id, first, last),

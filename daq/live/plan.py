@@ -31,14 +31,19 @@ def plan_change(old: Bench, settled: Bench, earlier: Pipeline, bench: Bench, sou
     pipeline.warm_up()
     instruments = comparing.rewired_instruments(old, bench)
     channels = {name for name, spec in old.channels.items() if spec != bench.channels.get(name)}
+    channels |= {name for each in instruments for name in old.channels_of(each)}
+    channels |= {name for each in earlier.sources if each not in pipeline.sources for name in each.channels}
+    channels |= {
+        name for name, spec in old.channels.items() if spec.operands and channels & {*old.with_references([name])}
+    }
     return ChangePlan(
         old,
         bench,
-        sources,
+        pipeline.sources,
         pipeline,
         frozenset(instruments),
         frozenset((earlier.delays.keys() | pipeline.delays.keys()) - pipeline.kept),
-        frozenset(channels | {name for each in instruments for name in old.channels_of(each)}),
+        frozenset(channels),
         bool(instruments) or comparing.alters_results(settled, bench),
         times_to_check(bench),
         comparing.differences(old, bench),

@@ -17,6 +17,7 @@ from daq.live.feed import Feed
 from daq.live.latest import Latest
 from daq.live.plan import ChangePlan
 from daq.live.staleness import stale_after
+from daq.pipeline.calculation import with_calculated
 from daq.pipeline.group import MARK_STEP
 from daq.pipeline.pipeline import Pipeline, Source
 from daq.recording.writing.recorder import Recorder
@@ -69,7 +70,8 @@ class RunningBench:
         workers: Workers,
         system_time: Callable[[], float] | None = None,
     ) -> None:
-        self.bench, self.sources, self.pipeline, self.recorder = bench, sources, pipeline, recorder
+        self.bench, self.pipeline, self.recorder = bench, pipeline, recorder
+        self.sources: Sequence[Source] = with_calculated(bench.channels, sources)
         self.workers, self._steady, self.clock = workers, clock, CorrectedClock(clock)
         self.clock_watch = ClockWatch(self.clock, system_time)
         self.is_measuring: Callable[[], bool] = lambda: False  # The clock is not stepped then.
@@ -170,10 +172,12 @@ class RunningBench:
             self.feed.publish(Event(EventKind.ALARM, now, alarm.name, alarm.model_dump(mode="json")))
 
     def _set_staleness(self) -> None:
-        delays, intervals = self.pipeline.delays, self.pipeline.intervals
-        self.tiles_stale_after = {name: stale_after(intervals[name], delay) for name, delay in delays.items()}
+        delays, intervals, lags = self.pipeline.delays, self.pipeline.intervals, self.pipeline.lags
+        self.tiles_stale_after = {
+            name: stale_after(intervals[name], delay + lags[name]) for name, delay in delays.items()
+        }
         self.channels_stale_after = {
-            name: stale_after(each.interval) for each in self.sources for name in each.channels
+            name: stale_after(each.interval, each.lag) for each in self.sources for name in each.channels
         }
 
     async def _keep_up(self) -> None:
@@ -193,18 +197,18 @@ class RunningBench:
             # The estimators release the interpreter's lock, so a large block is worth a second core.
             # It is worked on there while the loop sends out the one before.
             if raw.values.size > _WORTH_A_THREAD or self._steady.now() - self._changed_at < _FRESH_FOR:
-                readings, estimates = await asyncio.wrap_future(workers.submit(self.pipeline.push, raw))
+                readings, estimates, calculated = await asyncio.wrap_future(workers.submit(self.pipeline.push, raw))
             else:
                 if self.backlog:
                     await asyncio.sleep(0)
-                readings, estimates = self.pipeline.push(raw)
+                readings, estimates, calculated = self.pipeline.push(raw)
         except Exception as error:  # The raw readings must go on being recorded.
             if not self.estimation_error:
                 log.error("Cannot estimate: %s", error, exc_info=not isinstance(error, InputError))
             self._failure, self._failed_at = str(error), self._steady.now()
             return
-        if len(readings):
-            self.publish(readings)
+        for block in filter(len, [readings, *calculated]):
+            self.publish(block)
         for estimate in estimates:
             self.publish(estimate)
 

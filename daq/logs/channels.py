@@ -10,6 +10,7 @@ from daq.logs.open_sensors import flag_open_marks
 from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.units import TEMPERATURES
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from processing.arrays import Floats
 from processing.blocks import Block
@@ -49,8 +50,12 @@ class BenchLog:
 
 
 def needed_channels(bench: Bench) -> list[str]:
-    """The channels without which the tiles cannot be estimated."""
-    return bench.with_references(name for tile in bench.tiles.values() for name in tile.thermometers)
+    """The measured channels without which the tiles cannot be estimated."""
+    return _to_be_read(bench, (name for tile in bench.tiles.values() for name in tile.thermometers))
+
+
+def _to_be_read(bench: Bench, names: Iterable[str]) -> list[str]:
+    return measured_inputs(bench.channels, bench.with_references(names))
 
 
 def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *, extras: bool = False) -> BenchLog:
@@ -59,9 +64,12 @@ def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *
         raise InputError(f"{log.name}: It has only one row of data, and a heat flux needs at least two.")
     notices: list[str] = []
     finder = _Finder(log, bench, notices)
-    wanted = needed_channels(bench) if names is None else bench.with_references(names)
+    wanted = needed_channels(bench) if names is None else _to_be_read(bench, names)
     if extras:
-        wanted = bench.with_references(wanted + [name for name in bench.channels if finder.candidates(name)])
+        for name in bench.channels:
+            behind = measured_inputs(bench.channels, [name])
+            wanted += behind if all(map(finder.candidates, behind)) else []
+        wanted = _to_be_read(bench, wanted)
     columns = [finder.column(name) for name in wanted]
     for place, column in enumerate(columns):
         if (first := columns.index(column)) < place:
@@ -70,7 +78,7 @@ def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *
                 "Name each channel exactly as `heatload inspect` lists it."
             )
     held = [finder.unit(name, log.headings[column]) for name, column in zip(wanted, columns, strict=True)]
-    sensors = {channel for tile in bench.tiles.values() for channel in tile.channels}
+    sensors = set(measured_inputs(bench.channels, (name for tile in bench.tiles.values() for name in tile.channels)))
     units = {
         column: unit
         for name, column in zip(wanted, columns, strict=True)
@@ -101,7 +109,8 @@ class _Finder:
     def __init__(self, log: Log, bench: Bench, notices: list[str]) -> None:
         self._log, self._bench, self._notices = log, bench, notices
         self._excitations = {spec.bridge.excitation for spec in bench.channels.values() if spec.bridge}
-        self._thermometers = set(needed_channels(bench)) - self._excitations
+        temperatures = {name for tile in bench.tiles.values() for name in tile.thermometers}
+        self._thermometers = temperatures | {self._spec(name).cold_junction for name in needed_channels(bench)}
         self.unitless: list[str] = []
         self.written_units: dict[str, str] = {}
         self._exact: dict[str, list[int]] = {}
@@ -153,6 +162,8 @@ class _Finder:
         elif not written and (spec.bridge or name in self._excitations):
             self._notices.append(f"No unit is given for {name}: taken as volts. If not, set unit under [channels].")
             written = "V"
+        elif not written and spec.unit == "" and name not in self._thermometers:
+            written = ""
         elif not written:
             self.unitless.append(name)
             written = "degC"

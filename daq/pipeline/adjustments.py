@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs, working_order
 from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import InputError
 from processing.estimators.interface import Method
@@ -108,7 +109,8 @@ def with_lasting_adjustments_of(old: Bench, new: Bench) -> Bench:
 
 def _basis_of_zero(bench: Bench, name: str) -> object:
     tile = as_stated(bench.tiles[name])
-    return tile.zero, [(each.channel, each.offset, bench.channels.get(each.channel)) for each in tile.sensors]
+    behind = [*working_order(bench.channels, tile.channels), *measured_inputs(bench.channels, tile.channels)]
+    return tile.zero, [(each.channel, each.offset) for each in tile.sensors], list(map(bench.channels.get, behind))
 
 
 def _adjusted(name: str, tile: TileSpec, adjustment: Adjustment) -> TileSpec:

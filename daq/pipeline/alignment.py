@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from processing.arrays import Floats, Mask
+from processing.arrays import Flags, Floats, Mask
 from processing.blocks import Block, Estimate
 from processing.quality import Quality
 
@@ -45,11 +45,13 @@ class Aligner:
         self.borrowed = tuple(channel for loan in loans.values() for channel in loan.channels)
         self._lent: dict[str, deque[Block]] = {source: deque() for source in loans}
         self._held: deque[Block] = deque()
+        self._units = dict.fromkeys(self.borrowed, "degC")  # Until a reading says otherwise, there is no value.
 
     def offer(self, block: Block) -> None:
         """Show it any source's readings; it keeps those that it borrows."""
         if (loan := self.loans.get(block.source)) and len(block):
-            self._lent[block.source].append(select(block, loan.channels))
+            self._lent[block.source].append(lent := select(block, loan.channels))
+            self._units.update(zip(lent.channels, lent.units, strict=True))
             _forget_before(self._lent[block.source], block.time[0] - _LONGEST_BACKLOG - loan.patience - loan.lag)
 
     def push(self, block: Block) -> Block:
@@ -58,14 +60,18 @@ class Aligner:
             return block
         if len(block):
             self._held.append(block)
-        newest, ready = block.time[0] if len(block) else -np.inf, []
+        return self.release(block.time[0] if len(block) else -np.inf) or self._complete(block[:0])
+
+    def release(self, newest: float = -np.inf) -> Block | None:
+        """The rows that need wait no longer, if any, now that the borrower has got as far as `newest`."""
+        ready = []
         while self._held and (count := self._count_ready(self._held[0].time, newest)):
             oldest = self._held.popleft()
             ready.append(oldest[:count])
             if count < len(oldest):
                 self._held.appendleft(oldest[count:])
                 break
-        return self._complete(Block.join(ready) if ready else block[:0])
+        return self._complete(Block.join(ready)) if ready else None
 
     def finish(self) -> Block | None:
         """The rows still held, if any."""
@@ -80,19 +86,20 @@ class Aligner:
         return int(np.count_nonzero(is_ready))
 
     def _complete(self, rows: Block) -> Block:
-        borrowed = np.hstack([self._borrow(source, rows.time) for source in self.loans])
+        values, quality = zip(*(self._borrow(source, rows.time) for source in self.loans), strict=True)
         return replace(
             rows,
             channels=rows.channels + self.borrowed,
-            units=rows.units + ("degC",) * len(self.borrowed),
-            values=np.hstack([rows.values, borrowed]),
-            quality=np.hstack([rows.quality, np.isnan(borrowed) * np.uint8(Quality.MISSING)]),
+            units=rows.units + tuple(self._units.values()),
+            values=np.hstack([rows.values, *values]),
+            quality=np.hstack([rows.quality, *quality]),
         )
 
-    def _borrow(self, source: str, times: Floats) -> Floats:
+    def _borrow(self, source: str, times: Floats) -> tuple[Floats, Flags]:
         loan, lent, needed = self.loans[source], self._lent[source], []
         if not lent or not len(times):
-            return np.full((len(times), len(loan.channels)), np.nan)
+            shape = len(times), len(loan.channels)
+            return np.full(shape, np.nan), np.full(shape, Quality.MISSING, np.uint8)
         _forget_before(lent, times[0] - loan.lag)
         for block in lent:
             # Up to the first reading at or after the last time.
@@ -131,7 +138,7 @@ def select_tiles(estimate: Estimate, wanted: Mask) -> Estimate:
     )
 
 
-def _sample(lent: Block, loan: Loan, times: Floats) -> Floats:
+def _sample(lent: Block, loan: Loan, times: Floats) -> tuple[Floats, Flags]:
     # A slow channel's first reading serves from its own time on, though there is none a lag earlier.
     wanted = np.maximum(times - loan.lag, np.minimum(times, lent.time[0]))
     after = np.minimum(np.searchsorted(lent.time, wanted), len(lent) - 1)
@@ -139,5 +146,7 @@ def _sample(lent: Block, loan: Loan, times: Floats) -> Floats:
     start, end = lent.time[before], lent.time[after]
     weight = ((wanted - start) / np.where(end > start, end - start, 1.0))[:, None]
     values: Floats = lent.values[before] * (1 - weight) + lent.values[after] * weight
-    values[(wanted < start) | (wanted > end) | (end - start > loan.patience)] = np.nan
-    return values
+    quality = lent.quality[before] | lent.quality[after]
+    is_uncovered = (wanted < start) | (wanted > end) | (end - start > loan.patience)
+    values[is_uncovered], quality[is_uncovered] = np.nan, Quality.MISSING
+    return values, quality

@@ -3,9 +3,11 @@
 import logging
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from daq.pipeline.calculation import Formulas
 from hardware_profiles.schema.inputs.channels import LEAST_EXCITATION, ChannelSpec
 from processing.arrays import Floats
 from processing.blocks import Block
@@ -26,6 +28,8 @@ class Converter:
         self._own = own
         self._place = {channel: column for column, channel in enumerate(example.channels)}
         units = list(example.units[:own])
+        named = {name for channel in example.channels[:own] if channel in specs for name in specs[channel].references}
+        self._formulas = {name: Formulas(specs, [name]) for name in named if name in specs and specs[name].operands}
         self._slope, self._offset = np.ones(len(example.units)), np.zeros(len(example.units))
         self._bridges: dict[tuple[Wheatstone, _Reference], list[int]] = defaultdict(list)
         self._may_self_heat: dict[str, tuple[ChannelSpec, str]] = {}  # those whose excitation is measured
@@ -49,7 +53,7 @@ class Converter:
                 unit = "degC"
             units[column] = unit
         for channel, (_, excitation) in self._may_self_heat.items():
-            if self._place[excitation] < own and units[self._place[excitation]] != "V":
+            if self._place.get(excitation, own) < own and units[self._place[excitation]] != "V":
                 raise InputError(
                     f'"{excitation}" excites "{channel}", and is not in volts. Set its unit under [channels].'
                 )
@@ -64,16 +68,17 @@ class Converter:
             return block
         values = block.values * self._slope + self._offset if self._is_scaled else block.values.copy()
         quality = block.quality.copy()
+        converted = replace(block, units=self.units + block.units[self._own :], values=values, quality=quality)
 
         def reference(source: _Reference, columns: list[int]) -> Floats:
-            found = values[:, [self._place[source]]] if isinstance(source, str) else np.array([[source]])
+            found = self._column(converted, source) if isinstance(source, str) else np.array([[source]])
             quality[:, columns] |= np.isnan(found) * np.uint8(Quality.MISSING)
             return found
 
-        def keep(converted: Floats, columns: list[int]) -> None:
-            values[:, columns] = converted
+        def keep(results: Floats, columns: list[int]) -> None:
+            values[:, columns] = results
             had_value = quality[:, columns] & np.uint8(NO_VALUE) == 0
-            quality[:, columns] |= (np.isnan(converted) & had_value) * np.uint8(Quality.OUT_OF_RANGE)
+            quality[:, columns] |= (np.isnan(results) & had_value) * np.uint8(Quality.OUT_OF_RANGE)
 
         for (bridge, excitation), columns in self._bridges.items():
             volts = reference(excitation, columns)
@@ -85,9 +90,15 @@ class Converter:
             if junction is not None:
                 readings = readings + thermometer.from_degC(reference(junction, columns))
             keep(thermometer.to_degC(readings), columns)
-        self._warn_of_self_heating(values)
+        self._warn_of_self_heating(converted)
         own = self._own
         return Block(block.source, block.channels[:own], self.units, block.time, values[:, :own], quality[:, :own])
+
+    def _column(self, block: Block, channel: str) -> Floats:
+        """(rows, 1) of a junction or an excitation."""
+        if channel in self._place:
+            return block.values[:, [self._place[channel]]]
+        return self._formulas[channel].apply(block).values
 
     def _excitation(self, channel: str, spec: ChannelSpec, unit: str) -> _Reference:
         """What a bridge's reading is divided by."""
@@ -99,14 +110,14 @@ class Converter:
         excitation = spec.bridge.excitation
         if excitation is None:
             raise InputError(f'"{channel}" is a bridge read in volts. Give its excitation: "2.5 V", or a channel.')
-        if isinstance(excitation, str) and excitation not in self._place:
+        if isinstance(excitation, str) and excitation not in {*self._place, *self._formulas}:
             raise InputError(f'"{channel}" needs its excitation, "{excitation}", which is not among its readings.')
         return excitation
 
-    def _warn_of_self_heating(self, values: Floats) -> None:
+    def _warn_of_self_heating(self, block: Block) -> None:
         """Each bridge is judged once, by the first excitation that is measured on it."""
         for channel, (spec, excitation) in list(self._may_self_heat.items()):
-            volts = np.abs(values[:, self._place[excitation]])
+            volts = np.abs(self._column(block, excitation))
             if (is_on := volts >= LEAST_EXCITATION).any():
                 del self._may_self_heat[channel]
                 if warning := spec.self_heating(float(np.median(volts[is_on]))):

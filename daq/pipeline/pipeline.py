@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated
 from daq.pipeline.alignment import Aligner, Loan
+from daq.pipeline.calculation import make_calculators, measured_sources, with_calculated
 from daq.pipeline.conversion import Converter
 from daq.pipeline.group import Likeness, TileGroup
+from daq.pipeline.sources import Source as Source
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs
 from processing.blocks import Block, Estimate
 from processing.errors import InputError, suggest
 from processing.estimators.factory import make_estimator
@@ -21,18 +24,10 @@ from processing.estimators.requirements import check_method
 _WARMING_ROWS = 600  # enough for every part of an estimator to have run
 
 
-@dataclass(frozen=True)
-class Source:
-    """An instrument or a log. Its blocks have these channels, in this order."""
-
-    name: str
-    channels: tuple[str, ...]
-    interval: float  # the nominal step, in seconds
-
-
 class Processed(NamedTuple):
     readings: Block  # after thermometry; rows that wait for another source's junction come with a later push
     estimates: list[Estimate]  # none of them empty
+    calculated: list[Block]  # the rows of formulas that these readings complete; none of them empty
 
 
 class Pipeline:
@@ -45,10 +40,14 @@ class Pipeline:
         self, bench: Bench, sources: Sequence[Source], default: Method, earlier: "Pipeline | None" = None
     ) -> None:
         self._bench = bench
+        self.sources = sources = with_calculated(bench.channels, sources)
+        self._calculators = make_calculators(bench.channels, sources)
         self._sources = {source.name: source for source in sources}
         self._source_of = {channel: source for source in sources for channel in source.channels}
         self._converters: dict[str, Converter] = {}
-        self._junctions = {source.name: self._aligner(source, (), self._junctions_of(source)) for source in sources}
+        self._junctions = {
+            source.name: self._aligner(source, (), self._junctions_of(source)) for source in measured_sources(sources)
+        }
         self._temperatures = {channel for spec in bench.tiles.values() for channel in spec.thermometers} | {
             spec.cold_junction
             for name, spec in bench.channels.items()
@@ -69,6 +68,7 @@ class Pipeline:
             name: (earlier.delays if earlier and name in self.kept else delays)[name] for name in bench.tiles
         }
         self.intervals = {name: self._sources[likeness.source].interval for name, likeness in likenesses.items()}
+        self.lags = {name: max(self._sources[each].lag for each in like.lenders) for name, like in likenesses.items()}
 
     def warm_up(self) -> None:
         """Has the estimators' compiled code loaded, which the first push would otherwise wait for."""
@@ -85,9 +85,12 @@ class Pipeline:
         for name, aligner in earlier._junctions.items():
             has_same_loans = name in self._junctions and self._junctions[name].loans == aligner.loans
             if not (has_same_loans and self._sources[name] == earlier._sources[name]) and (held := aligner.finish()):
-                last += earlier._estimate(earlier._convert(held))
+                last += earlier._process(held).estimates
             if has_same_loans:
                 self._junctions[name] = aligner
+        for name, calculator in earlier._calculators.items():
+            if not (name in self._calculators and self._calculators[name].take_over(calculator)):
+                last += earlier._estimate(calculator.finish())
         going_on, energies, cut_short = [], dict[str, float](), set[str]()
         for group in earlier._groups:
             if self.kept.isdisjoint(group.names):
@@ -111,16 +114,21 @@ class Pipeline:
         return {name: offsets for group in self._groups for name, offsets in group.learnt_offsets.items()}
 
     def push(self, raw: Block) -> Processed:
-        readings = self._convert(self._junctions[raw.source].push(raw))
-        return Processed(readings, self._estimate(readings))
+        return self._process(self._junctions[raw.source].push(raw))
 
     def finish(self, *, with_empty: bool = False) -> list[Estimate]:
         """The estimates still held back. One that has no rows still has its estimator's last findings."""
         estimates = []
         for aligner in self._junctions.values():
             if held := aligner.finish():
-                estimates += self._estimate(self._convert(held))
+                estimates += self._process(held).estimates
+        estimates += self._estimate(*(calculator.finish() for calculator in self._calculators.values()))
         return estimates + [last for group in self._groups for last in group.finish() if len(last) or with_empty]
+
+    def _process(self, rows: Block) -> Processed:
+        readings = self._convert(rows)
+        calculated = [block for calculator in self._calculators.values() if (block := calculator.push(readings))]
+        return Processed(readings, self._estimate(readings, *calculated), calculated)
 
     def _convert(self, block: Block) -> Block:
         if block.source not in self._converters:
@@ -136,12 +144,18 @@ class Pipeline:
             self._converters[block.source] = converter
         return self._converters[block.source].convert(block)
 
-    def _estimate(self, readings: Block) -> list[Estimate]:
-        if not len(readings):
-            return []
+    def _estimate(self, *readings: Block | None) -> list[Estimate]:
+        blocks = list(filter(None, readings))
         for aligner in self._junctions.values():
-            aligner.offer(readings)
-        return [estimate for group in self._groups if (estimate := group.push(readings))]
+            for block in blocks:
+                aligner.offer(block)
+        return [
+            estimate
+            for group in self._groups
+            # Its own source goes last, so that its rows need not wait for what the others lend.
+            for block in sorted(blocks, key=lambda block: block.source == group.likeness.source)
+            if (estimate := group.push(block))
+        ]
 
     @property
     def groups(self) -> int:
@@ -186,7 +200,7 @@ class Pipeline:
 
     def _junctions_of(self, source: Source) -> list[str]:
         specs = (self._bench.channels.get(channel) for channel in source.channels)
-        return [name for spec in specs if spec for name in spec.references]
+        return measured_inputs(self._bench.channels, (name for spec in specs if spec for name in spec.references))
 
     def _aligner(self, source: Source, fast: Sequence[str], slow: Iterable[str]) -> Aligner:
         borrowed: dict[Source, list[str]] = defaultdict(list)
@@ -195,12 +209,15 @@ class Pipeline:
                 borrowed[lender].append(channel)
         return Aligner(
             {
-                lender.name: Loan(tuple(channels), lender.interval, is_slow=set(fast).isdisjoint(channels))
+                lender.name: Loan(tuple(channels), lender.interval + lender.lag, is_slow=set(fast).isdisjoint(channels))
                 for lender, channels in borrowed.items()
             }
         )
 
     def _source(self, channel: str) -> Source:
         if channel not in self._source_of:
+            channel = next(
+                each for each in measured_inputs(self._bench.channels, [channel]) if each not in self._source_of
+            )
             raise InputError(f'The data has no channel "{channel}". {suggest(channel, self._source_of)}')
         return self._source_of[channel]

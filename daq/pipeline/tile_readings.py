@@ -39,10 +39,11 @@ class TileReadings:
         """Blocks as the instruments or a log gave them, through the bench's thermometry."""
         thermometry = Pipeline(bench.model_copy(update={"tiles": {}}), sources, Method.KALMAN)
         for block in blocks:
-            readings = thermometry.push(block).readings
-            # What is no temperature is left out here, and refused by the pipeline that has the tiles.
-            degC = np.where(np.array(readings.units) == "degC", readings.values, np.nan)
-            self.add(readings.channels, readings.time, degC)
+            processed = thermometry.push(block)
+            for readings in (processed.readings, *processed.calculated):
+                # What is no temperature is left out here, and refused by the pipeline that has the tiles.
+                degC = np.where(np.array(readings.units) == "degC", readings.values, np.nan)
+                self.add(readings.channels, readings.time, degC)
 
     def arrays(self) -> Iterator[tuple[str, Floats, Floats, Floats]]:
         """Each tile's name, times, sensors (rows, sensors) and measured ambients (rows, ambients)."""

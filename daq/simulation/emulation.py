@@ -37,12 +37,13 @@ def plan_fault(text: str, bench: Bench) -> PlannedFault:
         raise InputError(f'--fault "{text}": its length must be above zero and less than its period.')
     channel = None
     instruments = tuple(bench.instruments)
-    if target is not None and kind == Fault.OPEN and target in bench.channels:
+    wired = [name for name, spec in bench.channels.items() if spec.instrument]
+    if target is not None and kind == Fault.OPEN and target in wired:
         instruments, channel = (str(bench.channels[target].instrument),), target
     elif target in bench.instruments:
         instruments = (str(target),)
     elif target is not None:
-        known = [*bench.instruments, *(bench.channels if kind == Fault.OPEN else ())]
+        known = [*bench.instruments, *(wired if kind == Fault.OPEN else ())]
         raise InputError(f'--fault: the bench has no "{target}" that can be {kind}. {suggest(target, known)}')
     return PlannedFault(Fault(kind), instruments, channel, start, length, period)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from daq.clock import CorrectedClock
+from daq.simulation.calculated import FormulaInputs
 from daq.simulation.rigs import Rigs
 from daq.simulation.world.beams import BeamStart
 from daq.simulation.world.corrected import CorrectedWorld
@@ -18,7 +19,7 @@ class SimulatedPart:
 
     def __init__(self, bench: Bench, clock: CorrectedClock) -> None:
         self.bench, self.world = bench, CorrectedWorld(bench, clock)
-        self.physics = Rigs(bench, self.world, clock.steady)
+        self.physics = FormulaInputs(bench, Rigs(bench, self.world, clock.steady))
 
 
 class GrowingWorld:

@@ -38,6 +38,6 @@ def record_offline(
     for block in blocks:
         recorder.wait_for_room()
         recorder.write_raw(replace(block, time=block.time + shift))
-        readings, estimates = pipeline.push(block)
-        keep(readings, *estimates)
+        readings, estimates, calculated = pipeline.push(block)
+        keep(readings, *calculated, *estimates)
     keep(*pipeline.finish())

@@ -19,6 +19,7 @@ from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Item
 from daq.pipeline.alignment import select
+from daq.pipeline.calculation import with_calculated
 from daq.pipeline.pipeline import Source
 from daq.recording import store
 from daq.recording.chunks import Layout
@@ -62,7 +63,7 @@ class Recorder:
         self, folder: Path, bench: Bench, clock: Clock, sources: Sequence[Source], origin: str = "live"
     ) -> None:
         self._folder, self._bench, self._clock = folder, bench, clock
-        self.sources, self._origin = tuple(sources), origin
+        self.sources, self._origin = tuple(with_calculated(bench.channels, sources)), origin
         self._file = folder / store.FILE_NAME
         self._lock = filelock.FileLock(folder / "service.lock", thread_local=False)
         self._backlog = Backlog(bench.recording.buffer)
@@ -122,7 +123,8 @@ class Recorder:
         )
 
     def change(self, bench: Bench, sources: Sequence[Source], *, begins_run: bool) -> None:
-        self._bench, self.sources, self._backlog.most_bytes = bench, tuple(sources), bench.recording.buffer
+        self._bench, self._backlog.most_bytes = bench, bench.recording.buffer
+        self.sources = tuple(with_calculated(bench.channels, sources))
         if begins_run:
             run, correction = self._current
             started = self._clock.now() + correction
@@ -178,11 +180,11 @@ class Recorder:
 
     def _write_readings(self, block: Block) -> None:
         if block.source not in self._readings:
-            raw_units, specs = self._raw_units[block.source], self._bench.channels
+            raw_units, specs = self._raw_units.get(block.source), self._bench.channels  # A formula has no raw rows.
             changed = [
                 column
                 for column, name in enumerate(block.channels)
-                if block.units[column] != raw_units[column] or (name in specs and specs[name].scale)
+                if not raw_units or block.units[column] != raw_units[column] or (name in specs and specs[name].scale)
             ]
             layout = Layout.of_channels("readings", block, changed)
             self._readings[block.source] = (self._backlog.add_stream(layout), layout) if changed else None

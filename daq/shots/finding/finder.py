@@ -59,7 +59,7 @@ class Finder:
                 self._trigger = source.name, source.channels.index(spec.trigger.channel)
                 self.trigger_interval, quiet = source.interval, quiet_time(spec, 0.0, source.interval)
                 self._gate = Gate(spec.trigger, tuple(bench.tiles), quiet, spec.longest)
-                self._trigger_flow = _Flow(max(quiet, stale_after(source.interval)))
+                self._trigger_flow = _Flow(max(quiet, stale_after(source.interval, source.lag)))
 
     def take_over(self, old: "Finder", kept: Collection[str]) -> Found:
         """Go on from the finder of the bench before a change. Only the `kept` tiles keep what was learnt of them."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from daq.simulation.world.schedule import MOST_STORED, Timing
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
 from processing.conduction.grid import Grid, lagrange_weights
@@ -114,7 +115,8 @@ def beam_duration(bench: Bench, tiles: Mapping[str, Tile]) -> float:
     needs = []
     for name, tile in tiles.items():
         response = min(diffusion_time(tile.layers, sensor.depth) + sensor.time_constant for sensor in tile.sensors)
-        specs = [bench.channels[channel] for channel in bench.tiles[name].channels if channel in bench.channels]
+        read = measured_inputs(bench.channels, bench.tiles[name].channels)
+        specs = [bench.channels[channel] for channel in read if channel in bench.channels]
         needs.append(max(1.0, 15 * response, *(30 * intervals.get(spec.instrument or "", 0) for spec in specs)))
     typical = sorted(needs)[(len(needs) - 1) // 2] if needs else 1.0
     return min(number for number in _round_numbers(typical) if number >= typical * 0.999)

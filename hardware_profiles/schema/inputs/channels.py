@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from hardware_profiles import quantities
+from hardware_profiles.schema.inputs.calculated import formula_problems, formula_warnings, measured_inputs
 from hardware_profiles.schema.inputs.thermometers import ThermometerSpec
 from hardware_profiles.schema.section import Problem, Section
+from processing.arithmetic import parse_expression
 from processing.errors import InputError, suggest
 from processing.thermometry.wheatstone import Wheatstone
 
@@ -59,6 +61,12 @@ def _check_unit(unit: Any) -> Any:
 Unit = Annotated[str, BeforeValidator(_check_unit)]
 
 
+def _check_formula(text: str) -> str:
+    if not parse_expression(text).names:
+        raise InputError("A formula needs a channel, which gives it its times. Put a name that is a number in quotes.")
+    return text
+
+
 class ScaleSpec(Section):
     """A linear transducer, such as a flow meter: value = slope × reading + offset, the reading in V, A or ohm."""
 
@@ -99,6 +107,14 @@ class BridgeSpec(Section):
             unit = bench.stated_unit(self.excitation)
             if unit not in ("V", None) or (unit is None and bench.instruments and self.excitation in bench.channels):
                 yield Problem("excitation", f'"{self.excitation}" must be in volts. Give it unit = "V", and no sensor.')
+            elif converted := [
+                name
+                for name in measured_inputs(bench.channels, bench.channels.get(self.excitation, ChannelSpec()).operands)
+                if name in bench.channels and (bench.channels[name].sensor or bench.channels[name].bridge)
+            ]:
+                yield Problem(
+                    "excitation", f'Its formula uses "{converted[0]}", which has a sensor or a bridge. Use volts.'
+                )
 
 
 class ChannelSpec(Section):
@@ -115,6 +131,18 @@ class ChannelSpec(Section):
     """Applied first. Its result may go on to a bridge or a sensor."""
     bridge: BridgeSpec | None = None
     """Turns volts, or volts per volt, into ohms."""
+    formula: Annotated[str, AfterValidator(_check_formula)] | None = None
+    """In place of an instrument: arithmetic on other channels, such as "(A + B) / 2". `unit` is that of its result."""
+
+    @property
+    def operands(self) -> tuple[str, ...]:
+        """The channels that its formula names."""
+        return parse_expression(self.formula).names if self.formula else ()
+
+    @property
+    def held(self) -> tuple[str, float, float]:
+        """The unit in which its `unit` is held, and the scale and offset that lead to it."""
+        return held_unit("degC" if self.unit is None else self.unit)
 
     @property
     def arriving_unit(self) -> str | None:
@@ -123,8 +151,9 @@ class ChannelSpec(Section):
 
     @property
     def references(self) -> list[str]:
-        """The other channels that its conversion needs."""
-        return [name for name in (self.cold_junction, self.bridge and self.bridge.excitation) if isinstance(name, str)]
+        """The other channels that its conversion or its formula needs."""
+        named = (self.cold_junction, self.bridge and self.bridge.excitation, *self.operands)
+        return [name for name in named if isinstance(name, str)]
 
     def self_heating(self, excitation: float) -> str | None:
         """A warning, if that excitation of its bridge warms the sensor."""
@@ -141,11 +170,16 @@ class ChannelSpec(Section):
         )
 
     def warnings(self, bench: "Bench") -> Iterator[Problem]:
+        if self.formula:
+            yield from formula_warnings(self, bench)
         excitation = self.bridge and self.bridge.excitation
         if isinstance(excitation, float) and (warning := self.self_heating(excitation)):
             yield Problem("bridge.excitation", warning)
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if self.formula:
+            yield from formula_problems(self, bench)
+            return
         if self.instrument is None:
             if bench.instruments:
                 yield Problem("instrument", f"Say which instrument reads it. {suggest('', bench.instruments)}")
@@ -157,11 +191,9 @@ class ChannelSpec(Section):
         yield from self._conversion_problems()
         if isinstance(self.cold_junction, str):
             yield from bench.thermometer_problems("cold_junction", self.cold_junction)
-            junction = bench.channels.get(self.cold_junction)
-            if junction and isinstance(junction.cold_junction, str):
-                yield Problem(
-                    "cold_junction", f'"{self.cold_junction}" needs a junction itself. Name a channel that does not.'
-                )
+            for name in measured_inputs(bench.channels, [self.cold_junction]):
+                if name in bench.channels and isinstance(bench.channels[name].cold_junction, str):
+                    yield Problem("cold_junction", f'"{name}" needs a junction itself. Name a channel that does not.')
 
     def _conversion_problems(self) -> Iterator[Problem]:
         """Each of scale, bridge and sensor must be given what it takes."""

@@ -32,9 +32,10 @@ class Exposure:
 
     def interval_for(self, bench: "Bench", tile: str) -> float:
         """As given, or that of the tile's instrument, or else a thousandth of the load's length."""
+        from hardware_profiles.schema.inputs.calculated import measured_inputs
         from hardware_profiles.wiring import wire
 
-        channel = bench.channels.get(bench.tiles[tile].channels[0])
+        channel = bench.channels.get(measured_inputs(bench.channels, bench.tiles[tile].channels[:1])[0])
         if not self.interval and channel and channel.instrument:
             return wire(bench, channel.instrument).interval
         return self.interval or float(f"{(self.load.time_s[-1] - self.load.time_s[0]) / 1000:.0e}")

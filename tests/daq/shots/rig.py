@@ -65,7 +65,7 @@ class Rig:
     def play(self, raw, rows=50):
         for part in cut(raw, rows):
             self.recorder.write_raw(part)
-            converted, estimates = self.pipeline.push(part)
+            converted, estimates, _ = self.pipeline.push(part)
             for item in [converted, *estimates]:
                 self.publish(item)
             self.now = float(part.time[-1])

@@ -105,6 +105,7 @@ def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC:
     import numpy as np
 
     from daq.logs.channels import needed_channels
+    from daq.simulation.calculated import formula_inverses
     from hardware_profiles.schema.inputs.channels import held_unit
 
     readings = {
@@ -113,9 +114,16 @@ def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC:
         for channel, column in zip(bench.tiles[name].channels, result.readings_degC.T, strict=True)
     }
     room = np.full(len(next(iter(readings.values()))), room_degC)
-    columns = {}
+    columns, units = {}, dict[str, str]()
+    given = {channel for name in results for channel in bench.tiles[name].thermometers}
+    for inverse in formula_inverses(bench, given):
+        start, wanted = (
+            np.column_stack([readings.get(each, room) for each in names]) for names in (inverse.inputs, inverse.names)
+        )
+        readings |= zip(inverse.inputs, inverse.solve(start, wanted).T, strict=True)
+        units |= zip(inverse.inputs, inverse.units, strict=True)
     for channel in needed_channels(bench.model_copy(update={"tiles": {name: bench.tiles[name] for name in results}})):
-        degC, spec = readings.get(channel, room).round(5), bench.channels.get(channel)
+        degC, spec = readings.get(channel, room).round(12 if channel in units else 5), bench.channels.get(channel)
         if (
             spec and spec.scale and not spec.sensor
         ):  # The bench will scale it, so the log holds what the transducer gives.
@@ -123,7 +131,7 @@ def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC:
             raw = ((degC - shift) / factor - spec.scale.offset) / spec.scale.slope
             columns[f"{channel} [{held_unit(spec.unit or 'V')[0]}]"] = raw
         else:
-            columns[f"{channel} [degC]"] = degC
+            columns[f"{channel} [{units.get(channel, 'degC')}]"] = degC
     return columns
 
 
