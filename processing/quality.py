@@ -13,7 +13,7 @@ class Quality(IntFlag):
     OUT_OF_RANGE = 4  # beyond the range of the sensor's reference function
     UNKNOWN = 8  # the sensors that remain do not determine the flux
     # With these there is a value, to be used with care.
-    DEGRADED = 16  # estimated without one or more of the tile's sensors
+    DEGRADED = 16  # estimated without one or more of the tile's sensors, or near a reading whose time is a guess
     SUSPECT = 32  # a sensor disagrees with the model
     EXTRAPOLATED = 64  # the tile is outside its material's table
     SETTLING = 128  # soon after a start or a gap, while the tile's state is still being learnt

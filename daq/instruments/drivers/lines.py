@@ -16,7 +16,7 @@ from daq.instruments.protocols import frames
 from daq.instruments.protocols.lines import FrameLines, Lines, NumberLines
 from daq.instruments.timing.line_clock import LineClock
 from hardware_profiles.wiring import Wiring
-from processing.arrays import Floats
+from processing.arrays import Floats, Mask
 
 _CYCLE = 0.01  # Quick lines, and the characters of a slow one, are left to gather for this long.
 _WAIT = 0.2
@@ -32,7 +32,7 @@ class LinesDriver(TextDriver):
 
     async def start(self, link: Link) -> None:
         self._link, self._dialogue, self._lines = link, Dialogue(link), make_parser(self.wiring)
-        self._stamps, self._rows = np.empty(0), self._lines.abandon()
+        self._stamps, self._rows, self._follows_damage = np.empty(0), self._lines.abandon(), np.empty(0, bool)
         self._timing.restart()
         address = self.wiring.addresses[0]
         if identify := self.wiring.identity(address):
@@ -48,8 +48,8 @@ class LinesDriver(TextDriver):
         now = self.clock.now()
         after_stall = began - self._looked > _STALL or now - began > _WAIT + _STALL
         self._looked = now
-        slots, rows = self._lines.push(data, self._timing.room(now))
-        self._put(self._timing.push(slots, now, after_stall=after_stall), rows)
+        slots, rows, follows_damage = self._lines.push(data, self._timing.room(now))
+        self._put(self._timing.push(slots, now, after_stall=after_stall), rows, follows_damage)
         self.outlet.is_awaiting_stamps = self._timing.is_holding
         if data:
             self._heard = now
@@ -59,17 +59,19 @@ class LinesDriver(TextDriver):
 
     async def stop(self, *, failed: bool) -> None:
         self.outlet.is_awaiting_stamps = False
-        self._put(self._timing.flush(), self._lines.abandon())
+        rows = self._lines.abandon()
+        self._put(self._timing.flush(), rows, np.zeros(len(rows), bool))
         if not failed:
             await self._dialogue.run(self.wiring.steps(self.profile.stop, self.wiring.inputs), None)
 
-    def _put(self, stamps: Floats, rows: Floats) -> None:
+    def _put(self, stamps: Floats, rows: Floats, follows_damage: Mask) -> None:
         """Either may run ahead of the other: stamps wait to see if a gap is real, and rows if a line is damaged."""
         stamps = np.concatenate([self._stamps, stamps]) if len(self._stamps) else stamps
         rows = np.concatenate([self._rows, rows]) if len(self._rows) else rows
+        follows_damage = np.concatenate([self._follows_damage, follows_damage])
         count = min(len(stamps), len(rows))
-        self._stamps, self._rows = stamps[count:], rows[count:]
-        self.outlet.put(stamps[:count], rows[:count])
+        self._stamps, self._rows, self._follows_damage = stamps[count:], rows[count:], follows_damage[count:]
+        self.outlet.put(stamps[:count], rows[:count], guessed=stamps[:count][follows_damage[:count]])
 
     def _report(self, now: float) -> None:
         unreadable = self._lines.unreadable

@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,12 @@ _OUT_OF_RANGE_STAND_IN = -8.8e37  # for a spelt sentinel, on its way through the
 _HEX_VALUES = np.array([int(chr(byte), 16) if chr(byte) in "0123456789abcdefABCDEF" else -1 for byte in range(256)])
 
 
+class ParsedLines(NamedTuple):
+    slots: int  # that the data fills
+    rows: Floats  # (rows, columns) that are now settled, which may lag a few slots behind
+    follows_damage: Mask  # (rows,) so that the time since the last sound row is a guess
+
+
 class Lines(ABC):
     """Gives a row for each sample's time slot: a garbled line takes its slot, and a banner takes none."""
 
@@ -37,17 +44,16 @@ class Lines(ABC):
         self._commas: int | None = None
         self._alike: list[bytes] = []
         self._length = 1.0
+        self._follows_damage = np.zeros(1, bool)  # for each slot that is unsettled, and the next
+        self._has_read = False
         self.unreadable: bytes | None = None  # the latest line, if it could not be read
 
     @property
     def is_between_lines(self) -> bool:
         return not self._partial
 
-    def push(self, data: bytes, room: float = math.inf) -> tuple[int, Floats]:
-        """How many slots the data fills, and the (rows, columns) now settled, which may lag a few slots behind.
-
-        `room` is how many slots have had time to pass. Garbled lines, whose slots are a guess, take no more.
-        """
+    def push(self, data: bytes, room: float = math.inf) -> ParsedLines:
+        """`room` is how many slots have had time to pass. Garbled lines, whose slots are a guess, take no more."""
         *lines, self._partial = (self._partial + data.translate(self._table, self._deleted)).split(b"\n")
         if len(self._partial) > self._longest:
             self.unreadable, self._partial = self._partial, _JUNK
@@ -57,22 +63,26 @@ class Lines(ABC):
         if self._commas is None:
             lines = self._learn(lines, _FIRST_ALIKE)
         if not lines:
-            return 0, np.empty((0, len(self._columns)))
+            return ParsedLines(0, np.empty((0, len(self._columns))), np.empty(0, bool))
         has_columns = [line.count(b",") == self._commas for line in lines]
         decoded, readable = self._decode(list(compress(lines, has_columns)))
         if all(has_columns) and readable.all():
             self.unreadable, self._length = None, len(lines[0])
             self._alike.clear()
+            garbled_ends = np.empty(0, np.intp)
         else:
-            decoded = self._with_garbled(lines, np.array(has_columns), decoded, readable, room)
-        return decoded.shape[1], self._screen(decoded)
+            decoded, garbled_ends = self._with_garbled(lines, np.array(has_columns), decoded, readable, room)
+        slots, rows = decoded.shape[1], self._screen(decoded)
+        return ParsedLines(slots, rows, self._mark(slots, garbled_ends, np.isnan(rows).all(axis=1)))
 
     def abandon(self) -> Floats:
         """Rows for the slots that are still unsettled."""
         return np.empty((0, len(self._columns)))
 
-    def _with_garbled(self, lines: list[bytes], whole: Mask, decoded: Floats, readable: Mask, room: float) -> Floats:
-        """The readable rows, with missing ones in the slots of the other lines."""
+    def _with_garbled(
+        self, lines: list[bytes], whole: Mask, decoded: Floats, readable: Mask, room: float
+    ) -> tuple[Floats, NDArray[np.intp]]:
+        """The readable rows, with missing ones in the slots of the others, and the slot after each garbled line."""
         whole[whole] = readable
         self.unreadable = None if whole[-1] else lines[-1]
         if whole.any():
@@ -81,10 +91,21 @@ class Lines(ABC):
         else:
             self._learn(lines, _LATER_ALIKE)
         slots = np.array([1 if good else self._slots(line) for line, good in zip(lines, whole, strict=True)])
-        slots = _fitted(slots, ~whole, room)
-        rows = np.full((len(decoded), slots.sum(), len(self._columns)), MISSING)
-        rows[:, np.cumsum(slots)[whole] - 1] = decoded[:, readable]
-        return rows
+        ends = np.cumsum(_fitted(slots, ~whole, room))
+        rows = np.full((len(decoded), ends[-1], len(self._columns)), MISSING)
+        rows[:, ends[whole] - 1] = decoded[:, readable]
+        return rows, ends[~whole & (slots > 0)]
+
+    def _mark(self, slots: int, garbled_ends: NDArray[np.intp], is_blank: Mask) -> Mask:
+        """Which of the rows that are now settled follow damage. What the screen blanks may be two lines as well."""
+        marks, settled = np.concatenate([self._follows_damage, np.zeros(slots, bool)]), len(is_blank)
+        marks[len(self._follows_damage) - 1 + garbled_ends] = True
+        marks[1 : settled + 1] |= is_blank
+        if not (self._has_read or is_blank.all()):
+            # A link often opens in the middle of a line, and its first reading has no step before it to be wrong.
+            marks[is_blank.argmin()], self._has_read = False, True
+        self._follows_damage = marks[settled:]
+        return marks[:settled]
 
     def _learn(self, lines: list[bytes], needed: int) -> list[bytes]:
         """The lines from the first of a run that agree on the number of columns; none until there is such a run."""

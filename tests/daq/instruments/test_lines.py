@@ -26,8 +26,8 @@ STEADY = b"25.006,24.993\n"
 def read(*pieces, columns=(0, 1), separator=","):
     parser = NumberLines(columns, separator, 1000, load_profile("serial-lines").sentinels)
     pushed = [parser.push(piece) for piece in pieces]
-    rows = np.concatenate([rows for _, rows in pushed] + [parser.abandon()])
-    assert len(rows) == sum(slots for slots, _ in pushed)
+    rows = np.concatenate([each.rows for each in pushed] + [parser.abandon()])
+    assert len(rows) == sum(each.slots for each in pushed)
     return rows
 
 
@@ -104,13 +104,22 @@ def test_noise_between_the_lines_does_not_stretch_time(interval, lines_at_once, 
             b"\xff\n" * (500 < n < 2500 and chance.random() < 0.5) + b"%d.000,1.000\n" % (n + 5000) for n in numbers
         ]
         now = numbers[-1] * interval
-        slots, settled = parser.push(b"".join(noisy), clock.room(now))
+        slots, settled, _ = parser.push(b"".join(noisy), clock.room(now))
         stamps.append(clock.push(slots, now))
         rows.append(settled)
     stamps.append(clock.push(0, now + allowed))  # No stamp is given out before it is due.
     stamps, taken = np.concatenate(stamps), (np.concatenate(rows)[:, 0] - 5000) * interval
     assert np.isfinite(taken).sum() == 3000
     assert np.nanmax(np.abs(stamps - taken)) < allowed
+
+
+@pytest.mark.parametrize("room", [np.inf, 0])
+@pytest.mark.parametrize(("damage", "marks"), [(b"\xff\n", 1), (STEADY[:9], 1), (b"2", 1), (b"# v1.2\n", 0)])
+def test_the_first_reading_after_damage_is_marked_even_if_that_took_no_slot(damage, marks, room):
+    parser = NumberLines([0, 1], ",", 1000, load_profile("serial-lines").sentinels)
+    pushed = [parser.push(piece, room) for piece in (STEADY * 60, damage, *[STEADY] * 10)]
+    marked = np.concatenate([each.follows_damage[np.isfinite(each.rows[:, 0])] for each in pushed])
+    assert np.flatnonzero(marked).tolist() == [60] * marks
 
 
 def test_a_board_that_pads_its_decimals_shows_any_that_is_lost():
@@ -179,7 +188,7 @@ def test_a_board_that_changes_its_columns_is_followed():
 def test_hex_frames():
     parser = make_parser(wire(example("max31856"), "board"))
     good = b"190001900000,0x1900fff00000\r\n"
-    slots, rows = parser.push(good * 3 + good[:-3] + b"\n" + b"190001900001,190001900000\n" + b"1" + good)
+    slots, rows, _ = parser.push(good * 3 + good[:-3] + b"\n" + b"190001900001,190001900000\n" + b"1" + good)
     assert slots == 6
     np.testing.assert_array_equal(rows, [[25, -1]] * 3 + [[NAN, NAN], [OPEN, 25], [NAN, NAN]])
 
@@ -194,7 +203,7 @@ PIECES = st.binary(max_size=30) | st.sampled_from(
 def test_any_bytes_give_one_row_for_each_slot(profile, pieces):
     parser = make_parser(wire(example(profile), "board"))
     pushed = [parser.push(piece) for piece in pieces]
-    assert sum(len(rows) - slots for slots, rows in pushed) + len(parser.abandon()) == 0
+    assert sum(len(rows) - slots for slots, rows, _ in pushed) + len(parser.abandon()) == 0
 
 
 @given(st.lists(st.floats(-1e6, 1e6).filter(lambda x: abs(x * 1000 % 1 - 0.5) > 1e-3), min_size=1, max_size=8))
