@@ -56,6 +56,7 @@ class Worker:
         self._thread: threading.Thread | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._is_closed = False
+        self._kept_ready: str | None = None
 
     @property
     def waiting(self) -> int:
@@ -111,6 +112,11 @@ class Worker:
         if self._process is None and self._queue.empty():
             self.submit(partial(process.load, module))
 
+    def keep_ready(self, module: str) -> None:
+        """For jobs that come unannounced. A process waits with this imported, and a fresh one follows an idle one."""
+        self._kept_ready = module
+        self.start_soon(module)
+
     def close(self) -> None:
         """Jobs that are not done fail."""
         self._is_closed = True
@@ -134,6 +140,8 @@ class Worker:
                 task = self._queue.get(timeout=IDLE_S)
             except Empty:
                 self._end_process()
+                if self._kept_ready:
+                    self.start_soon(self._kept_ready)
                 continue
             if task is None:
                 self._end_process()

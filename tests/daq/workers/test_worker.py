@@ -64,3 +64,11 @@ async def test_a_process_that_hangs_is_replaced_and_an_idle_one_ends(worker, mon
     pid = await worker.run(os.getpid)
     await eventually(lambda: not psutil.pid_exists(pid))
     assert await worker.run(int, "7") == 7
+
+
+async def test_a_process_that_is_kept_ready_starts_unasked_and_is_renewed_when_idle(worker, monkeypatch):
+    monkeypatch.setattr("daq.workers.worker.IDLE_S", 0.05)
+    worker.keep_ready("colorsys")
+    first = await eventually(lambda: worker.pid)
+    await eventually(lambda: worker.pid not in (None, first))
+    assert (worker.failures, psutil.pid_exists(first)) == (0, False)
