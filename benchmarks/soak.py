@@ -43,6 +43,7 @@ _SETTINGS = {"scanner": "{ nplc = 0.2 }", "bus": "{ conversions = 100 }"}  # tha
 _QUERIES = ["", "tile=r1c1&events=true", "series=false&overview=0.2&health=1", "channel=r1c1a&max_rate=50&interval=0.2"]
 _ROUTES = ["health", "tiles", "shots", "tiles/r1c1/heat-flux", "channels/r1c1a/readings", "alarms"]
 _CLOCK_ERRORS_S = [3600, 0, -3600, 2.5, 365 * 86_400, -40]
+_SILENT_S = 4.0  # longer than any driver holds readings back
 
 
 def bench_text() -> str:
@@ -168,6 +169,11 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
         async def is_on_time() -> bool:
             return bool(abs((await asyncio.to_thread(service.get, "health"))["clock_offset_s"]) < 1)
 
+        async def counts_in_silence() -> list[int] | None:
+            instruments = (await asyncio.to_thread(service.get, "health"))["instruments"]
+            is_silent = all(each["last_sample_age_s"] > _SILENT_S for each in instruments)
+            return [each["samples"] for each in instruments] if is_silent else None
+
         try:
             await asyncio.to_thread(service.start)
             until = time.time() + 60 * minutes
@@ -186,6 +192,9 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
             await asyncio.sleep(15)
             health = await asyncio.to_thread(service.get, "health")
             made = {name: each.produced for name, each in served.instruments.items()}
+            for instrument in served.instruments.values():
+                instrument.begin(Fault.SILENCE)
+            samples = await eventually(counts_in_silence, 60)
             status = await asyncio.to_thread(service.stop)
         finally:
             service.kill()
@@ -197,7 +206,7 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
     if tracebacks:
         print(service.output[service.output.index("Traceback") :][:3000])
     recording = Recording(service.data)
-    checks = [is_flat(usage), is_accounted_for(recording, health), are_results_right(recording, world)]
+    checks = [is_flat(usage), is_accounted_for(recording, health, samples), are_results_right(recording, world)]
     return all(checks) and health["status"] == "ok" and not (status or tracebacks or health["clients"])
 
 

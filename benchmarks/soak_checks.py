@@ -31,25 +31,28 @@ def corrections(recording: Recording) -> dict[int, float]:
     return dict(zip((run.id for run in runs), accumulate(run.clock_step for run in runs), strict=True))
 
 
-def is_accounted_for(recording: Recording, health: dict[str, Any]) -> bool:
-    """Up to the moment of `health`, each time slot holds a recorded reading or was counted as lost."""
+def is_accounted_for(recording: Recording, health: dict[str, Any], samples: list[int]) -> bool:
+    """Up to the moment of `health`, each time slot holds a recorded reading or was counted as lost.
+
+    `samples` were read in all. They are counted in silence, since health's time and counts can be some slots apart.
+    """
     read: dict[str, list[Floats]] = defaultdict(list)
     for run, correction in corrections(recording).items():
         for block in recording.raw(run):
             read[block.source].append(block.time[~np.isnan(block.values).all(axis=1)] - correction)
     runs, now, is_whole = recording.runs(), health["time"] - health["clock_correction_s"], True
     print(f"steps of the clock that were taken up: {len(runs) - 1}")
-    for source, counts in zip(runs[0].sources, health["instruments"], strict=True):
-        times = np.concatenate(read[source.name])
-        times = times[times <= now - counts["last_sample_age_s"] + source.interval / 2]
+    for source, counts, taken in zip(runs[0].sources, health["instruments"], samples, strict=True):
+        recorded = np.concatenate(read[source.name])
+        times = recorded[recorded <= now - counts["last_sample_age_s"] + source.interval / 2]
         slots = round((times[-1] - times[0]) / source.interval) + 1
         left_over = slots - len(times) - counts["lost"]
         print(
-            f"{source.name}: {slots} slots; {counts['samples']} read, {len(times)} recorded, {counts['lost']} counted "
+            f"{source.name}: {slots} slots; {taken} read, {len(recorded)} recorded, {counts['lost']} counted "
             f"as lost, {left_over:+d} left over; {counts['reconnects']} reconnects"
         )
         # Each gap is counted to the nearest slot, and there are at most a few hundred.
-        is_whole &= len(times) == counts["samples"] and abs(left_over) <= min(300, 5 + slots / 500)
+        is_whole &= len(recorded) == taken and abs(left_over) <= min(300, 5 + slots / 500)
     return is_whole and health["recording"]["rows_lost"] == health["skipped"] == health["mqtt"]["dropped"] == 0
 
 
