@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from api.mqtt.frames import CHANNEL_KEYS, TILE_KEYS
 from api.mqtt.plain import HISTORY, ROOT, STATE_TOPICS
+from api.publishing.frames import CHANNEL_KEYS, TILE_KEYS
 from daq.events import EventKind
 from daq.live.summary import Keys
 from processing.arrays import Floats

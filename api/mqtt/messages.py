@@ -2,30 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import orjson
 
-from api.mqtt.commands import Command
+from api.publishing.commands import Command
+from api.publishing.frames import Frame
+from api.publishing.origin import Origin
 from daq.events import Event
-from daq.live.summary import Table
 from hardware_profiles.schema.bench import Bench
 
 _UNFIT_FOR_TOPICS = re.compile(r"[/+#\x00-\x1f\x7f-\x9f]")
 _PACKET_OVERHEAD = 9  # bytes: the fixed header, the topic's length and the packet's id
-
-
-class Origin(StrEnum):
-    LIVE = "live"
-    SIMULATED = "simulated"
-    REPLAY = "replay"
-
-    @classmethod
-    def of(cls, run_origin: str) -> "Origin":
-        """A run's own origin goes on to say what was replayed."""
-        return cls(run_origin) if run_origin in (cls.LIVE, cls.SIMULATED) else cls.REPLAY
 
 
 class Message(NamedTuple):
@@ -37,26 +25,6 @@ class Message(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.topic.encode()) + len(self.payload) + _PACKET_OVERHEAD
-
-
-@dataclass(frozen=True, slots=True)
-class Frame:
-    """Some of one interval's values. It describes itself, so that it can wait out a change of the bench file."""
-
-    tiles: Table = field(default_factory=dict)
-    channels: Table = field(default_factory=dict)
-    blocks: list[dict[str, Any]] = field(default_factory=list)  # full-rate series, as REST gives them
-
-    def __len__(self) -> int:
-        """How many values it counts for in pacing. A full-rate sample is about a tenth of the work of one."""
-        rows = sum(len(table.get("name", ())) for table in (self.tiles, self.channels))
-        return rows + sum(1 + len(block["time"]) // 10 for block in self.blocks)
-
-    @property
-    def time(self) -> float:
-        """Of its newest value."""
-        parts = (self.tiles, self.channels, *self.blocks)
-        return float(max((max(part["time"]) for part in parts if part), default=0.0))
 
 
 class Dialect(Protocol):

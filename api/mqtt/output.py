@@ -6,12 +6,12 @@ from collections import deque
 from pathlib import Path
 
 from api.mqtt.publisher import MqttStatus, Publisher
-from daq.alarms.panel import built_in_name
 from daq.events import Event
 from daq.live.feed import Feed, Item, is_new_bench
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.outputs.alarms import built_in_name
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import orjson
 
-from api.mqtt.commands import Command
-from api.mqtt.messages import Frame, Message, Origin, to_json, topic_level
-from daq.alarms.panel import built_in_alarms
+from api.mqtt.messages import Message, to_json, topic_level
+from api.publishing.commands import Command
+from api.publishing.frames import Frame
+from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
 from daq.live.summary import Table
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
 ROOT = "heatload"
 HISTORY = "history"

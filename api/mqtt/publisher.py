@@ -9,15 +9,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from api.mqtt.commands import Commands
 from api.mqtt.delivery.backlog import Backlog
 from api.mqtt.delivery.link import BenchSide, Link
 from api.mqtt.delivery.login import Login
 from api.mqtt.delivery.lookout import Lookout
-from api.mqtt.frames import Framer
-from api.mqtt.messages import Dialect, Frame, Origin
-from api.mqtt.past import Past
+from api.mqtt.messages import Dialect
 from api.mqtt.plain import Plain
+from api.publishing.commands import Commands
+from api.publishing.frames import Frame, Framer
+from api.publishing.origin import Origin
+from api.publishing.past import Past
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Feed, Item
@@ -81,10 +82,11 @@ class Publisher:
         self._spec = spec = bench.mqtt
         self._feed, self._clock, self._report = feed, clock, report
         self._bench_side = BenchSide(clock, snapshot, commands, audit or feed.publish)
-        self._origin, self._recording, self._tiles, self._past = Origin.of(origin), recording, list(bench.tiles), Past()
+        self._origin, self._recording, self._past = Origin.of(origin), recording, Past()
+        self._tiles = list(tiles_stale_after)
         self._must_yield = asyncio.Event()
         self._login = login_for(spec)
-        self._framer = Framer(bench, spec, tiles_stale_after, channels_stale_after)
+        self._framer = Framer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
         # Named for the bench, so that another bench that uses this data folder does not publish our backlog as its own.
         self._folder = folder / "mqtt" / hashlib.sha256(bench.name.encode()).hexdigest()[:12]
         try:
@@ -129,10 +131,8 @@ class Publisher:
         is_publishing = any(link.state != "stopped" for link in self._links)
         if is_publishing:
             self._flush()
-        self._tiles, self._framer = (
-            list(bench.tiles),
-            Framer(bench, self._spec, tiles_stale_after, channels_stale_after),
-        )
+        spec, self._tiles = self._spec, list(tiles_stale_after)
+        self._framer = Framer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
         self._framer.start(self._clock.now())
         if is_publishing:
             for link in self._links:

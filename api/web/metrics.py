@@ -83,6 +83,15 @@ class _BenchCollector(Collector):
         yield _family("worker_failures_total", "Worker processes that died or hung.", "worker", failures)
         yield _single("stream_clients", "Clients of the WebSocket.", health.clients)
         yield _single("stream_dropped_blocks_total", "Blocks that slow clients missed.", self._service.streams.dropped)
+        serving = ((each.name, each.state == "running") for each in health.outputs)
+        yield _family("output_up", "1 while the server or the webhook works.", "output", serving)
+        for name, field, meaning in [
+            ("failures_total", "failures", "A server's processes that were lost, or the webhook's failed posts."),
+            ("backlog", "backlog", "Events that the webhook has yet to deliver."),
+            ("dropped_total", "dropped", "Events that the webhook will never deliver."),
+        ]:
+            values = ((each.name, getattr(each, field)) for each in health.outputs)
+            yield _family(f"output_{name}", meaning, "output", values)
         if health.mqtt:
             yield _single("mqtt_up", "1 while connected to the broker.", health.mqtt.state == "connected")
             yield _single("mqtt_backlog", "Events and frames that the broker does not have yet.", health.mqtt.backlog)

@@ -17,7 +17,7 @@ _PANELS = [
     ("Instruments", "instruments", ["probe", "profiles", "emulate"]),
     ("Model a tile", "modelling", ["simulate", "design", "calibrate"]),
     ("Measure a material", "materials", ["flash", "hotwire", "emittance"]),
-    ("Plant", "plant", ["historian"]),
+    ("Plant", "plant", ["tags", "historian"]),
 ]
 
 app = typer.Typer(

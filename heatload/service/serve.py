@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from api.mqtt.output import MqttOutput
+from api.publishing.origin import Origin
 from api.web import limits
 from api.web.app import make_app
 from api.web.context import Service
@@ -30,6 +31,7 @@ from heatload.service.interpreter import keep_interpreter_tidy
 from heatload.service.listening import Listening, in_background, listening
 from heatload.service.log import log_event, start_logging
 from heatload.service.options import ServiceOptions
+from heatload.service.outputs import Outputs, check_outputs
 from heatload.service.signals import answer_hang_ups, stopped_by_signals
 from heatload.service.systemd import report_to_systemd
 from processing.errors import InputError
@@ -41,6 +43,7 @@ log = logging.getLogger(__name__)
 def serve(bench: Bench, inputs: Inputs, options: ServiceOptions, file: BenchFile | None = None) -> None:
     """Until a signal stops it. `file` is where the bench came from, if it can be taken up again."""
     folder = options.data or Path("heatload-data", re.sub(r'[<>:"\\|?*]', "-", bench.name) + inputs.folder_suffix)
+    check_outputs(bench)
     start_logging(options.log_format)
     for warning in bench_warnings(bench):
         log.warning("%s", warning)
@@ -61,6 +64,7 @@ def serve(bench: Bench, inputs: Inputs, options: ServiceOptions, file: BenchFile
 async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, web: Listening, folder: Path) -> None:
     stop, hang_up = asyncio.Event(), asyncio.Event()
     mqtt = MqttOutput(running, folder, inputs.origin)
+    outputs = Outputs(running, folder, Origin.of(inputs.origin))
     async with AsyncExitStack() as stack:
         is_detached = stack.enter_context(stopped_by_signals(stop, hang_up if file else None))
         stack.enter_context(running.feed.listen(log_event))
@@ -70,14 +74,15 @@ async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, we
         measurements = Measurements(running.bench, feed, running.clock, connected.set_current, results)
         running.is_measuring = measurements.is_running
         changes = Changes(running, measurements, file, connected.rewire)
-        app = make_app(
-            Service(running, measurements, changes, web.access, version("heatload"), mqtt.status, connected.world)
-        )
+        about = web.access, version("heatload"), mqtt.status, connected.world, outputs.statuses
+        app = make_app(Service(running, measurements, changes, *about))
         await stack.enter_async_context(in_background(keep_interpreter_tidy(), stop))
 
         # Each part outlives those that feed it: currents go off first, and the last shot still reaches the broker.
         await stack.enter_async_context(in_background(mqtt.run(), stop))
         await asyncio.sleep(0)  # for its publisher to start listening
+        for output in outputs.parts:
+            await stack.enter_async_context(in_background(output(), stop))
         for part in (running.run, connected.intake.run, partial(web.serve, app), measurements.run, changes.run):
             await stack.enter_async_context(in_background(part(), stop))
         if file:
@@ -127,4 +132,5 @@ def _welcome(bench: Bench, origin: str, web: Listening, folder: Path) -> str:
     places = {"Stream": f"ws{web.url[4:]}/api/v1/stream"}
     if bench.mqtt:
         places["MQTT"] = f"{bench.mqtt.url}  heatload/{bench.name}/#"
+    places |= {title: spec.address for title, spec in [("EPICS", bench.epics), ("OPC UA", bench.opcua)] if spec}
     return web.welcome(f"{bench.name} is running ({origin}).", **places, Recording=str(folder))

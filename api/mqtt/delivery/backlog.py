@@ -3,19 +3,19 @@
 import asyncio
 import logging
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import orjson
 
-from api.mqtt.delivery.spool import Spool
-from api.mqtt.messages import Frame, Origin, to_json
+from api.mqtt.messages import to_json
+from api.publishing.frames import Frame
+from api.publishing.origin import Origin
+from api.publishing.spool_thread import SpoolThread
 from daq.events import Event, EventKind
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 _EVENTS_SHARE = 0.25
 _EVENTS_AT_ONCE = 20
@@ -27,50 +27,6 @@ class Stored(NamedTuple):
     number: int
     item: Frame | Event
     origin: Origin | None  # of the run that stored it, if that is known
-
-
-class _Progress(NamedTuple):
-    jobs: int = 0
-    change: int = 0  # items put, less those removed
-
-
-class _SpoolThread:
-    """A spool on a thread of its own, so that the event loop never waits for the disk."""
-
-    def __init__(self, path: Path, most_bytes: float) -> None:
-        self.spool = Spool(path, most_bytes)
-        self._thread = ThreadPoolExecutor(1, "mqtt-spool")
-        self._asked = _Progress()
-        self._done = (_Progress(), 0)  # with the spool's length then; replaced whole, so that the two agree
-        self.opening = self.submit(self.spool.open)
-
-    def __len__(self) -> int:
-        """As it will be when the thread has caught up."""
-        done, length = self._done
-        return max(length + self._asked.change - done.change, 0)
-
-    @property
-    def waiting_jobs(self) -> int:
-        return self._asked.jobs - self._done[0].jobs
-
-    def submit(self, work: Callable[[], T], change: int = 0) -> Future[T]:
-        self._asked = progress = _Progress(self._asked.jobs + 1, self._asked.change + change)
-
-        def job() -> T:
-            try:
-                return work()
-            except Exception:  # Nobody waits for a write, so it would go unseen.
-                log.exception("The MQTT backlog failed")
-                raise
-            finally:
-                self._done = progress, len(self.spool)
-
-        return self._thread.submit(job)
-
-    async def close(self) -> None:
-        closing = self.submit(self.spool.close)
-        self._thread.shutdown(wait=False)
-        await asyncio.shield(asyncio.wrap_future(closing))
 
 
 class Backlog:
@@ -85,8 +41,8 @@ class Backlog:
     ) -> None:
         self.discarded = 0  # besides those that the spools dropped
         self._origin, self._origin_at = origin, origin_at
-        self._events = _SpoolThread(Path(f"{stem}-events.sqlite"), most_bytes * _EVENTS_SHARE)
-        self._frames = _SpoolThread(Path(f"{stem}-values.sqlite"), most_bytes * (1 - _EVENTS_SHARE))
+        self._events = SpoolThread(Path(f"{stem}-events.sqlite"), most_bytes * _EVENTS_SHARE, "MQTT")
+        self._frames = SpoolThread(Path(f"{stem}-values.sqlite"), most_bytes * (1 - _EVENTS_SHARE), "MQTT")
         self._replaying = self._events
         self._missed_events_until = 0
         self._numbers = count(1)
@@ -142,7 +98,7 @@ class Backlog:
     async def close(self) -> None:
         await asyncio.gather(self._events.close(), self._frames.close())
 
-    def _put(self, thread: _SpoolThread, number: int, item: Frame | Event, most_waiting: int) -> None:
+    def _put(self, thread: SpoolThread, number: int, item: Frame | Event, most_waiting: int) -> None:
         is_shot = isinstance(item, Event) and item.kind is EventKind.SHOT
         if thread.waiting_jobs >= most_waiting and not is_shot:
             self.discarded += 1
@@ -150,7 +106,7 @@ class Backlog:
         fields = {name: getattr(item, name) for name in item.__dataclass_fields__} | {"origin": self._origin}
         thread.submit(lambda: thread.spool.put(number, to_json(fields), precious=is_shot), change=1)
 
-    async def _read(self, thread: _SpoolThread, most: int) -> list[Stored]:
+    async def _read(self, thread: SpoolThread, most: int) -> list[Stored]:
         self._replaying = thread
         reading = thread.submit(lambda: [(number, orjson.loads(data)) for number, data in thread.spool.oldest(most)])
         return [self._stored(number, fields) for number, fields in await asyncio.wrap_future(reading)]
@@ -169,5 +125,5 @@ class Backlog:
             return Stored(number, Frame(), None)
 
 
-def _remove(thread: _SpoolThread, numbers: list[int]) -> None:
+def _remove(thread: SpoolThread, numbers: list[int]) -> None:
     thread.submit(lambda: thread.spool.remove(numbers), change=-len(numbers))

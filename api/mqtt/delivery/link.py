@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
-from api.mqtt.commands import Command, Commands
 from api.mqtt.delivery.backlog import Backlog
 from api.mqtt.delivery.connection import BrokerError, Connection, Receipt, as_message, retry_delays
 from api.mqtt.delivery.login import Login
 from api.mqtt.delivery.lookout import Lookout
 from api.mqtt.delivery.sizes import SizeLimit
-from api.mqtt.messages import Dialect, Frame, Message
+from api.mqtt.messages import Dialect, Message
+from api.publishing.commands import Command, Commands
+from api.publishing.frames import Frame
 from daq.clock import Clock
 from daq.events import Event, audit_event
 from hardware_profiles.schema.bench import Bench

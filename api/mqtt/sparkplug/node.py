@@ -7,10 +7,12 @@ from typing import Any
 import orjson
 from google.protobuf.message import DecodeError
 
-from api.mqtt.commands import Command
-from api.mqtt.messages import Frame, Message, Origin
+from api.mqtt.messages import Message
 from api.mqtt.sparkplug.payload import DataType, Payload, add_property, milliseconds
 from api.mqtt.sparkplug.tags import BAD, GOOD, ORIGIN, REBIRTH, STALE, Reading, Tag, Tags
+from api.publishing.commands import Command
+from api.publishing.frames import Frame
+from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
 from hardware_profiles.schema.bench import Bench

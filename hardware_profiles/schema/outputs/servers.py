@@ -67,9 +67,9 @@ def _check_url(url: str) -> str:
 
 
 class ServerSpec(Section):
-    interval: Annotated[Interval, Field(ge=0.05)] = 0.2
+    interval: Annotated[Interval, Field(ge=0.05, le=10)] = 0.2
     """Between updates of the tiles."""
-    channel_interval: Annotated[Interval, Field(ge=0.05)] = 1.0
+    channel_interval: Annotated[Interval, Field(ge=0.05, le=10)] = 1.0
     """Between updates of the channels."""
     commands: bool = False
     """Let clients acknowledge alarms and mark shots."""

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from api.mqtt.delivery.connection import retry_delays
-from api.mqtt.delivery.spool import Spool
+from api.publishing.spool import Spool
 from tests.api.mqtt.proxy import cable_to
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, alarm, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import Host

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from api.mqtt.messages import Origin
 from api.mqtt.sparkplug.node import Node
+from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, bench_of_tiles, bench_with, estimate, instrument, running, shot
 from tests.api.mqtt.sparkplug.host import Host

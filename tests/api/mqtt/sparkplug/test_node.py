@@ -5,12 +5,13 @@ import json
 import pytest
 from pysparkplug._protobuf import Payload
 
-from api.mqtt.commands import Command
-from api.mqtt.frames import Framer
-from api.mqtt.messages import Message, Origin
+from api.mqtt.messages import Message
 from api.mqtt.sparkplug.node import Node
-from daq.alarms.panel import built_in_alarms
+from api.publishing.commands import Command
+from api.publishing.frames import Framer
+from api.publishing.origin import Origin
 from daq.events import Event, EventKind
+from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from tests.api.mqtt.rig import SPARKPLUG, alarm, bench_with, estimate, instrument, readings, shot
 from tests.api.mqtt.sparkplug.host import Host, command
 
@@ -23,7 +24,7 @@ class Edge:
         bench = bench_with(settings)
         self.now, self.host, self.kept = 1000.0, Host(), []
         self.node = Node(bench, bench.mqtt, Origin.LIVE, self.now, bd_seq, self.kept.append)
-        self._framer = Framer(bench, bench.mqtt, {"chip": 5}, dict.fromkeys(bench.channels, 5))
+        self._framer = Framer(bench, {"chip": 5}, dict.fromkeys(bench.channels, 5), bench.mqtt.on_change)
         self._framer.start(self.now)
 
     def connect(self):

@@ -1,4 +1,4 @@
-"""What waits for the broker: a queue on disk, in bounded space."""
+"""What waits for a broker or a webhook: a queue on disk, in bounded space."""
 
 import logging
 import sqlite3
@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from api.mqtt.delivery.salvage import sound_items, unpack
+from api.publishing.salvage import sound_items, unpack
 
 log = logging.getLogger(__name__)
 
 _PAGE = 4096
 _MOST_HELD = 1000
 _COUNT_DIGITS = 12  # A count of fixed width is overwritten in place, which works on a full disk too.
+_AFTER_DAMAGE = "The recording still has them. Check the disk."
 _TABLES = """
 CREATE TABLE IF NOT EXISTS items (number INTEGER PRIMARY KEY, precious INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE INDEX IF NOT EXISTS first_to_go ON items (precious, number);
@@ -30,7 +31,8 @@ class Spool:
     A second file holds the number of items, because a damaged or emptied database cannot say what it has lost.
     """
 
-    def __init__(self, path: Path, most_bytes: float) -> None:
+    def __init__(self, path: Path, most_bytes: float, output: str = "MQTT") -> None:
+        self.output = output  # for messages
         self.error: str | None = None
         self.damage: str | None = None  # what was last found damaged, and what that cost
         self.dropped = 0
@@ -79,7 +81,7 @@ class Spool:
     def close(self) -> None:
         self._store_held()
         if self._held:
-            log.error("%d items for MQTT could not be kept in %s, and are lost.", len(self._held), self._path)
+            log.error("%d items for %s cannot be kept in %s, and are lost.", len(self._held), self.output, self._path)
         self._close_database()
 
     @property
@@ -172,7 +174,7 @@ class Spool:
                 self._salvage()
         except (sqlite3.Error, OSError) as error:
             if not self.error:
-                self.error = f"Cannot keep the MQTT backlog in {self._path}: {error}. Check the disk."
+                self.error = f"Cannot keep the {self.output} backlog in {self._path}: {error}. Check the disk."
                 log.error(self.error)
 
     def _salvage(self) -> None:
@@ -190,6 +192,6 @@ class Spool:
         self._note_damage(outcome, missing if is_counted else 1)
 
     def _note_damage(self, outcome: str, lost: int) -> None:
-        self.damage = f"The MQTT backlog in {self._path} {outcome} The recording still has them. Check the disk."
+        self.damage = f"The {self.output} backlog in {self._path} {outcome} {_AFTER_DAMAGE}"
         self.dropped += lost
         log.error(self.damage)

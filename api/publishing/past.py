@@ -1,4 +1,4 @@
-"""What the publisher needs to know of earlier runs, from the recording."""
+"""What an output needs to know of earlier runs, from the recording."""
 
 import logging
 import sqlite3
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
-from api.mqtt.messages import Origin
+from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from daq.recording.reading.reader import Recording
 from processing.errors import InputError
@@ -27,7 +27,7 @@ class Past:
             shots = [shot for tile in tiles for shot in recording.shots(tile=tile, limit=1)]
         except Exception as error:  # No fault of the recording may keep the present from being published.
             is_ours = not isinstance(error, InputError | sqlite3.Error)
-            log.warning("MQTT cannot recall the last shots. %s", error, exc_info=is_ours)
+            log.warning("The last shots of earlier runs cannot be published. %s", error, exc_info=is_ours)
             return cls()
         same_origin = {run for run, (_, theirs) in runs.items() if theirs is origin}
         events = [

@@ -1,16 +1,26 @@
 """Cuts what the bench produces into frames. No I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from api.mqtt.messages import Frame
-from daq.live.summary import Deadband, Keys, Summary, slices
+from daq.live.summary import Deadband, Keys, Summary, Table, slices
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
-from hardware_profiles.schema.outputs.mqtt import MqttSpec
+from hardware_profiles.schema.inputs.channels import ChannelSpec
+from hardware_profiles.schema.outputs.mqtt import OnChangeSpec
+from hardware_profiles.schema.outputs.tags import (
+    LOWEST,
+    LOWEST_FLUX,
+    MEAN,
+    MEAN_FLUX,
+    PEAK,
+    PEAK_FLUX,
+    VALUE,
+    expected_unit,
+)
 from processing.blocks import (
     ENERGY,
     HEAT_FLUX,
@@ -27,28 +37,41 @@ from processing.blocks import (
 _OF_ANY_TILE = (UNCERTAINTY, SURFACE_TEMPERATURE, ENERGY)
 _OF_A_FACE = (INCIDENT_FLUX, INCIDENT_UNCERTAINTY)
 _OF_A_FLUID = (HEAT_TRANSFER, HEAT_TRANSFER_UNCERTAINTY)
-TILE_KEYS = Keys(HEAT_FLUX, "mean_W_m2", "min_W_m2", "peak_W_m2", _OF_ANY_TILE + _OF_A_FACE + _OF_A_FLUID)
-CHANNEL_KEYS = Keys("value", "mean", "min", "peak")
+TILE_KEYS = Keys(HEAT_FLUX, MEAN_FLUX, LOWEST_FLUX, PEAK_FLUX, _OF_ANY_TILE + _OF_A_FACE + _OF_A_FLUID)
+CHANNEL_KEYS = Keys(VALUE, MEAN, LOWEST, PEAK)
 
 # A frame is encoded in one go on the event loop, so it is kept to a few milliseconds' work.
 _TILES_PER_FRAME, _CHANNELS_PER_FRAME, _SAMPLES_PER_FRAME = 128, 256, 4000
 
 
-def expected_unit(channel: ChannelSpec) -> str:
-    """What the bench file implies, until the first reading settles it."""
-    if channel.bridge and not channel.sensor:
-        return "ohm"
-    written = None if channel.sensor else channel.scale.unit if channel.scale else channel.unit
-    return "degC" if written is None else held_unit(written)[0]
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """Some of one interval's values. It describes itself, so that it can wait out a change of the bench file."""
+
+    tiles: Table = field(default_factory=dict)
+    channels: Table = field(default_factory=dict)
+    blocks: list[dict[str, Any]] = field(default_factory=list)  # full-rate series, as REST gives them
+
+    def __len__(self) -> int:
+        """How many values it counts for in pacing. A full-rate sample is about a tenth of the work of one."""
+        rows = sum(len(table.get("name", ())) for table in (self.tiles, self.channels))
+        return rows + sum(1 + len(block["time"]) // 10 for block in self.blocks)
+
+    @property
+    def time(self) -> float:
+        """Of its newest value."""
+        parts = (self.tiles, self.channels, *self.blocks)
+        return float(max((max(part["time"]) for part in parts if part), default=0.0))
 
 
 class Framer:
     def __init__(
         self,
         bench: Bench,
-        spec: MqttSpec,
         tiles_stale_after: Mapping[str, float],
         channels_stale_after: Mapping[str, float],
+        on_change: OnChangeSpec | None = None,
+        full_rate: Collection[str] = (),
     ) -> None:
         has_face = any(tile.face for tile in bench.tiles.values())
         has_fluid = any(tile.fluid is not None for tile in bench.tiles.values())
@@ -58,7 +81,7 @@ class Framer:
         # In a replay, a tile may name a column of the log that is not under [channels].
         self._units = {name: expected_unit(bench.channels.get(name, ChannelSpec())) for name in channels_stale_after}
         self._sources: set[str] = set()
-        self._on_change, self._full_rate = spec.on_change, frozenset(spec.full_rate)
+        self._on_change, self._full_rate = on_change, frozenset(full_rate)
         self._estimates: dict[tuple[str, ...], list[Estimate]] = {}
         self._readings: dict[tuple[str, ...], list[Block]] = {}
         if self._on_change:

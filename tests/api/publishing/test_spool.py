@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from api.mqtt.delivery.spool import Spool
+from api.publishing.spool import Spool
 
 
 def test_items_outlive_the_spool_and_leave_in_order_of_number(tmp_path):

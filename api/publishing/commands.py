@@ -5,9 +5,10 @@ from typing import Any, Protocol, Self
 
 import orjson
 
+from hardware_profiles.schema.outputs.tags import ACKNOWLEDGE, START_SHOT, STOP_SHOT, BenchTag
 from processing.errors import InputError, suggest
 
-ACKNOWLEDGE, START_SHOT, STOP_SHOT, MARK_SHOT = "acknowledge", "start-shot", "stop-shot", "mark-shot"
+MARK_SHOT = "mark-shot"
 
 _LARGEST_PAYLOAD = 4096
 _KEYS = {ACKNOWLEDGE: {"name"}, START_SHOT: set(), STOP_SHOT: set(), MARK_SHOT: {"start", "end"}}
@@ -31,6 +32,11 @@ class Command:
     arguments: dict[str, Any] | None  # None if they could not be read
     id: str | int | None = None  # the sender's own, repeated in the reply
     user: str | None = None  # whom the sender says it acts for
+
+    @classmethod
+    def of(cls, tag: BenchTag) -> Self:
+        """What writing true to a command's tag asks for."""
+        return cls(tag.key, {"name": tag.owner} if tag.owner else {})
 
     @classmethod
     def parse(cls, action: str, payload: bytes) -> Self:
