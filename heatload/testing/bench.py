@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from paho.mqtt.client import topic_matches_sub
 
 from api.mqtt.broker import embedded_broker
-from daq.alarms.panel import built_in_alarms
 from daq.instruments.health import InstrumentState
 from daq.simulation.faults import Fault
+from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from heatload.beams import FiredBeam
 from heatload.client import Alarm, Client, Shot
 from heatload.quantities import Quantity, Seconds, seconds_of
