@@ -45,7 +45,7 @@ def _calculated_sources(specs: Mapping[str, ChannelSpec], measured: Sequence[Sou
             "/".join(source.name for source in inputs) + _SUFFIX,
             tuple(names),
             inputs[0].interval,
-            lag=inputs[-1].interval if len(inputs) > 1 else 0.0,
+            lag=max(each.lag for each in inputs) + (inputs[-1].interval if len(inputs) > 1 else 0.0),
         ): list(inputs)
         for inputs, names in alike.items()
     }
@@ -84,7 +84,9 @@ class Calculator:
         (self._host, self._own), *others = (
             (each, tuple(name for name in self._formulas.inputs if name in each.channels)) for each in inputs
         )
-        self._aligner = Aligner({each.name: Loan(names, each.interval, is_slow=False) for each, names in others})
+        self._aligner = Aligner(
+            {each.name: Loan(names, each.interval + each.lag, is_slow=False) for each, names in others}
+        )
 
     def push(self, readings: Block) -> Block | None:
         """Show it any measured source's readings. It gives the rows that they complete."""

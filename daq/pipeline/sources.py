@@ -10,4 +10,4 @@ class Source:
     name: str
     channels: tuple[str, ...]
     interval: float  # the nominal step, in seconds
-    lag: float = 0.0  # s for which its rows may wait for a slower instrument
+    lag: float = 0.0  # s for which its rows may wait for a slower instrument, or for a control system's changes

@@ -28,6 +28,7 @@ class Beam:
     waiting_since: float | None = None  # for the other tiles, before one that has ended is published
     check_at: float | None = None
     is_busy: bool = False  # being measured or checked
+    reads_number: bool = False  # from the bench's channel, since nobody has given it one
     when_finished: Callable[[], object] | None = None
 
     @classmethod

@@ -18,6 +18,7 @@ from daq.shots.finding.finder import Finder, Found
 from daq.shots.measuring.cross_check import cross_check, plan
 from daq.shots.measuring.diagnosing import add_diagnoses
 from daq.shots.measuring.figures import Changes, Span, measure
+from daq.shots.numbers import ShotNumbers
 from daq.shots.shot import EndedBy, FoundBy, Shot
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
@@ -55,6 +56,7 @@ class Shots:
         self._unchecked: dict[Beam, set[str]] = {}  # the tiles whose cross-check a change has spoilt
         Shot.model_rebuild()
         self._beams: list[Beam] = []
+        self._numbers = ShotNumbers()
         self._now = 0.0
         self._correction = 0.0  # The finder goes by the steady clock, and so keeps what it has learnt over a step.
         self._is_closing = False
@@ -67,6 +69,8 @@ class Shots:
     def observe(self, item: Item) -> None:
         if isinstance(item, Event) or not len(item):
             return
+        if isinstance(item, Block):
+            self._numbers.observe(item, self._bench.shots.number)
         rows = replace(item, time=item.time - self._correction) if self._correction else item
         self._apply(self._finder.readings(rows) if isinstance(rows, Block) else self._finder.estimate(rows))
 
@@ -161,7 +165,7 @@ class Shots:
         if note is not None:
             changes[id]["note"] = note
         if number is not None:
-            beam.number = number or None
+            beam.number, beam.reads_number = number or None, False
             for fields in changes.values():
                 fields["number"] = beam.number
         self._publish(beam, changes)
@@ -201,6 +205,7 @@ class Shots:
         run = next((run for run in reversed(runs) if run.started <= start), runs[0])
         bench = await asyncio.to_thread(bench_of, run, self._bench)
         beam = Beam.new(start, run.id, bench, "mark", number or None, note)
+        beam.reads_number = not number and run.id in self._recorder.stretch
         for tile in _chosen(bench, tiles):
             beam.add(tile, start)
             beam.ends[tile] = end, "mark"
@@ -238,6 +243,8 @@ class Shots:
             number, self.next_number = self.next_number, None
         self._worker.start_soon(__name__)
         self._beams.append(beam := Beam.new(start, self._run, self._bench, found_by, number, note))
+        if not number and self._bench.shots.number:
+            beam.number, beam.reads_number = self._numbers.during(start, start), True
         return beam
 
     def _start(self, beam: Beam, edge: Opened) -> Beam:
@@ -280,7 +287,11 @@ class Shots:
 
         def then(changes: Changes) -> None:
             beam.is_busy = False
-            self._publish(beam, {id: fields | ended[id] for id, fields in changes.items()})
+            if beam.reads_number and beam.bench.shots.number and spans:
+                beam.number = self._numbers.during(
+                    min(span.shot.start for span in spans), max(span.end for span in spans)
+                )
+            self._publish(beam, {id: fields | ended[id] | {"number": beam.number} for id, fields in changes.items()})
             if beam.when_finished:
                 beam.when_finished()
 

@@ -99,4 +99,4 @@ def _with_a_part_to_play(bench: Bench) -> set[str]:
     channels |= {name for each in bench.shots.coolant.values() for name in (each.flow, each.inlet, each.outlet)}
     channels |= {name for spec in bench.channels.values() if not spec.operands for name in spec.references}
     channels |= {name for spec in bench.measurements.values() for key, name in spec if key in ("channel", "lamp")}
-    return channels | ({bench.shots.trigger.channel} if bench.shots.trigger else set())
+    return channels | bench.shots.signals

@@ -85,7 +85,7 @@ def sources_of(bench: Bench) -> list[Source]:
     for name in bench.instruments:
         wiring = wire(bench, name)
         prepare(wiring.resource())
-        sources.append(Source(name, tuple(bench.channels_of(name)), wiring.interval))
+        sources.append(Source(name, tuple(bench.channels_of(name)), wiring.interval, wiring.spec.lag))
     return sources
 
 

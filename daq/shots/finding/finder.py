@@ -58,7 +58,9 @@ class Finder:
             if spec.trigger and spec.trigger.channel in source.channels and bench.tiles:
                 self._trigger = source.name, source.channels.index(spec.trigger.channel)
                 self.trigger_interval, quiet = source.interval, quiet_time(spec, 0.0, source.interval)
-                self._gate = Gate(spec.trigger, tuple(bench.tiles), quiet, spec.longest)
+                self._gate = Gate(
+                    spec.trigger, tuple(bench.tiles), quiet, spec.longest, needs_edge=spec.trigger.needs_edge(bench)
+                )
                 self._trigger_flow = _Flow(max(quiet, stale_after(source.interval, source.lag)))
 
     def take_over(self, old: "Finder", kept: Collection[str]) -> Found:

@@ -11,16 +11,33 @@ from processing.arrays import Floats
 
 
 class Gate:
-    """A shot lasts from the trigger's first reading on to its first reading off. Short pauses do not end it."""
+    """A shot lasts from the trigger's first reading on to its first reading off. Short pauses do not end it.
 
-    def __init__(self, spec: TriggerSpec, tiles: tuple[str, ...], quiet: float, longest: float) -> None:
+    With `needs_edge`, a trigger that is on at its first reading, or at its first after a gap, opens no shot.
+    """
+
+    def __init__(
+        self, spec: TriggerSpec, tiles: tuple[str, ...], quiet: float, longest: float, *, needs_edge: bool = False
+    ) -> None:
+        self._needs_edge = needs_edge
+        self._has_been_off = False  # since the last gap
         self._spec, self._tiles, self._quiet, self._longest = spec, tiles, quiet, longest
         self._start: float | None = None
         self._end = self._last_valid = -math.inf
         self._is_on = False
 
     def push(self, time: Floats, values: Floats) -> list[Edge]:
-        time, values = time[~np.isnan(values)], values[~np.isnan(values)]
+        if not self._needs_edge:
+            return self._push_readings(time[~np.isnan(values)], values[~np.isnan(values)])
+        edges: list[Edge] = []
+        for rows in np.split(np.arange(len(time)), np.flatnonzero(np.diff(np.isnan(values))) + 1):
+            if np.isnan(values[rows]).any():
+                self._has_been_off = False
+            else:
+                edges += self._push_readings(time[rows], values[rows])
+        return edges
+
+    def _push_readings(self, time: Floats, values: Floats) -> list[Edge]:
         if not len(time):
             return []
         is_on = values > self._spec.level if self._spec.active_high else values < self._spec.level
@@ -37,14 +54,16 @@ class Gate:
 
     def _read(self, time: float, is_on: bool, previous: float) -> list[Edge]:
         edges = self.stop("data_stopped") if time - previous > self._quiet else []
+        self._has_been_off = not is_on or (self._has_been_off and time - previous <= self._quiet)
+        may_open = self._has_been_off or not self._needs_edge
         if self._start is not None:
             if not self._is_on and time - self._end >= self._quiet:
                 edges += self.stop("trigger")
             elif self._is_on or is_on:
                 self._end = max(self._end, time)
                 if time - self._start >= self._longest:
-                    edges += self.stop("too_long")
-        if is_on and self._start is None:
+                    edges, may_open = edges + self.stop("too_long"), True
+        if is_on and self._start is None and may_open:
             self._start, self._end = time, time + (self._spec.duration or 0.0)
             edges.append(Opened(self._tiles, time))
         self._is_on, self._last_valid = is_on, time

@@ -23,6 +23,7 @@ _TYPICAL = {
     "Pa": 2e5,
     "": 1.0,
 }
+_FIRST_SHOT = 1001  # unlike any count of rows or shots, so that it is plain where it came from
 _HOT_FLUID = 300.0  # K above the tile's rest, and so above its face in any beam
 _RELATIVE_NOISE = 2e-4  # of what is not a temperature
 _ROOM_NOISE = 0.2  # of a thermometer outside the tiles, against one inside: such readings are slower and quieter
@@ -37,7 +38,7 @@ class Channels:
     def __init__(self, bench: Bench, tiles: Mapping[str, Tile], targets: Sequence[Target]) -> None:
         names = dict.fromkeys([*bench.channels, *(name for tile in bench.tiles.values() for name in tile.channels)])
         self.index = {name: index for index, name in enumerate(names)}
-        self.constant, self.in_beam, self.noise, self.hum = np.zeros((4, len(names)))
+        self.constant, self.in_beam, self.per_beam, self.noise, self.hum = np.zeros((5, len(names)))
         self.to_reading = np.array([np.ones(len(names)), np.zeros(len(names))])
         self._units: dict[str, str] = {}
         self._terms: dict[Target, list[tuple[int, int, Floats]]] = defaultdict(list)
@@ -51,6 +52,9 @@ class Channels:
             swing = max(abs(trigger.level), 1.0) * (1 if trigger.active_high else -1)
             column = self.index[trigger.channel]
             self.constant[column], self.in_beam[column], self.noise[column] = trigger.level - swing, 2 * swing, 0
+        if number := bench.shots.number:
+            column = self.index[number]
+            self.constant[column], self.per_beam[column], self.noise[column] = _FIRST_SHOT - 1, 1, 0
         self._readouts = {
             target: tuple(np.array(part) for part in zip(*terms, strict=True)) for target, terms in self._terms.items()
         }

@@ -77,6 +77,8 @@ class World:
                     values[rows] = table[before, columns] * (1 - along) + table[before + 1, columns] * along
             if (in_beam := self._channels.in_beam[columns]).any():
                 values += self._schedule.beam_is_on(elapsed)[:, None] * in_beam
+            if (per_beam := self._channels.per_beam[columns]).any():
+                values = np.where(per_beam, values.round() + self._schedule.beams_begun(elapsed)[:, None], values)
             self._read_until = elapsed.max(initial=self._read_until)
         values += self._channels.noise[columns] * self._noise(elapsed, columns)
         if (hum := self._channels.hum[columns]).any():

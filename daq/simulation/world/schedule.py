@@ -40,6 +40,7 @@ class _Phase(NamedTuple):
     heights: Floats  # on each target
     before: Floats  # (2, targets): all the heating and all the cooling up to its start
     turn: int  # how many beams had fired by themselves by its end
+    beams: int = 0  # how many beams of any kind had begun by its end
 
     @property
     def is_cooling(self) -> bool:
@@ -79,7 +80,7 @@ class Schedule:
             raise InputError("The simulated tiles are too hot for another beam. Wait until they have been cooled.")
         self._phases[kept - 1 :] = [
             last._replace(end=min(last.end, time)),
-            _Phase(shape, time, time + length, length, heights, totals, last.turn),
+            _Phase(shape, time, time + length, length, heights, totals, last.turn, last.beams + 1),
         ]
 
     def flux(self, times: Floats) -> Floats:
@@ -97,6 +98,12 @@ class Schedule:
             if not phase.is_cooling:
                 on |= (times >= phase.start) & (times < phase.end)
         return on
+
+    def beams_begun(self, times: Floats) -> Floats:
+        begun = np.zeros(len(times))
+        for phase in self._phases_over(times):
+            begun[times >= phase.start] = phase.beams
+        return begun
 
     def _evaluate(self, times: Floats, *, integrate: bool) -> Floats:
         out = np.zeros((2, len(self._usual), len(times)))
@@ -127,10 +134,14 @@ class Schedule:
             if self._cool_faces and not was_just_cooled and np.any(heating - cooling > 0.99 * self._round_energy):
                 length = _COOLING_LENGTH * self._duration
                 heights = (heating - cooling) / (length * _COOLING.energy)
-                self._phases.append(_Phase(_COOLING, start, start + length, length, heights, totals, last.turn))
+                self._phases.append(
+                    _Phase(_COOLING, start, start + length, length, heights, totals, last.turn, last.beams)
+                )
             elif self._cycle:
                 shape, end = self._shapes[last.turn % len(self._shapes)], start + self._duration
-                self._phases.append(_Phase(shape, start, end, self._duration, self._usual, totals, last.turn + 1))
+                self._phases.append(
+                    _Phase(shape, start, end, self._duration, self._usual, totals, last.turn + 1, last.beams + 1)
+                )
             else:
                 break
 

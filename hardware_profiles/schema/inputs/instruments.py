@@ -47,6 +47,9 @@ class InstrumentSpec(Section):
     reversal: bool = True
     """A source measures with both signs of current, which cancels thermal voltages."""
 
+    latency: Annotated[Interval, Field(le=30)] = 0.3
+    """For a control system: the longest that a change takes to arrive."""
+
     # Each of these overrides the key of that name in the profile's [link].
     baud: Baud | None = None
     data_bits: Literal[7, 8] | None = None
@@ -71,6 +74,11 @@ class InstrumentSpec(Section):
     def described(self) -> Profile:
         """The profile itself. Raises InputError."""
         return load_profile(self.profile_path or self.profile)
+
+    @property
+    def lag(self) -> float:
+        """The seconds by which its rows may come later than an ordinary instrument's."""
+        return self.latency if self.described.protocol else 0.0
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
         from hardware_profiles.wiring_checks import instrument_problems

@@ -241,6 +241,8 @@ class Profile(Section):
     driver: str
     simulator: str | None = None
     """By default, the simulator that follows from the profile alone."""
+    protocol: Literal["ca", "pva", "opcua", "mqtt"] | None = None
+    """Of a control system, which sends each value when it changes. It is for the driver "subscription"."""
     rules: str | None = None
     """The built-in model whose pace and wiring rules apply."""
     inputs: Annotated[Inputs, Field(min_length=1)]

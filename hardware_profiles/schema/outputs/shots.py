@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval, SpecificHeat
+from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.outputs.levels import WrittenLevel, unit_problems
 from hardware_profiles.schema.section import Name, Problem, Section
 from processing.errors import InputError
@@ -36,6 +37,11 @@ class TriggerSpec(Section):
     @property
     def level(self) -> float:
         return next(level.value for level in (self.above, self.below) if level)
+
+    def needs_edge(self, bench: "Bench") -> bool:
+        """Whether it must be seen to go on. What a control system first says of it may have been so for hours."""
+        specs = (bench.channels.get(name) for name in measured_inputs(bench.channels, [self.channel]))
+        return any(bench.instruments[spec.instrument].described.protocol for spec in specs if spec and spec.instrument)
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
         yield from bench.channel_problems("channel", self.channel)
@@ -84,8 +90,21 @@ class ShotsSpec(Section):
     longest: Interval = 3600.0
     """A shot is closed when it has lasted this long."""
     trigger: TriggerSpec | None = None
+    number: str | None = None
+    """The channel that gives the facility's shot number."""
     coolant: dict[Name, CoolantSpec] = Field(default_factory=dict)
 
     @property
     def detects(self) -> bool:
         return self.trigger is None if self.detect is None else self.detect
+
+    @property
+    def signals(self) -> set[str]:
+        """The channels of its trigger and its number."""
+        return set(filter(None, [self.trigger.channel if self.trigger else None, self.number]))
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if self.number is not None:
+            yield from bench.channel_problems("number", self.number)
+            if bench.stated_unit(self.number) != "":
+                yield Problem("number", f'"{self.number}" must be a plain number. Under [channels], give it unit = "".')
