@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.alarms.alarm import Alarm
-from daq.alarms.panel import Alarms, built_in_alarms
+from daq.alarms.panel import Alarms
 from daq.alarms.rules import Limit
 from daq.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
+from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from processing.errors import InputError
 from processing.quality import Quality
 from tests.daq.recording.benches import BENCH, T0, block, estimate, recorder_in, times
