@@ -91,6 +91,7 @@ async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, we
             )
             await stack.enter_async_context(in_background(answering, stop))
         await stack.enter_async_context(in_background(report_to_systemd(connected.ping), stop))
+        running.workers.queries.keep_ready("api.web.answers")
         print(_welcome(running.bench, inputs.origin, web, folder), flush=True)
         await stop.wait()
         log.info("Stopping")
