@@ -61,7 +61,7 @@ def test_a_bench_that_passes_has_valid_and_distinct_names(tiles):
 
 
 def test_every_meaning_and_unit_fits_a_record():
-    whole = TILE.replace("back", 'fluid = "20 degC", face = { emissivity = 0.5, ambient = "20 degC" }, back')
+    whole = TILE.replace("back", 'fluid = "20 degC", face = { emissivity = 0.5, surroundings = "20 degC" }, back')
     tags = bench_tags(parse_bench(f"tiles.a = {whole}"), commands=True)
     assert {"L:a:IncidentFlux", "L:a:HeatTransfer"} <= {record_name("L:", tag) for tag in tags}
     assert all(len(tag.meaning) <= 40 and len(tag.unit) <= 15 for tag in tags)
