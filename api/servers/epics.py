@@ -69,8 +69,9 @@ class Ioc:
         record, value, (severity, status) = self._records[tag], state.value, _ALARMS[state.quality]
         if value is None:
             value = _NO_VALUE[tag.type] if tag.type in _NO_VALUE else record.get()
-        elif tag.type is TagType.TEXT and len(encoded := value.encode(errors="replace")) > _LONGEST_TEXT:
-            value, severity, status = encoded[:_LONGEST_TEXT].decode(errors="ignore"), _MINOR, _SOFT
+        elif tag.type is TagType.TEXT:
+            value = value.encode(errors="replace")[:_LONGEST_TEXT].decode(errors="ignore")
+            severity, status = (severity, status) if value == state.value else (_MINOR, _SOFT)
         elif severity < _MAJOR and (state.is_tripped or (tag.key == "active" and value)):
             severity, status = _MAJOR, _STATE
         record.set(value, severity, status, state.time)

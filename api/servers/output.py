@@ -48,7 +48,6 @@ class ServerOutput:
         self._failures, self._retry_after = 0, _FIRST_RETRY_S
         self._worker: Worker | None = None
         self._may_differ = asyncio.Event()  # the setup, from the one being served
-        self._units: dict[str, str] = {}
         self._units_of_source: dict[str, tuple[str, ...]] = {}
 
     def status(self) -> OutputStatus | None:
@@ -83,7 +82,8 @@ class ServerOutput:
         if not (spec := self._spec):
             return None
         bench = self._running.bench
-        tags = bench_tags(bench, commands=spec.commands, units=self._units)
+        units = {name: unit for name in bench.channels if (unit := self._running.latest.unit(name)) is not None}
+        tags = bench_tags(bench, commands=spec.commands, units=units)
         return ServerSetup(spec, tags, bench.name, self._origin, self._folder)
 
     def _notice(self, item: Item) -> None:
@@ -92,7 +92,6 @@ class ServerOutput:
             self._may_differ.set()
         elif isinstance(item, Block) and self._units_of_source.get(item.source) != item.units:
             self._units_of_source[item.source] = item.units
-            self._units.update(zip(item.channels, item.units, strict=True))
             self._may_differ.set()
 
     async def _serve(self, setup: ServerSetup) -> None:
@@ -122,6 +121,8 @@ class ServerOutput:
             commands = await self._ask(partial(process.update, updates.take()), _LONGEST_UPDATE_S)
             if self._state != "running":
                 log.info("Serving %s, with %d tags", self._title, len(setup.tags))
+                if self._origin is not Origin.LIVE and self._spec and not self._spec.is_local:
+                    log.warning("%s offers values that are not live to the network. Check Origin.", self._title)
                 self._state, self._error, self._retry_after = "running", None, _FIRST_RETRY_S
                 self._report(None)
             for tag in commands:
