@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.arrays import Floats, Mask
+from processing.arrays import Floats
 from processing.plate import Pair, Plate
 from processing.plates.kriging import COVERAGE_FACTOR, Kriging
+from processing.plates.narrowness import CLEAR, Narrowness
 from processing.plates.resolution import narrowest_beam, pitch
 
-_TOO_ROUGH = 1.0  # roughness over the flux's range. A Gaussian beam gives 0.7 at 1.8 pitches wide, and 1.3 at 1.4.
-_CLEAR = 3.0  # bands, by which a flux must stand out for its shape to be judged
 _STEPS_A_PITCH = 8  # of the grid on which a beam is measured, which puts its peak within 0.5%
 _MOST_STEPS = 128  # along a side
 
@@ -29,6 +28,7 @@ class FluxMap:
     def __init__(self, plate: Plate) -> None:
         self._size, self._pitch = np.array(plate.size), pitch(plate)
         self._kriging = Kriging(plate, level_at_edges=False)
+        self._narrowness = Narrowness(plate, self._kriging)
         self.narrowest_beam = narrowest_beam(plate)
         self._last_grid: tuple[bytes, Floats, Floats, Floats] | None = None
 
@@ -49,8 +49,10 @@ class FluxMap:
         grid = self._grid(x, y)[0] @ flux
         row, column = np.unravel_index(grid.argmax(), grid.shape)
         (x0, width_x), (y0, width_y) = _outline(x, grid[row]), _outline(y, grid[:, column])
-        is_resolved = not is_too_narrow(self._kriging, flux, band).any()
-        return BeamShape((x0, y0), (width_x, width_y), float(grid[row, column]), is_resolved)
+        # Near a narrow beam the band is wide for that very reason, so the noise is taken from far off.
+        noise = np.full(len(band), band.min())
+        is_resolved = flux.max() < CLEAR * noise[0] or not (self._narrowness.excess(flux, noise) > 0).any()
+        return BeamShape((x0, y0), (width_x, width_y), float(grid[row, column]), bool(is_resolved))
 
     def _complete(self, flux: Floats, band: Floats) -> tuple[Floats, Floats]:
         filled, band = self._kriging.filled_with_band(np.array([flux], float), np.array([band], float))
@@ -63,14 +65,6 @@ class FluxMap:
             nearby = self._kriging.nearby(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
             last = self._last_grid = key, *self._kriging.on_grid(x, y), nearby.reshape(len(y), len(x), -1)
         return last[1:]
-
-
-def is_too_narrow(kriging: Kriging, flux: Floats, band: Floats) -> Mask:
-    """The sites round which the flux has finer detail than the sensors resolve. The last axis is the sites."""
-    span = np.maximum(flux.max(axis=-1, keepdims=True), 0) - np.minimum(flux.min(axis=-1, keepdims=True), 0)
-    beyond_noise = kriging.roughness(flux) ** 2 - kriging.roughness_of_errors(band) ** 2
-    is_clear = span > _CLEAR * np.median(band, axis=-1, keepdims=True)
-    return np.asarray(is_clear & (beyond_noise > (_TOO_ROUGH * span) ** 2))
 
 
 def _outline(places: Floats, flux: Floats) -> Pair:

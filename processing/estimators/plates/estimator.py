@@ -1,7 +1,7 @@
 """`kalman` and `smooth` on a plate, in three steps.
 
-1. Each sensor is estimated as a tile of its own, with all the care for noise and faults. That is its apparent flux.
-2. Where a sensor gives nothing, the others are interpolated.
+1. `apparent.py` estimates each sensor as a tile of its own, with all the care for noise and faults.
+2. `filling.py` interpolates the others where a sensor gives nothing.
 3. `sideways.py` adds the flux that makes up for what flows between the sensors.
 """
 
@@ -9,17 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.arrays import Floats
+from processing.arrays import Flags, Floats, Mask
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
 from processing.estimators.interface import Settings
 from processing.estimators.plates.apparent import ApparentEstimator
 from processing.estimators.plates.band import PlateBand
-from processing.estimators.plates.offsets import Offsets
-from processing.estimators.plates.sideways import Apparent, Corrections, Progress, at_rest, correct, make_columns
-from processing.estimators.tracking.state import each_array
+from processing.estimators.plates.filling import Filler
+from processing.estimators.plates.narrow import NarrowWatch
+from processing.estimators.plates.sideways import Apparent, Sideways
 from processing.plate import Plate
 from processing.plates.kriging import Kriging
-from processing.plates.map import is_too_narrow
 from processing.quality import NO_VALUE, Quality
 
 
@@ -27,23 +26,17 @@ class PlateEstimator:
     """It takes readings as for one tile, and gives the sites above the sensors and then the mean over the face."""
 
     def __init__(self, plate: Plate, settings: Settings, names: tuple[str, ...], interval: float) -> None:
-        self._plate, self._names, sensors = plate, names, len(plate.positions)
+        self._tile, self._names, sensors = plate.tile, names, len(plate.positions)
         self._stated = np.array([sensor.offset for sensor in plate.tile.sensors])
+        self._kriging = kriging = Kriging(plate, level_at_edges=True)
         self._apparent = ApparentEstimator(plate.tile, settings, names[:-1], interval)
-        self._kriging, self._offsets = Kriging(plate, level_at_edges=True), Offsets(sensors, settings.zero)
-        self._columns = make_columns(plate, self._apparent.assumed_depths, self._kriging.curvatures(), interval)
-        self._band = PlateBand(plate, self._kriging)
-        self._mean = self._kriging.mean()[0]
-        self._progress: Progress | None = None
+        self._filler = Filler(kriging, sensors, settings.zero)
+        self._sideways = Sideways(plate, self._apparent.assumed_depths, kriging, interval)
+        self._band, self._mean = PlateBand(plate, kriging), kriging.mean()[0]
+        self._narrow = NarrowWatch(plate, interval, self._sideways.evening_time)
         self._ambient = np.empty(0)  # °C behind the back, for the rows that are held back
         # At the last row that had any value
-        self._time, self._last_ambient = np.nan, np.nan
-        self._apparent_energy, self._energy = np.zeros((2, sensors))
-        self._mean_gained = 0.0
-        self._loaded_until = -np.inf
-        nothing = np.empty((0, sensors))
-        rows = Apparent(np.empty(0), np.empty((0, 2)), nothing, nothing, nothing, nothing > 0)
-        self._correct(at_rest(plate, self._columns, np.zeros((2, sensors))), rows)  # loads the compiled code
+        self._time, self._last_ambient, self._gained = np.nan, np.nan, 0.0
 
     @property
     def delay(self) -> float:
@@ -52,8 +45,7 @@ class PlateEstimator:
     def push(self, time: Floats, temperatures: Floats, ambient: Floats | None = None) -> Estimate:
         if temperatures.shape != (shape := (len(time), 1, len(self._stated))):
             raise ValueError(f"The temperatures must be of shape {shape}.")
-        back = np.broadcast_to(self._plate.tile.ambient("back", ambient), (len(time), 1))
-        self._ambient = np.append(self._ambient, back)
+        self._ambient = np.append(self._ambient, np.broadcast_to(self._tile.ambient("back", ambient), (len(time), 1)))
         return self._give(self._apparent.push(time, temperatures[:, 0] - self._stated, ambient))
 
     def finish(self) -> Estimate:
@@ -64,70 +56,41 @@ class PlateEstimator:
         shape = len(apparent), len(self._names)
         fields = {name: np.full(shape, np.nan) for name in apparent.fields}
         quality, suspects = np.empty(shape, np.uint8), np.zeros((*shape, 1), bool)
-        quality[:] = np.bitwise_or.reduce(apparent.quality, axis=1, keepdims=True)
-        suspects[:, :-1] = apparent.suspects
+        quality[:, :-1], suspects[:, :-1] = apparent.quality, apparent.suspects
         known = np.asarray(~np.isnan(apparent.fields[HEAT_FLUX]).all(axis=1))
         if known.any():
-            found, quality[known] = self._estimate(apparent[known], ambient[known])
-            for name, values in found.items():
-                fields[name][known] = values
+            results, quality[known, :-1], is_loose = self._estimate(apparent[known], ambient[known])
+            for name, (sites, mean) in results.items():
+                fields[name][known, :-1], fields[name][known, -1] = sites, mean
+            suspects[known, :-1, 0] |= is_loose
+        quality[:, -1] = np.bitwise_or.reduce(quality[:, :-1], axis=1)
         return replace(apparent, tiles=self._names, fields=fields, quality=quality, suspects=suspects)
 
-    def _estimate(self, apparent: Estimate, ambient: Floats) -> tuple[dict[str, Floats], np.ndarray]:
-        """For rows in which some sensor has a value."""
-        kriging, time = self._kriging, apparent.time
-        is_settling = (apparent.quality & Quality.SETTLING.value) > 0
-        is_missing = np.isnan(apparent.fields[HEAT_FLUX])
-        # A sensor that has just come back knows less than its neighbours do.
-        is_missing |= is_settling & (2 * (is_settling | is_missing).sum(axis=1, keepdims=True) < is_missing.shape[1])
-        is_settling = np.where(is_missing, (is_settling & ~is_missing).any(axis=1, keepdims=True), is_settling)
-        own = {name: np.where(is_missing, np.nan, values) for name, values in apparent.fields.items()}
-        flux, band = kriging.filled_with_band(own[HEAT_FLUX], own[UNCERTAINTY])
-        face = kriging.filled(own[SURFACE_TEMPERATURE])
-        heat = np.nan_to_num(kriging.filled(np.diff(own[ENERGY], axis=0, prepend=[self._apparent_energy])))
-
-        offsets, offset_doubt = self._offsets.of(time, face, flux, band, is_settling)
-        steps = np.nan_to_num(np.diff(time, prepend=self._time))
-        rows = Apparent(steps, self._held(ambient, face), flux, face, offsets, is_settling)
-        self._progress = self._progress or self._start(rows)
-        added = self._correct(self._progress, rows)
-
-        flux, face = flux + added.flux, face + added.face
-        band, mean_band = self._band.of(flux, band, added.flux, face, offset_doubt, is_missing)
-        energy = self._energy + np.cumsum(heat, axis=0)
-        # What the columns gain from each other must add up to nothing. What is left shows the interpolation's error.
-        gained = added.gained @ self._mean
-        mean_gained = self._mean_gained + np.cumsum(gained * steps)
-        self._time, self._apparent_energy, self._energy, self._mean_gained = (
-            time[-1],
-            own[ENERGY][-1],
-            energy[-1],
-            mean_gained[-1],
-        )
-        energy = energy + added.energy
-        sites = {HEAT_FLUX: flux, UNCERTAINTY: band, SURFACE_TEMPERATURE: face, ENERGY: energy}
-        means = flux @ self._mean + gained, mean_band, face @ self._mean, energy @ self._mean + mean_gained
+    def _estimate(self, apparent: Estimate, ambient: Floats) -> tuple[dict[str, tuple[Floats, Floats]], Flags, Mask]:
+        """For rows that have some value: the fields at the sites and as means, the quality, and the loose sensors."""
+        filled, time = self._filler.fill(apparent), apparent.time
+        steps, self._time = np.nan_to_num(np.diff(time, prepend=self._time)), time[-1]
+        around, is_fresh = self._held(ambient, filled.face), filled.is_settling | filled.is_back
+        added = self._sideways.correct(Apparent(steps, around, filled.flux, filled.face, filled.offsets, is_fresh))
+        flux, face, energy = filled.flux + added.flux, filled.face + added.face, filled.energy + added.energy
+        band, mean_band, noise = self._band.of(filled, added)
+        # What the columns gain from each other would add up to nothing, but for an error of the interpolation.
+        gaining = added.gained @ self._mean
+        gained = self._gained + np.cumsum(gaining * steps)
+        self._gained = gained[-1]
+        results = {
+            HEAT_FLUX: (flux, flux @ self._mean + gaining),
+            UNCERTAINTY: (band, mean_band),
+            SURFACE_TEMPERATURE: (face, face @ self._mean),
+            ENERGY: (energy, energy @ self._mean + gained),
+        }
 
         quality = apparent.quality & ~np.uint8(NO_VALUE | Quality.SETTLING)
-        for flag, where in [
-            (Quality.DEGRADED, is_missing),
-            (Quality.SETTLING, is_settling.any(axis=1, keepdims=True)),
-            (Quality.SUSPECT, is_too_narrow(kriging, flux, band)),
-        ]:
-            quality |= np.uint8(flag) * where
-        fields = {
-            name: np.column_stack([values, mean]) for (name, values), mean in zip(sites.items(), means, strict=True)
-        }
-        return fields, np.column_stack([quality, np.bitwise_or.reduce(quality, axis=1)])
-
-    def _start(self, rows: Apparent) -> Progress:
-        """As if the first row's flux had lasted long."""
-        progress = at_rest(self._plate, self._columns, np.array([rows.face[0], rows.face[0] - rows.offsets[0]]))
-        twice = each_array(lambda values: values[[0, 0]], rows)
-        steps, is_settling = np.array([0.0, 3 * self._columns.memory]), np.ones_like(twice.is_settling)
-        self._correct(progress, twice._replace(steps=steps, is_settling=is_settling))
-        progress.now.energy[:] = 0.0
-        return progress
+        quality |= np.uint8(Quality.DEGRADED) * self._kriging.is_near(filled.is_missing)
+        quality |= np.uint8(Quality.SETTLING) * filled.is_settling.any(axis=1, keepdims=True)
+        is_too_narrow = self._narrow.is_too_narrow(time, flux, filled.band, noise)
+        quality |= np.uint8(Quality.SUSPECT) * (is_too_narrow[:, None] | filled.is_loose)
+        return results, quality, filled.is_loose
 
     def _held(self, ambient: Floats, face: Floats) -> Floats:
         """The last reading stands in for a missing one. Before the first, the plate's coldest does."""
@@ -135,8 +98,3 @@ class PlateEstimator:
         ambient = ambient[np.maximum.accumulate(np.where(np.isnan(ambient), 0, np.arange(len(ambient))))]
         self._last_ambient = ambient[-1]
         return np.where(np.isnan(ambient[1:]), face.min(axis=1), ambient[1:])[:, None].repeat(2, axis=1)
-
-    def _correct(self, progress: Progress, rows: Apparent) -> Corrections:
-        corrections = Corrections(*np.empty((len(Corrections._fields), *rows.flux.shape)))
-        correct(self._columns, progress, each_array(np.ascontiguousarray, rows), corrections)
-        return corrections

@@ -27,7 +27,9 @@ from processing.estimators.model.conduction import Field, find_rates, find_tempe
 from processing.estimators.model.modes import find_modes, integrals, linearise, uniform_enthalpy
 from processing.estimators.model.network import CONDUCTIVITY, DEGC, Network, build_network
 from processing.estimators.model.response import ROOM_DEGC, crossing_time
+from processing.estimators.tracking.state import each_array
 from processing.plate import Plate
+from processing.plates.kriging import Kriging
 from processing.tile import Sensor
 
 ALONE, JOINED = range(2)
@@ -45,6 +47,8 @@ class Columns(NamedTuple):
     inverse: Floats  # (nodes, nodes) V⁻¹
     probes: Floats  # (2, sensors, nodes) c
     leads: Floats  # (2, sensors, nodes) g, s
+    crossings: Floats  # (sensors,) s that heat takes to reach each
+    evening_time: float  # s, of the finest pattern that the sensors show; zero for none
     longest_step: float  # s
     memory: float  # s
 
@@ -57,7 +61,7 @@ class Apparent(NamedTuple):
     flux: Floats
     face: Floats  # °C
     offsets: Floats  # K by which the sensors read high
-    is_settling: Mask
+    is_fresh: Mask  # the column's past is not known, so it takes up the face's temperature at once
 
 
 class Corrections(NamedTuple):
@@ -67,6 +71,8 @@ class Corrections(NamedTuple):
     face: Floats  # K to add to its face's temperature
     energy: Floats  # J/m² to add, since the start
     gained: Floats  # W/m² that the column gains from the others
+    degC: Floats  # the joined column's mean
+    lately: Floats  # W/m²: the first, as a running mean over the time that heat takes to reach the sensor
 
 
 class Progress(NamedTuple):
@@ -78,8 +84,34 @@ class Progress(NamedTuple):
     room: Floats  # (2, the more of sensors and nodes)
 
 
-def make_columns(plate: Plate, assumed_depths: Floats, curvatures: Floats, interval: float) -> Columns:
-    """`assumed_depths` are those for which the apparent flux is found. `curvatures` are along x and along y."""
+class Sideways:
+    """`assumed_depths` are those for which the apparent flux is found."""
+
+    def __init__(self, plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: float) -> None:
+        self._plate, self._columns = plate, _columns(plate, assumed_depths, kriging, interval)
+        self._progress: Progress | None = None
+        self.evening_time = self._columns.evening_time
+        nothing = np.empty((0, len(assumed_depths)))
+        rows = Apparent(np.empty(0), np.empty((0, 2)), nothing, nothing, nothing, nothing > 0)
+        self._run(_at_rest(plate, self._columns, np.zeros((2, len(assumed_depths)))), rows)  # loads the compiled code
+
+    def correct(self, rows: Apparent) -> Corrections:
+        if not self._progress:
+            # It starts as if the first row's flux had lasted long.
+            first = each_array(lambda values: values[[0, 0]], rows)
+            self._progress = _at_rest(self._plate, self._columns, first.face - [[0], [1]] * first.offsets)
+            steps = np.array([0.0, tuning.RUN_UP * self._columns.memory])
+            self._run(self._progress, first._replace(steps=steps, is_fresh=np.ones_like(first.is_fresh)))
+            self._progress.now.energy[:] = 0.0
+        return self._run(self._progress, rows)
+
+    def _run(self, progress: Progress, rows: Apparent) -> Corrections:
+        corrections = Corrections(*np.empty((len(Corrections._fields), *rows.flux.shape)))
+        _correct(self._columns, progress, each_array(np.ascontiguousarray, rows), corrections)
+        return corrections
+
+
+def _columns(plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: float) -> Columns:
     depths = [*assumed_depths, *(sensor.depth for sensor in plate.tile.sensors)]
     tile = replace(plate.tile, sensors=tuple(map(Sensor, depths)))
     network = build_network(tile, interval)
@@ -87,11 +119,12 @@ def make_columns(plate: Plate, assumed_depths: Floats, curvatures: Floats, inter
     modes, materials = find_modes(model), [layer.material for layer in tile.layers]
     conductivity = np.array([material.conductivity_at(ROOM_DEGC) for material in materials])[network.materials]
 
-    by_layer = np.tensordot(plate.anisotropy, curvatures, axes=1)
+    by_layer = np.array([kriging.curvature(*ratios)[0] for ratios in plate.anisotropy])
     sharpest = np.abs(np.linalg.eigvals(by_layer)).max(axis=1)[network.materials]
     evening_rate = float(np.max(sharpest * conductivity / model.field.capacity))  # 1/s, of the finest pattern
     shortest = min(interval, 1 / evening_rate) if evening_rate else interval
-    horizons = np.array([max(tuning.HORIZON * crossing_time(tile, depth), shortest) for depth in assumed_depths])
+    crossings = np.array([crossing_time(tile, depth) for depth in assumed_depths])
+    horizons = np.maximum(tuning.HORIZON * crossings, shortest)
     probes = network.probes[:-1].reshape(2, len(horizons), -1)
     leads = (probes @ modes.shapes * horizons[:, None] * exprel(horizons[:, None] * modes.rates)) @ modes.inverse
     return Columns(
@@ -104,12 +137,14 @@ def make_columns(plate: Plate, assumed_depths: Floats, curvatures: Floats, inter
         inverse=np.ascontiguousarray(modes.inverse),
         probes=probes,
         leads=leads,
+        crossings=crossings,
+        evening_time=1 / evening_rate if evening_rate else 0.0,
         longest_step=min(horizons.min(), 1 / evening_rate if evening_rate else math.inf) / 2,
         memory=0.4 * crossing_time(tile, tile.thickness),
     )
 
 
-def at_rest(plate: Plate, columns: Columns, degC: Floats) -> Progress:
+def _at_rest(plate: Plate, columns: Columns, degC: Floats) -> Progress:
     """With each of the (2, sensors) columns at one temperature."""
     tile, sensors, nodes = plate.tile, degC.shape[1], len(columns.rates)
     fields = Field(*np.zeros((len(Field._fields), 2, sensors, nodes)))
@@ -123,9 +158,10 @@ def at_rest(plate: Plate, columns: Columns, degC: Floats) -> Progress:
 
 
 @kernel
-def correct(columns: Columns, progress: Progress, rows: Apparent, corrections: Corrections) -> None:
+def _correct(columns: Columns, progress: Progress, rows: Apparent, corrections: Corrections) -> None:
     """Take the columns through those rows, in steps that are short enough to be stable."""
-    now = progress.now
+    now, degC, volumes = progress.now, progress.fields.degC, columns.network.volumes
+    thickness = volumes.sum()
     for row in range(len(rows.steps)):
         quickest = 0.0
         for quickness in progress.quickness:
@@ -137,7 +173,7 @@ def correct(columns: Columns, progress: Progress, rows: Apparent, corrections: C
                 change = (rows.flux[row, sensor] - progress.flux[sensor]) / left
                 progress.face[sensor] += (rows.face[row, sensor] - progress.face[sensor]) / left
                 # The filter knows the column's temperature better than the sum of its fluxes does.
-                pull = 1.0 if rows.is_settling[row, sensor] else step / (step + columns.memory)
+                pull = 1.0 if rows.is_fresh[row, sensor] else step / (step + columns.memory)
                 _advance(columns, progress, sensor, progress.flux[sensor] + change / 2, step, pull, rows.ambient[row])
                 progress.flux[sensor] += change
             _conduct_sideways(columns, progress)
@@ -145,12 +181,14 @@ def correct(columns: Columns, progress: Progress, rows: Apparent, corrections: C
                 before = now.flux[sensor]
                 now.flux[sensor] = _match(columns, progress, sensor, rows.offsets[row, sensor])
                 now.energy[sensor] += before * rows.steps[row] / count
+                now.lately[sensor] += (before - now.lately[sensor]) * step / (step + columns.crossings[sensor] + 1e-12)
         for sensor in range(len(progress.flux)):
             corrections.flux[row, sensor], corrections.energy[row, sensor] = now.flux[sensor], now.energy[sensor]
-            corrections.face[row, sensor] = (
-                progress.fields.degC[JOINED, sensor, 0] - progress.fields.degC[ALONE, sensor, 0]
-            )
-            corrections.gained[row, sensor] = now.gained[sensor]
+            corrections.face[row, sensor] = degC[JOINED, sensor, 0] - degC[ALONE, sensor, 0]
+            corrections.gained[row, sensor], corrections.lately[row, sensor] = now.gained[sensor], now.lately[sensor]
+            corrections.degC[row, sensor] = 0.0
+            for node in range(len(volumes)):
+                corrections.degC[row, sensor] += volumes[node] / thickness * degC[JOINED, sensor, node]
 
 
 @inner
