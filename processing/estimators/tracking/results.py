@@ -73,10 +73,10 @@ def give_row(
         return _UNKNOWN
     status.energy, status.peak = energy, max(status.peak, abs(flux))
     assessed = status.taken - status.first_row > design.assessment
+    age = (number - status.first_row) * design.interval
     if since_start and assessed:
         settled = tuning.COVERAGE_FACTOR**2 * variance < (tuning.SETTLED * status.peak) ** 2
-        forgotten = (number - status.first_row) * design.interval > design.memory
-        status.settling &= not (settled or forgotten)
+        status.settling &= not (settled or age > design.memory)
     settling = since_start and status.settling
 
     status.recent = max(abs(flux), status.recent * design.memory / (design.memory + design.interval))
@@ -90,7 +90,10 @@ def give_row(
         past = max(past, min(abs(flux), tuning.EARLY_HUM * math.sqrt(status.noise) / design.gain))
     results.band[row, tile] = math.sqrt(tuning.COVERAGE_FACTOR**2 * variance + model**2 + timing**2 + past**2)
     status.flux = flux
-    return _SETTLING if settling else 0
+    # The energy that a gap hid is still being revised, and a shot would take that for its own.
+    is_revised = status.hid_load and age < status.unseen
+    is_held_back = status.restarted and number - status.first_row < tuning.CATCHING_UP * design.opening
+    return _SETTLING if settling or (since_start and (is_revised or is_held_back)) else 0
 
 
 @inner

@@ -46,7 +46,7 @@ def start(tile: Tile, design: Design, network: Network, track: Tiles, degC: Floa
 
     # With an unknown cooling, or after very long, the tile's state before the gap says nothing of it now.
     resumes = status.known and not design.cooled and status.stopped < tuning.LOST * design.memory
-    status.missed = 0.0
+    status.missed = status.unseen = 0.0
     if resumes:
         model = _cross_gap(design, network, track, degC[status.front], ambient)
     else:
@@ -64,6 +64,7 @@ def start(tile: Tile, design: Design, network: Network, track: Tiles, degC: Floa
     status.restarted, status.first_row, status.peak = status.known, status.taken, abs(status.missed)
     status.start_degC = status.opening[:] = degC[status.front]
     status.known = status.running = True
+    status.hid_load = status.missed != 0
 
 
 def _cross_gap(design: Design, network: Network, track: Tiles, found_degC: float, ambient: Floats) -> StateSpace:
@@ -75,8 +76,10 @@ def _cross_gap(design: Design, network: Network, track: Tiles, found_degC: float
     belief.mean[field] = left_alone
     model = renew_modes(network, track, ambient)
     change = found_degC - network.probes[status.front] @ modes.degC
+    status.unseen = min(status.stopped, design.memory)
     if status.stopped > design.responses[status.front] and abs(change) > tuning.MOVEMENT * math.sqrt(status.noise):
-        status.missed = change / (modes.outputs[status.front] @ (modes.inputs[:, 0] * _gained(modes, status.stopped)))
+        # It may all have come at the end of a long gap, which would leave the tile far from rest.
+        status.missed = change / (modes.outputs[status.front] @ (modes.inputs[:, 0] * _gained(modes, status.unseen)))
     if status.stopped <= design.memory:
         return model
     # The model is linear only near its mean, so that goes to the level at which the tile is found.
@@ -132,6 +135,7 @@ def assess_past(layout: Layout, belief: Gaussian, priors: Priors, status: Any, i
             set_variance(belief, priors, state, variance)
     status.settling = variance > tuning.PAST_EVIDENCE * floor
     status.start_time *= status.settling
+    status.hid_load |= status.settling and is_last
     for state in range(layout.past, layout.active if is_last else 0):
         if status.settling:
             set_variance(belief, priors, state, tuning.PAST_BREADTH * variance)

@@ -39,7 +39,9 @@ _STATUS = np.dtype(
         # The last start
         ("first_row", int),
         ("restarted", bool),
-        ("missed", float),  # W/m²: the steady load that would have changed the tile as much as the gap did
+        ("missed", float),  # W/m²: the steady load that would, in the unseen time, have changed the tile as much
+        ("unseen", float),  # s of the gap that the tile still remembers
+        ("hid_load", bool),  # the tile was found changed, or moving
         ("settling", bool),
         ("start_time", float),  # s for which a misfit may still be its doing
         ("start_degC", float),

@@ -133,6 +133,27 @@ def test_a_gap_makes_no_pulse_and_loses_no_energy(method, start, stop):
     assert result.energy_J_m2[-1] == pytest.approx(1.5 * PEAK, rel=0.02)
 
 
+@cache
+def pulse_train():
+    """At 1 kHz, with two sensors: pulses of 0.1 s from 8 to 9 s."""
+    tile, rows = Tile((Layer(0.02, MATERIALS["copper"]),), (Sensor(1e-3), Sensor(3e-3))), np.arange(11_500)
+    shot = solve(tile, rows * 0.001, PEAK * ((rows >= 8000) & (rows < 9000) & (rows // 100 % 2 == 0)))
+    noise = np.random.default_rng(0).normal(0, 0.05, shot.temperatures.shape)
+    return replace(shot, temperatures=(shot.temperatures + noise).round(3))
+
+
+@pytest.mark.parametrize("stop", [7998, 7999, 8000, 8360, 8560, 8760, 9200, 9300, 9400])
+def test_what_is_marked_good_is_right_wherever_a_long_gap_ends(method, stop):
+    shot, rows = pulse_train(), np.r_[:500, stop : stop + 2000]
+    result = estimate(shot.tile, shot.time[rows], shot.temperatures[rows], method=method)
+    near = np.array([shot.flux[rows + shift] for shift in range(-20, 21)])
+    errors = np.abs(result.heat_flux_W_m2 - np.clip(result.heat_flux_W_m2, near.min(axis=0), near.max(axis=0)))
+    assert (errors < np.maximum(2 * result.uncertainty_W_m2, 0.05 * PEAK))[result.quality == 0].all()
+    good = 500 + np.flatnonzero(result.quality[500:] == 0)
+    energy = result.energy_J_m2[good[-1]] - result.energy_J_m2[good[0]]
+    assert energy == pytest.approx(shot.flux[rows[good[0]] : rows[good[-1]]].sum() * 0.001, abs=0.01 * PEAK)
+
+
 def test_hours_pass_and_the_tile_has_cooled(method):
     shot = clean()
     readings = np.concatenate([shot.temperatures[:600], [[np.nan] * 3], shot.temperatures])
