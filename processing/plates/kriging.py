@@ -148,4 +148,4 @@ class Kriging:
 
     def _errors(self, weights: Floats, covariances: Floats, variances: Floats) -> Floats:
         explained = (weights * (2 * covariances - weights @ self._covariance)).sum(axis=-1)
-        return np.sqrt(np.maximum(variances - explained, 0.0))
+        return np.asarray(np.sqrt(np.maximum(variances - explained, 0.0)))
