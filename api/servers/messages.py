@@ -8,7 +8,7 @@ from api.publishing.frames import Frame
 from api.publishing.origin import Origin
 from api.publishing.values import TagQuality
 from daq.events import Event
-from hardware_profiles.schema.outputs.servers import ServerSpec
+from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.tags import BenchTag, Subject
 
 LONGEST_SILENCE_S = 2.0  # from the service, before its values count as stale; it speaks eight times as often
@@ -18,7 +18,7 @@ WAVEFORM_POINTS = 2000  # as doubles, they fit the 16 kB that older Channel Acce
 class ServerSetup(NamedTuple):
     """A process serves just one, since EPICS can add no record once it has started."""
 
-    spec: ServerSpec
+    spec: EpicsSpec | OpcuaSpec
     tags: list[BenchTag]
     bench: str
     origin: Origin

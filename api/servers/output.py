@@ -121,7 +121,7 @@ class ServerOutput:
             commands = await self._ask(partial(process.update, updates.take()), _LONGEST_UPDATE_S)
             if self._state != "running":
                 log.info("Serving %s, with %d tags", self._title, len(setup.tags))
-                if self._origin is not Origin.LIVE and self._spec and not self._spec.is_local:
+                if self._origin is not Origin.LIVE and not setup.spec.is_local:
                     log.warning("%s offers values that are not live to the network. Check Origin.", self._title)
                 self._state, self._error, self._retry_after = "running", None, _FIRST_RETRY_S
                 self._report(None)
@@ -149,10 +149,9 @@ class ServerOutput:
             log.info("%s command %s: %s", self._title, request, error)
             return
         who = spec.username if isinstance(spec, OpcuaSpec) else None
+        arguments, route = command.arguments or {}, self._name
         self._running.feed.publish(
-            audit_event(
-                asked_at, tag.key, command.arguments or {}, who=who, address=None, route=self._name, request=request
-            )
+            audit_event(asked_at, tag.key, arguments, who=who, address=spec.address, route=route, request=request)
         )
 
     def _fail(self, error: Exception) -> None:
