@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.section import Problem, Section
 from hardware_profiles.text import decode
 from processing.errors import InputError
@@ -137,6 +138,8 @@ def _problems(
     value: object, ask: Callable[[Section], Iterator[Problem]], place: tuple[str | int, ...]
 ) -> Iterator[Problem]:
     children: Iterable[tuple[str | int, object]] = ()
+    if isinstance(value, PlateTile):  # Its plate answers for it.
+        return
     if isinstance(value, Section):
         for key, message in ask(value):
             yield Problem(key[1:] if key.startswith("/") else _key((*place, key)), message)

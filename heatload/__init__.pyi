@@ -1,5 +1,17 @@
 from .beams import FiredBeam
-from .client import Alarm, ChannelStatus, Client, Event, EventKind, Frame, Health, ServiceError, Shot, TileStatus
+from .client import (
+    Alarm,
+    ChannelStatus,
+    Client,
+    Event,
+    EventKind,
+    Frame,
+    Health,
+    PlateMap,
+    ServiceError,
+    Shot,
+    TileStatus,
+)
 from .drivers import Device, Driver, InstrumentError, Link
 from .estimation import (
     Basis,
@@ -42,6 +54,7 @@ from .modelling import (
     design,
     simulate,
 )
+from .plates import BeamShape, Plate, PlateFlux, PlateSimulation, PlateStream, Spot, estimate_plate, simulate_plate
 from .properties import (
     ArcGrooves,
     EmittanceResult,
@@ -84,6 +97,7 @@ __all__ = [
     "ArcGrooves",
     "BareWire",
     "Basis",
+    "BeamShape",
     "Calibration",
     "CalibrationShot",
     "CallendarVanDusen",
@@ -128,6 +142,11 @@ __all__ = [
     "Method",
     "OpticalConstants",
     "Performance",
+    "Plate",
+    "PlateFlux",
+    "PlateMap",
+    "PlateSimulation",
+    "PlateStream",
     "Pulse",
     "Quality",
     "Readings",
@@ -145,6 +164,7 @@ __all__ = [
     "SideLoss",
     "Simulation",
     "Spectrum",
+    "Spot",
     "StandardPlatinum",
     "Strand",
     "Subrange",
@@ -164,6 +184,7 @@ __all__ = [
     "design",
     "diagnose",
     "estimate",
+    "estimate_plate",
     "fit_flash",
     "flash_rise",
     "load_rig",
@@ -173,6 +194,7 @@ __all__ = [
     "read_log",
     "read_optical_constants",
     "simulate",
+    "simulate_plate",
     "sweep_design",
     "tabulate_material",
     "thermometer",

@@ -14,7 +14,7 @@ import orjson
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
 
-from api.web.models import ChannelStatus, Health, TileStatus
+from api.web.models import ChannelStatus, Health, PlateMap, TileStatus
 from daq.alarms.alarm import Alarm
 from daq.events import Event, EventKind
 from daq.live.outcomes import ChangeOutcome
@@ -36,6 +36,7 @@ __all__ = [
     "EventKind",
     "Frame",
     "Health",
+    "PlateMap",
     "ServiceError",
     "Shot",
     "TileStatus",
@@ -112,6 +113,23 @@ class Client:
     ) -> Frame:
         path = f"tiles/{_step(tile)}/heat-flux"
         return _frame("tile", tile, self._ask("GET", path, start=start, end=end, max_points=max_points))
+
+    def plate_map(
+        self,
+        plate: str,
+        time: float | None = None,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        points: int | None = None,
+    ) -> PlateMap:
+        """The flux on a grid: by default the newest, or at a time, or averaged from `start` to `end`."""
+        path = f"plates/{_step(plate)}/map"
+        return PlateMap.model_validate(self._ask("GET", path, time=time, start=start, end=end, points=points))
+
+    def shot_map(self, shot_id: str, *, points: int | None = None) -> PlateMap:
+        """The same, averaged over a shot on any of a plate's tiles."""
+        return PlateMap.model_validate(self._ask("GET", f"shots/{_step(shot_id)}/map", points=points))
 
     def readings(
         self, channel: str, start: float | None = None, end: float | None = None, max_points: int | None = None

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,9 +19,10 @@ from processing.blocks import Finding
 from processing.diagnosis.verdict import Cause, Diagnosis
 from processing.errors import InputError
 from processing.estimators.factory import make_estimator
-from processing.estimators.interface import Basis, Formula, Method, Settings
+from processing.estimators.interface import Basis, Estimator, Formula, Method, Settings
 from processing.estimators.requirements import check_method
 from processing.material import Material
+from processing.plate import Plate
 from processing.quality import Quality
 from processing.tile import (
     Cooled,
@@ -86,7 +88,52 @@ class HeatFlux(TileResults):
         return cls(time_s=estimate.time, quality=quality, suspects=suspects, findings=estimate.findings, **fields)
 
 
-class FluxStream:
+class RowStream:
+    """Checks rows of arrays, and feeds them to the estimator that `make` gives for the settings and the interval."""
+
+    def __init__(
+        self,
+        tile: Tile,
+        make: Callable[[Settings, float], Estimator],
+        interval: Seconds,
+        method: Method | str,
+        delay: Seconds | None,
+        zero: Seconds | None,
+        formula: Formula | None = None,
+    ) -> None:
+        if (step := number_of("interval", interval, "s", "1 ms")) <= 0:
+            raise InputError(f"The interval is {interval}. Give the seconds between rows, above zero.")
+        settings = Settings(
+            Method.named(method), seconds_of("delay", delay), formula or Formula(), seconds_of("zero", zero)
+        )
+        self._estimator = make(settings, step)
+        if settings.method is Method.SMOOTH and delay is not None:
+            _log.warning(
+                'The delay is not used, since smooth looks at the whole record. To use it, give method="kalman".'
+            )
+        self._tile, self._latest, self._finished = tile, -math.inf, False
+
+    @property
+    def delay(self) -> float:
+        """The look-ahead in force, in seconds; infinite for `smooth`."""
+        return self._estimator.delay
+
+    def _push(self, time: ArrayLike, temperatures: ArrayLike, ambient: Ambient | None) -> blocks.Estimate:
+        if self._finished:
+            raise InputError("This stream is finished. Make a new one for more rows.")
+        seconds, degC, surroundings = _checked(self._tile, time, temperatures, ambient)
+        if len(seconds):
+            if seconds[0] <= self._latest:
+                raise InputError(f"time must rise, and {seconds[0]} follows {self._latest}. Push rows in order, once.")
+            self._latest = float(seconds[-1])
+        return self._estimator.push(seconds, degC, surroundings)
+
+    def _finish(self) -> blocks.Estimate:
+        self._finished = True
+        return self._estimator.finish()
+
+
+class FluxStream(RowStream):
     """Estimates for one tile as its rows arrive, about every `interval` seconds.
 
     Every row comes out once, when `delay` has passed, and the results do not depend on how the rows are cut up.
@@ -103,39 +150,19 @@ class FluxStream:
         zero: Seconds | None = None,
         formula: Formula | None = None,
     ) -> None:
-        if (step := number_of("interval", interval, "s", "1 ms")) <= 0:
-            raise InputError(f"The interval is {interval}. Give the seconds between rows, above zero.")
-        settings = Settings(
-            Method.named(method), seconds_of("delay", delay), formula or Formula(), seconds_of("zero", zero)
-        )
-        check_method(tile, settings)
-        if settings.method is Method.SMOOTH and delay is not None:
-            _log.warning(
-                'The delay is not used, since smooth looks at the whole record. To use it, give method="kalman".'
-            )
-        self._tile, self._latest, self._finished = tile, -math.inf, False
-        self._estimator = make_estimator(tile, settings, ("tile",), step)
+        def make(settings: Settings, step: float) -> Estimator:
+            check_method(_no_plate(tile), settings)
+            return make_estimator(tile, settings, ("tile",), step)
 
-    @property
-    def delay(self) -> float:
-        """The look-ahead in force, in seconds; infinite for `smooth`."""
-        return self._estimator.delay
+        super().__init__(tile, make, interval, method, delay, zero, formula)
 
     def push(self, time: ArrayLike, temperatures: ArrayLike, ambient: Ambient | None = None) -> HeatFlux:
         """Take rows as `estimate` does, and give those that are now complete, which may be none."""
-        if self._finished:
-            raise InputError("This stream is finished. Make a new one for more rows.")
-        seconds, degC, surroundings = _checked(self._tile, time, temperatures, ambient)
-        if len(seconds):
-            if seconds[0] <= self._latest:
-                raise InputError(f"time must rise, and {seconds[0]} follows {self._latest}. Push rows in order, once.")
-            self._latest = float(seconds[-1])
-        return HeatFlux._of(self._estimator.push(seconds, degC, surroundings))
+        return HeatFlux._of(self._push(time, temperatures, ambient))
 
     def finish(self) -> HeatFlux:
         """Give the rows still held back, with the wider band that less look-ahead brings."""
-        self._finished = True
-        return HeatFlux._of(self._estimator.finish())
+        return HeatFlux._of(self._finish())
 
 
 def estimate(
@@ -159,13 +186,25 @@ def estimate(
 
     The method is `smooth`, or `kalman` if a `delay` is given. `delay` and `zero` are seconds, or a quantity: "18 ms".
     """
+    if method is None:
+        method = Method.SMOOTH if delay is None else Method.KALMAN
+    stream = partial(FluxStream, _no_plate(tile), method=method, delay=delay, zero=zero, formula=formula)
+    return HeatFlux._of(whole_record(tile, stream, time, temperatures, ambient, progress))
+
+
+def whole_record(
+    tile: Tile,
+    stream: Callable[[float], RowStream],
+    time: ArrayLike,
+    temperatures: ArrayLike,
+    ambient: Ambient | None,
+    progress: Callable[[int, int], object] | None,
+) -> blocks.Estimate:
+    """Through the stream that is made for the record's interval."""
     seconds, degC, surroundings = _checked(tile, time, temperatures, ambient)
     if len(seconds) < 2:
         raise InputError(f"A flux needs at least two rows, and there are {len(seconds)}.")
-    interval = float(np.median(np.diff(seconds)))
-    if method is None:
-        method = Method.SMOOTH if delay is None else Method.KALMAN
-    estimator = FluxStream(tile, interval, method=method, delay=delay, zero=zero, formula=formula)._estimator
+    estimator = stream(float(np.median(np.diff(seconds))))._estimator
     parts = []
     for start in range(0, len(seconds), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -174,7 +213,7 @@ def estimate(
             parts.append(estimator.finish())
         if progress:
             progress(min(rows.stop, len(seconds)), len(seconds))
-    return HeatFlux._of(blocks.Estimate.join(parts))
+    return blocks.Estimate.join(parts)
 
 
 def diagnose(
@@ -191,11 +230,17 @@ def diagnose(
     """
     from processing.diagnosis.diagnose import diagnose  # It loads a compiler, which the formulas do not need.
 
-    seconds, degC, surroundings = _checked(tile, time, temperatures, ambient)
+    seconds, degC, surroundings = _checked(_no_plate(tile), time, temperatures, ambient)
     names = [f"sensor {number + 1}" for number in range(len(tile.sensors))] if names is None else names
     if len(names) != len(tile.sensors):
         raise InputError(f"There are {len(names)} names for {len(tile.sensors)} sensors. Give one for each.")
     return diagnose(tile, seconds, degC[:, 0], None if surroundings is None else surroundings[:, 0], names)
+
+
+def _no_plate(tile: Tile | Plate) -> Tile:
+    if isinstance(tile, Plate):
+        raise InputError("This takes a Tile. For a Plate, use estimate_plate or PlateStream.")
+    return tile
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:

@@ -30,6 +30,8 @@ class TileResults(NamedColumns):
     heat_transfer_W_m2_K: Floats | None = None
     """For a tile with a `fluid`; NaN also where the fluid and the face are too near in temperature to tell."""
     heat_transfer_uncertainty_W_m2_K: Floats | None = None
+    power_W: Floats | None = None
+    """For a plate's mean: the net power on its whole face."""
 
     def _times(self) -> Floats:
         return self.time_s

@@ -18,6 +18,7 @@ INCIDENT_FLUX = "incident_flux_W_m2"
 INCIDENT_UNCERTAINTY = "incident_uncertainty_W_m2"
 HEAT_TRANSFER = "heat_transfer_W_m2_K"  # the flux over the fluid's temperature less the face's
 HEAT_TRANSFER_UNCERTAINTY = "heat_transfer_uncertainty_W_m2_K"
+POWER = "power_W"  # on a plate's whole face
 
 
 @dataclass(frozen=True, slots=True)

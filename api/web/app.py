@@ -14,7 +14,19 @@ from api.web.access import Right
 from api.web.audit import Audit
 from api.web.context import Service, Showing
 from api.web.guard import Guard, needed_right
-from api.web.routes import alarms, changes, measurements, properties, runs, shots, simulation, status, tiles, viewing
+from api.web.routes import (
+    alarms,
+    changes,
+    measurements,
+    plates,
+    properties,
+    runs,
+    shots,
+    simulation,
+    status,
+    tiles,
+    viewing,
+)
 from api.web.series import encode
 from api.web.stopping import RefuseWhenStopping
 from api.web.stream import route as stream
@@ -55,7 +67,15 @@ def make_app(service: Showing) -> FastAPI:
         exception_handlers={InputError: _refuse, RequestValidationError: _refuse, UnavailableError: _refuse},
     )
     app.state.service = service
-    routers = [tiles.recorded, shots.recorded, runs.recorded, status.recorded, properties.router, stream.router]
+    routers = [
+        tiles.recorded,
+        plates.recorded,
+        shots.recorded,
+        runs.recorded,
+        status.recorded,
+        properties.router,
+        stream.router,
+    ]
     if isinstance(service, Service):
         routers += [each.router for each in (tiles, shots, alarms, changes, status, simulation, measurements)]
         app.include_router(metrics.router)

@@ -183,4 +183,5 @@ Limit = Annotated[int, Query(ge=1, le=limits.ITEMS_PER_LIST, description="The ne
 OfRun = Annotated[
     int | None, Query(ge=0, le=LAST_RUN, description="Only what was recorded without a break from this run.")
 ]
+MapPoints = Annotated[int, Query(ge=2, le=limits.POINTS_PER_SIDE, description="Along the plate's longer side.")]
 Truth = Annotated[bool, Query(description="On a simulated bench, add the true load.")]

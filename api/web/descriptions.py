@@ -9,6 +9,7 @@ from daq.pipeline.adjustments import adjustment_of, as_stated, offsets_of
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
+from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
@@ -23,8 +24,8 @@ def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: Latest 
     if latest:
         newest = latest.tile(name, now - oldest)
         values = TileValues(time=newest.time, quality=newest.quality, **newest.values)
-        suspects = {channel for index, channel in enumerate(spec.channels) if latest.is_suspect(name, index)}
-    thickness, methods = _fixed_facts(spec)
+        suspects = {channel for index, channel in enumerate(spec.own_channels) if latest.is_suspect(name, index)}
+    (thickness, methods), own = _fixed_facts(spec), as_stated(spec).own_channels
     return TileStatus(
         name=name,
         method=spec.method or Method.KALMAN,
@@ -44,9 +45,11 @@ def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: Latest 
                 offset_K=offset,
             )
             for sensor, offset in zip(as_stated(spec).sensors, offsets_of(spec), strict=True)
+            if sensor.channel in own
         ],
         latest=values,
         zeroed=adjustment.zeroed,
+        plate=spec.body_name(name) if isinstance(spec, PlateTile) else None,
     )
 
 
@@ -96,6 +99,8 @@ def _summary(run: Run) -> RunSummary:
 def _fixed_facts(spec: TileSpec) -> tuple[float, list[Method]]:
     """The thickness, and the methods that suit the tile."""
     model, methods = spec.build(), []
+    if isinstance(spec, PlateTile):
+        return model.thickness, [Method.KALMAN, Method.SMOOTH]
     for method in Method:
         try:
             check_method(model, spec.model_copy(update={"method": method}).settings(method))

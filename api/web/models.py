@@ -54,6 +54,50 @@ class TileStatus(BaseModel):
     latest: TileValues
     zeroed: float | None = None
     """When an operator zeroed it, if that zero is in force."""
+    plate: str | None = None
+    """The plate whose site or mean it is. A site has the one sensor beneath it, and the mean has none."""
+
+
+class MappedSensor(BaseModel):
+    channel: str
+    tile: str
+    position_m: tuple[float, float]
+    heat_flux_W_m2: float | None
+    uncertainty_W_m2: float | None
+    quality: str
+
+
+class MappedBeam(BaseModel):
+    """Along x and y. Null is what the sensors cannot tell."""
+
+    centre_m: tuple[float | None, float | None]
+    widths_m: tuple[float | None, float | None]
+    """Full widths at half maximum."""
+    peak_W_m2: float
+    is_resolved: bool
+    """If false, the beam is narrower than it seems, and its peak is higher."""
+
+
+class PlateMap(BaseModel):
+    """The flux on a plate's face, from edge to edge. Places are from its centre. Without rows, the values are null."""
+
+    plate: str
+    start: float | None
+    """Of the rows that it is the mean of, like `end`."""
+    end: float | None
+    quality: str
+    x_m: list[float]
+    y_m: list[float]
+    heat_flux_W_m2: list[list[float | None]]
+    """A row for each of `y_m`, with a value for each of `x_m`."""
+    uncertainty_W_m2: list[list[float | None]]
+    """Half-width at 95%, with the detail that is lost between the sensors."""
+    power_W: float | None
+    beam: MappedBeam | None
+    """Null where no flux stands out of its band."""
+    narrowest_beam_m: tuple[float | None, float | None]
+    """The least width at half maximum that is resolved. Null across a single row of sensors."""
+    sensors: list[MappedSensor]
 
 
 class ChannelStatus(BaseModel):

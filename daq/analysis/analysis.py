@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from daq.pipeline.findings import findings_of
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.tile_readings import TileReadings
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import ENERGY, Estimate
+from processing.blocks import ENERGY, HEAT_FLUX, POWER, Estimate
 from processing.diagnosis.verdict import Cause, gravest, has_spare_sensor
 from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
 from processing.quality import Quality
+
+if TYPE_CHECKING:
+    from daq.analysis.plate_summary import PlateSummary
 
 
 def method_named(name: str | None) -> Method | None:
@@ -35,6 +39,7 @@ class Request:
     options: LogOptions = field(default_factory=LogOptions)
     selection: Selection = field(default_factory=Selection)
     sketch: bool = False  # keep an outline of each series, to plot
+    wide: bool = False  # write several tiles side by side
 
     def __post_init__(self) -> None:
         if self.delay is not None and self.delay < 0:
@@ -77,7 +82,7 @@ class Analysis:
                 method = tile.settings(self._request.default_method).method
                 summary = self.summaries.setdefault(name, Summary(name, method, pipeline.delays[name]))
                 summary.other_methods |= {method} - {summary.method}
-            misdescribed = self._diagnose(record)
+            misdescribed, plates = self._diagnose(record), self._plates(record.bench)
             # Each run of a recording has estimators of its own, whose energy starts again from zero.
             energies = {name: float(np.nan_to_num(summary.energy)) for name, summary in self.summaries.items()}
             for estimate in self._estimates(record, pipeline):
@@ -85,6 +90,8 @@ class Analysis:
                     self.summaries[found.tile].findings[found.channel, found.kind] = found
                 if not len(estimate):
                     continue
+                for plate in plates:
+                    plate.add(estimate)
                 yield from self._split(estimate, record, energies, misdescribed)
                 if progress:
                     progress((done + float(estimate.time[-1]) - record.start) / total)
@@ -102,11 +109,27 @@ class Analysis:
         ]
         return unread + [remark for summary in self.summaries.values() for remark in summary.remarks()]
 
+    def _plates(self, bench: Bench) -> "list[PlateSummary]":
+        """Of those whose tiles are all estimated. One that a later run describes otherwise begins anew."""
+        plates = []
+        for name, spec in bench.plates.items():
+            from daq.analysis.plate_summary import PlateSummary  # It loads SciPy, which the formulas do not need.
+
+            sites, plate = spec.site_names(name), spec.build()
+            if bench.tiles.keys() >= {*sites, name}:
+                summary = self.summaries[name]
+                if not summary.plate or summary.plate.plate != plate:
+                    summary.plate = PlateSummary(plate, [*sites, name])
+                plates.append(summary.plate)
+                for site in sites:
+                    self.summaries[site].is_one_of_many = True
+        return plates
+
     def _unused_delays(self) -> list[str]:
         tiles = dict.fromkeys(
             name
             for record in self._records
-            for name, tile in record.bench.tiles.items()
+            for name, tile in record.bench.bodies.items()
             if tile.delay is not None and tile.settings(self._request.default_method).method is Method.SMOOTH
         )
         whose = "every tile" if len(tiles) == len(self.tiles) > 1 else ", ".join(tiles)
@@ -142,10 +165,13 @@ class Analysis:
         for column, tile in enumerate(estimate.tiles):
             fields = {name: values[:, column] for name, values in estimate.fields.items()}
             fields[ENERGY] = fields[ENERGY] + energies[tile]
+            spec = record.bench.tiles[tile]
+            if tile in record.bench.plates and spec.area:
+                fields[POWER] = fields[HEAT_FLUX] * spec.area
             quality = estimate.quality[:, column] | np.uint8(Quality.SUSPECT if tile in misdescribed else 0)
             series, summary = Series(tile, time, fields, quality), self.summaries[tile]
             summary.add(series)
-            summary.suspects.add(record.bench.tiles[tile].channels, time, estimate.suspects[:, column])
+            summary.suspects.add(spec.own_channels, time, estimate.suspects[:, column, : len(spec.own_channels)])
             if self._request.sketch:
                 summary.sketch(series)
             yield series

@@ -97,7 +97,7 @@ def run_job(job: Job) -> Outcome:
         analysis = job.request.open(job.path)
         if job.output:
             with replacing(job.output, [job.path]) as file:
-                write_series(file, analysis.tiles, analysis.series())
+                write_series(file, analysis.tiles, analysis.series(), job.request.wide)
         else:
             for _ in analysis.series():
                 pass

@@ -11,12 +11,16 @@ import numpy as np
 from daq.analysis.results import Series
 from daq.tables.csv import quality_words, write_header, write_rows
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.quality import Quality
 
 _LEADING = (HEAT_FLUX, UNCERTAINTY, SURFACE_TEMPERATURE)
 
 
-def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series]) -> None:
+def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series], wide: bool = False) -> None:
     """One tile's rows as they come. Several tiles go one after another, each row ending with its tile's name."""
+    if wide:
+        _write_side_by_side(file, tiles, series)
+        return
     if len(tiles) == 1:
         fields: list[str] = []
         for part in series:
@@ -39,6 +43,24 @@ def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series])
                 waiting.seek(place)
                 part = pickle.load(waiting)
                 write_rows(file, [*_columns(part, fields), np.full(len(part.time), tile, object)])
+
+
+def _write_side_by_side(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series]) -> None:
+    """A row for each time at which any tile has one. It all has to fit in memory."""
+    parts: dict[str, list[Series]] = {tile: [] for tile in tiles}
+    for part in series:
+        parts[part.tile].append(part)
+    wholes = [Series.join(each) for each in parts.values() if each]
+    time = np.unique(np.concatenate([whole.time for whole in wholes]))
+    names, columns = ["time_s"], [time]
+    for whole in wholes:
+        rows, fields = np.searchsorted(time, whole.time), _in_order(whole.fields)
+        values, quality = np.full((len(fields), len(time)), np.nan), np.full(len(time), Quality.MISSING, np.uint8)
+        values[:, rows], quality[rows] = [whole.fields[name] for name in fields], whole.quality
+        names += [f"{whole.tile}.{name}" for name in [*fields, "quality"]]
+        columns += _columns(Series(whole.tile, time, dict(zip(fields, values, strict=True)), quality), fields)[1:]
+    write_header(file, names)
+    write_rows(file, columns)
 
 
 def _in_order(fields: Iterable[str]) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from processing.estimators.interface import Method
 from processing.flat_top import FlatTop
 from processing.quality import Quality
 from processing.thinning import thin
+
+if TYPE_CHECKING:
+    from daq.analysis.plate_summary import PlateSummary
 
 _PLOTTED_POINTS = 4000
 
@@ -90,6 +93,8 @@ class Summary:
     findings: dict[tuple[str, str], ChannelFinding] = field(default_factory=dict)  # the last, by channel and kind
     diagnosis: Diagnosis | None = None  # None for a tile that has no spare sensor
     outline: Series | None = None  # where a plot is wanted
+    plate: "PlateSummary | None" = None  # for a plate's mean, where all its sites are estimated too
+    is_one_of_many: bool = False  # a plate's site, whose figures would bury those of the plate
 
     def add(self, series: Series) -> None:
         flux = series.fields[HEAT_FLUX]
@@ -115,6 +120,10 @@ class Summary:
 
     def remarks(self) -> list[str]:
         """What the reader of the numbers should know."""
+        remarks = self._sensor_remarks() if self.is_one_of_many else self._all_remarks()
+        return [f"{self.tile}: {remark}" for remark in remarks]
+
+    def _all_remarks(self) -> list[str]:
         delay = "the whole record" if math.isinf(self.delay) else f"delay {self.delay * 1e3:.6g} ms"
         figures = f"; peak {self.peak:.4g} W/m² at {self.peak_time:.10g} s, energy {self.energy:.4g} J/m²"
         remarks = [f"{self.method}, {delay}{figures if math.isfinite(self.peak) else ''}."]
@@ -135,16 +144,20 @@ class Summary:
                 "temperature cannot be told from the fluid's. A shallower sensor or a higher rate would help."
             )
         remarks += [self.diagnosis.message] if self.diagnosis else []
-        # A known cause explains the sensors that the estimator doubted, which need not be the ones at fault.
-        if not self.diagnosis or self.diagnosis.cause in (None, Cause.UNCLEAR):
-            remarks += [
-                f"Sensor {channel} disagrees with the model {self.suspects.describe(channel)}. "
-                "Check its depth, its contact and the tile's material."
-                for channel in self.suspects.counts
-            ]
-        remarks += [f"{found}." for found in self.findings.values()]
+        remarks += self.plate.remarks() if self.plate else []
+        remarks += self._sensor_remarks()
         if self.rows_without_value:
             remarks.append(f"{self.rows_without_value:,} of {self.rows:,} rows have no value; `quality` says why.")
         if self.quality & Quality.EXTRAPOLATED:
             remarks.append("The tile leaves its material's table. Check the log's units, or extend the table.")
-        return [f"{self.tile}: {remark}" for remark in remarks]
+        return remarks
+
+    def _sensor_remarks(self) -> list[str]:
+        # A known cause explains the sensors that the estimator doubted, which need not be the ones at fault.
+        is_explained = self.diagnosis and self.diagnosis.cause not in (None, Cause.UNCLEAR)
+        remarks = [
+            f"Sensor {channel} disagrees with the model {self.suspects.describe(channel)}. "
+            "Check its depth, its contact and the tile's material."
+            for channel in ([] if is_explained else self.suspects.counts)
+        ]
+        return remarks + [f"{found}." for found in self.findings.values()]

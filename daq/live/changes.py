@@ -22,6 +22,7 @@ from daq.pipeline.adjustments import (
     with_learnt_offsets,
 )
 from daq.pipeline.pipeline import Source
+from daq.shots.shot import FoundBy
 from daq.workers.worker import STOPPING, UnavailableError
 from hardware_profiles.loading import bench_warnings
 from hardware_profiles.schema.bench import Bench
@@ -83,16 +84,19 @@ class Changes:
 
     async def zero(self, tiles: Sequence[str] | None = None, *, force: bool = False) -> ChangeOutcome:
         """By default, every tile."""
-        names = tuple(dict.fromkeys(tiles or self._running.bench.tiles))
+        names = tuple(dict.fromkeys(map(self._body, tiles or self._running.bench.tiles)))
         return await self._ask(_Request("zero", ("zero", *names), names), force)
 
     async def forget_zero(self, tile: str, *, force: bool = False) -> ChangeOutcome:
+        tile = self._body(tile)
         return await self._ask(_Request("forget-zero", ("zero", tile), (tile,)), force)
 
     async def leave_out(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
+        tile = self._body(tile)
         return await self._ask(_Request("leave-out", ("sensor", tile, channel), (tile,)), force)
 
     async def take_back(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
+        tile = self._body(tile)
         return await self._ask(_Request("take-back", ("sensor", tile, channel), (tile,)), force)
 
     async def force_waiting(self) -> list[ChangeOutcome]:
@@ -126,6 +130,11 @@ class Changes:
             async with self._turn:  # A change that is half made is finished.
                 for outcome in self.waiting():
                     log.warning("This was still waiting, and is not done: %s.", ", ".join(outcome.changes))
+
+    def _body(self, tile: str) -> str:
+        """What is asked of a plate's site is done to the whole plate."""
+        tiles = self._running.bench.tiles
+        return tiles[tile].body_name(tile) if tile in tiles else tile
 
     def _taken(self) -> Bench:
         reload = self._waiting.get(("reload",))
@@ -213,18 +222,24 @@ class Changes:
         if request.zeros:
             return next(filter(None, (self._hindrance_to_zero(*each) for each in request.zeros.items())), None)
         if request.tiles:
-            return _SHOT if any(shots.unfinished_since(tile) is not None for tile in request.tiles) else None
+            return _SHOT if self._shot_starts(request.tiles) else None
         return _SHOT if plan.begins_run and not shots.is_between_shots else None
 
     def _hindrance_to_zero(self, tile: str, zero: ZeroReading) -> str | None:
         """An offset that appears in a sensor opens a shot that never ends, and a zero is the cure for it."""
-        shots = self._running.shots
-        if (start := shots.unfinished_since(tile)) is not None:
+        if starts := self._shot_starts([tile]):
             is_false = (
-                zero.is_unloaded and start < zero.since and shots.unfinished_since(tile, "mark", "trigger") is None
+                zero.is_unloaded and max(starts) < zero.since and not self._shot_starts([tile], "mark", "trigger")
             )
             return None if is_false else _SHOT
         return None if zero.is_even else f'"{tile}" to come to rest'
+
+    def _shot_starts(self, bodies: Sequence[str], *found_by: FoundBy) -> list[float]:
+        """Of their unfinished shots."""
+        starts = (
+            self._running.shots.unfinished_since(tile, *found_by) for tile in self._running.bench.tiles_of(bodies)
+        )
+        return [start for start in starts if start is not None]
 
     async def _make(self, action: Action, plan: ChangePlan, rewiring: Rewiring | None) -> None:
         await self._measurements.stop_and_wait(self._measurements.disturbed_by(plan.bench, plan.channels))

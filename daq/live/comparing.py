@@ -32,16 +32,18 @@ def differences(old: Bench, new: Bench) -> list[str]:
             found += [f"{key} {_fate(before, after)}"] if before != after else []
             continue
         if key == "tiles":
-            before, after = ({name: as_stated(tile) for name, tile in each.items()} for each in (before, after))
+            before, after = _stated_tiles(old), _stated_tiles(new)
         for name in before | after:
             if before.get(name) != after.get(name) or (key == "instruments" and name in rewired):
                 found.append(f"{key}.{name} {_fate(before.get(name), after.get(name))}")
-    for name in (name for name in new.tiles if name in old.tiles):
-        was, now = adjustment_of(old.tiles[name]), adjustment_of(new.tiles[name])
+    old_bodies = old.bodies
+    for name, body in new.bodies.items():
+        was, now = adjustment_of(old_bodies.get(name, body)), adjustment_of(body)
+        key = f"{'plates' if name in new.plates else 'tiles'}.{name}"
         if was.zeroed != now.zeroed:
-            found.append(f"tiles.{name} {'zeroed' if now.zeroed else 'no longer zeroed'}")
-        found += [f"tiles.{name}: {each} left out" for each in now.left_out if each not in was.left_out]
-        found += [f"tiles.{name}: {each} no longer left out" for each in was.left_out if each not in now.left_out]
+            found.append(f"{key} {'zeroed' if now.zeroed else 'no longer zeroed'}")
+        found += [f"{key}: {each} left out" for each in now.left_out if each not in was.left_out]
+        found += [f"{key}: {each} no longer left out" for each in was.left_out if each not in now.left_out]
     more = len(found) - _MOST_LISTED
     return found if more <= 1 else [*found[:_MOST_LISTED], f"and {more} more"]
 
@@ -51,6 +53,10 @@ def text_diff(old: Bench, new: Bench) -> str:
     before, after = (file_text(bench.text).splitlines() for bench in (old, new))
     diff = "\n".join(difflib.unified_diff(before, after, "before", "after", n=1, lineterm=""))
     return diff if len(diff) <= _LONGEST_DIFF else f"{diff[:_LONGEST_DIFF]}\n(cut short)"
+
+
+def _stated_tiles(bench: Bench) -> dict[str, object]:
+    return {name: as_stated(tile) for name, tile in bench.bodies.items() if name not in bench.plates}
 
 
 def _fate(before: object, after: object) -> str:

@@ -113,7 +113,7 @@ class Latest:
         self._suspect[estimate.tiles] = suspect
         for column, sensor in np.argwhere(suspect != before):
             tile = estimate.tiles[column]
-            channel = self._bench.tiles[tile].channels[sensor]
+            channel = self._bench.tiles[tile].own_channels[sensor]
             data = {"channel": channel, "tile": tile, "suspect": bool(suspect[column, sensor])}
             self._emit(Event(EventKind.SENSOR, now, channel, data))
 

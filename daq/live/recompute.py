@@ -14,9 +14,10 @@ from daq.recording.writing.recorder import Recorder
 from daq.shots.keeper import figures_of
 from daq.shots.measuring.cross_check import cross_check, plan
 from daq.shots.measuring.figures import Span
-from daq.shots.shot import Shot
+from daq.shots.shot import BEAM_FIGURES, Shot
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import Block, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
@@ -27,6 +28,7 @@ _LONGEST_RUN_UP = 30.0  # s beyond the shot's own length, which is what retentio
 _CROSSINGS = 5.0  # of L²/α, which reach back to a time of rest
 _NO_READINGS = "The shot's raw readings are not in the recording."
 _NOT_ALWAYS_GIVEN = {"total_energy_J": None, "total_peak_power_W": None, "cross_check": None, "diagnosis": None}
+_NOT_ALWAYS_GIVEN |= dict.fromkeys(BEAM_FIGURES)
 
 
 def recompute(
@@ -38,7 +40,7 @@ def recompute(
     spec = bench.tiles[names[shot.tile]]
     if method and method is not (spec.method or Method.KALMAN):
         spec = spec.model_copy(update={"method": method, "delay": None})
-    bench = bench.model_copy(update={"tiles": {shot.tile: spec}})
+    bench = bench.model_copy(update={"tiles": {names[shot.tile]: spec}})
     pipeline = Pipeline(bench, run.sources, Method.KALMAN)
     blocks = _raw_around(recording, run, bench, pipeline, start, end)
     estimates = [estimate for block in blocks for estimate in pipeline.push(block).estimates] + pipeline.finish()
@@ -58,7 +60,8 @@ def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str,
         raise InputError("The shot is still in progress. Ask again when it has ended.")
     bench, names = _corrected(run, corrected, [shot.tile, *(each.tile for each in shots)])
     originals = {each.id: each for each in shots if each.tile in names}
-    hit = bench.model_copy(update={"tiles": {name: bench.tiles[name] for name in names.values()}})
+    bodies = [bench.tiles[name].body_name(name) for name in names.values()]  # A plate's beam needs all its sites.
+    hit = bench.model_copy(update={"tiles": {name: bench.tiles[name] for name in bench.tiles_of(bodies)}})
     pipeline = Pipeline(hit, run.sources, Method.KALMAN)
     delays = (
         Pipeline(hit.with_method(Method.KALMAN), run.sources, Method.KALMAN).delays
@@ -107,12 +110,10 @@ def _corrected(run: Run, corrected: Bench, tiles: Collection[str]) -> tuple[Benc
     It gets the zeros that were then in force, and goes without the sensors that are left out now or were then.
     """
     then = run.bench()
-    by_sensors = {
-        frozenset(as_stated(tile).channels): name for name, tile in corrected.tiles.items() if name not in then.tiles
-    }
+    by_sensors = {_sensors_of(tile): name for name, tile in corrected.tiles.items() if name not in then.tiles}
     names = {}
     for tile in tiles:
-        renamed = by_sensors.get(frozenset(as_stated(then.tiles[tile]).channels)) if tile in then.tiles else None
+        renamed = by_sensors.get(_sensors_of(then.tiles[tile])) if tile in then.tiles else None
         if name := tile if tile in corrected.tiles else renamed:
             names[tile] = name
         elif not names:
@@ -128,6 +129,11 @@ def _corrected(run: Run, corrected: Bench, tiles: Collection[str]) -> tuple[Benc
             update={"left_out": tuple(dict.fromkeys(earlier.left_out + now.left_out))}
         )
     return adjusted(bench, adjustments), names
+
+
+def _sensors_of(tile: TileSpec) -> tuple[frozenset[str], frozenset[str]]:
+    """By which a tile is known under another name."""
+    return frozenset(as_stated(tile).channels), frozenset(as_stated(tile).own_channels)
 
 
 def _raw_around(

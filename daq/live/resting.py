@@ -10,8 +10,11 @@ from daq.recording.chunks import VALUE
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.shots.timing import crossing_time, model_of
+from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
+from processing.conduction.scales import capacity
 from processing.errors import InputError
+from processing.plate import Plate
 from processing.tile import Insulated
 
 _LEAST_SECONDS, _LEAST_ROWS = 1.0, 10  # that are averaged, unless the tile's `zero` asks for more
@@ -54,9 +57,19 @@ def _zero(name: str, tile: TileSpec, series: Mapping[str, Series], since: float)
     model, drift = model_of(tile), max(slope for _, slope in lines.values())
     # The steepest gradient that a drift of the whole tile brings is the drift × L²/α, over L.
     span = float(np.ptp([sensor.depth for sensor in tile.sensors])) / model.thickness
-    is_even = drift * crossing_time(model) * span <= _NEGLIGIBLE_K
+    unevenness = crossing_time(model) * span
+    if isinstance(tile, PlateTile):  # Along it, what a drift leaves is the drift × L²/α over the slowest mode's π².
+        unevenness += _time_along(tile.plate.build()) / np.pi**2
+    is_even = drift * unevenness <= _NEGLIGIBLE_K
     is_unloaded = not drift and isinstance(model.back, Insulated) and not model.side
     return ZeroReading(tuple(offsets.values()), float(np.ptp(list(levels.values()))), is_even, is_unloaded, since)
+
+
+def _time_along(plate: Plate) -> float:
+    """L²/α along the side on which heat takes longest to even out."""
+    layers = plate.tile.layers
+    conductances = [layer.thickness * float(layer.material.conductivity_at(25.0)) for layer in layers]
+    return float(np.max(np.square(plate.size) * capacity(plate.tile) / (conductances @ np.array(plate.anisotropy))))
 
 
 def _fit_line(readings: Series) -> tuple[float, float] | None:

@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs, working_order
-from hardware_profiles.schema.tiles import TileSpec
+from hardware_profiles.schema.plates import PlateTile
+from hardware_profiles.schema.tiles import SensorSpec, TileSpec
 from processing.errors import InputError
 from processing.estimators.interface import Method
 from processing.estimators.requirements import check_method
@@ -27,7 +28,7 @@ class Adjustment(BaseModel):
     left_out: tuple[str, ...] = ()  # channels
 
 
-Adjustments = Mapping[str, Adjustment]  # by tile
+Adjustments = Mapping[str, Adjustment]  # by tile, or by plate
 
 
 class AdjustedTile(TileSpec):
@@ -35,6 +36,12 @@ class AdjustedTile(TileSpec):
 
     stated: TileSpec
     adjustment: Adjustment
+
+
+class AdjustedPlateTile(AdjustedTile, PlateTile):
+    """All the tiles of a plate have the same adjustment."""
+
+    __hash__ = PlateTile.__hash__
 
 
 def as_stated(tile: TileSpec) -> TileSpec:
@@ -46,7 +53,7 @@ def adjustment_of(tile: TileSpec) -> Adjustment:
 
 
 def adjustments_of(bench: Bench) -> dict[str, Adjustment]:
-    return {name: tile.adjustment for name, tile in bench.tiles.items() if isinstance(tile, AdjustedTile)}
+    return {name: tile.adjustment for name, tile in bench.bodies.items() if isinstance(tile, AdjustedTile)}
 
 
 def offsets_of(tile: TileSpec) -> tuple[float, ...]:
@@ -67,7 +74,8 @@ def adjustments_in(text: str) -> Adjustments:
 
 def adjusted(bench: Bench, adjustments: Adjustments) -> Bench:
     """With these in place of any that it had. Raises InputError if a tile would have too few sensors."""
-    tiles = {name: _adjusted(name, tile, adjustments.get(name, Adjustment())) for name, tile in bench.tiles.items()}
+    bodies = {name: _adjusted(name, tile, adjustments.get(name, Adjustment())) for name, tile in bench.bodies.items()}
+    tiles = {name: _adjusted_like(bodies[tile.body_name(name)], tile) for name, tile in bench.tiles.items()}
     result = bench.model_copy(update={"tiles": tiles})
     result._text = file_text(bench.text)
     if present := adjustments_of(result):
@@ -77,21 +85,21 @@ def adjusted(bench: Bench, adjustments: Adjustments) -> Bench:
 
 def with_adjustments_of(old: Bench, new: Bench) -> Bench:
     """A sensor stays left out while its tile has it. A zero holds while the file says the same of the offsets."""
-    carried = {}
+    carried, before, after = {}, old.bodies, new.bodies
     for name, adjustment in adjustments_of(old).items():
-        if name in new.tiles:
-            channels = as_stated(new.tiles[name]).channels
+        if name in after:
+            channels = as_stated(after[name]).channels
             left_out = tuple(channel for channel in adjustment.left_out if channel in channels)
-            holds = _basis_of_zero(old, name) == _basis_of_zero(new, name)
+            holds = _basis_of_zero(old, before[name]) == _basis_of_zero(new, after[name])
             carried[name] = (adjustment if holds else Adjustment()).model_copy(update={"left_out": left_out})
     return adjusted(new, carried)
 
 
 def with_learnt_offsets(bench: Bench, learnt: Mapping[str, Sequence[float]]) -> Bench:
     """For tiles that have a `zero`: the offsets that it has given their sensors are stated in its place."""
-    adjustments = adjustments_of(bench)
+    adjustments, bodies = adjustments_of(bench), bench.bodies
     for name, offsets in learnt.items():
-        tile = bench.tiles[name]
+        tile = bodies[name]
         known = dict(zip(as_stated(tile).channels, offsets_of(tile), strict=True))
         known |= zip(tile.channels, offsets, strict=True)
         adjustments[name] = adjustment_of(tile).model_copy(update={"offsets_K": tuple(known.values())})
@@ -101,14 +109,14 @@ def with_learnt_offsets(bench: Bench, learnt: Mapping[str, Sequence[float]]) -> 
 def with_lasting_adjustments_of(old: Bench, new: Bench) -> Bench:
     """For a start of the service, at which a tile that has a `zero` takes it anew."""
     lasting = {
-        name: Adjustment(left_out=each.left_out) if as_stated(old.tiles[name]).zero else each
+        name: Adjustment(left_out=each.left_out) if as_stated(old.bodies[name]).zero else each
         for name, each in adjustments_of(old).items()
     }
     return with_adjustments_of(adjusted(old, lasting), new)
 
 
-def _basis_of_zero(bench: Bench, name: str) -> object:
-    tile = as_stated(bench.tiles[name])
+def _basis_of_zero(bench: Bench, tile: TileSpec) -> object:
+    tile = as_stated(tile)
     behind = [*working_order(bench.channels, tile.channels), *measured_inputs(bench.channels, tile.channels)]
     return tile.zero, [(each.channel, each.offset) for each in tile.sensors], list(map(bench.channels.get, behind))
 
@@ -124,14 +132,25 @@ def _adjusted(name: str, tile: TileSpec, adjustment: Adjustment) -> TileSpec:
         for sensor, offset in zip(stated.sensors, adjustment.offsets_K or offsets_of(stated), strict=True)
         if sensor.channel not in adjustment.left_out
     )
-    changes: dict[str, Any] = {"sensors": sensors, "zero": None if adjustment.offsets_K else stated.zero}
-    result = AdjustedTile.model_construct(**(dict(stated) | changes), stated=stated, adjustment=adjustment)
+    result = _made(stated, adjustment, sensors)
     try:
         if not sensors:
             raise InputError("It would have no sensor.")
-        if adjustment.left_out:
+        if adjustment.left_out and not isinstance(result, PlateTile):
             check_method(result.build(), result.settings(Method.KALMAN))
     except InputError as error:
         left_out = " and ".join(f'"{channel}"' for channel in adjustment.left_out)
         raise InputError(f'"{name}" cannot do without {left_out}. {error} Keep a sensor, or take one back.') from None
     return result
+
+
+def _adjusted_like(body: TileSpec, tile: TileSpec) -> TileSpec:
+    if adjustment_of(body) == adjustment_of(tile):
+        return tile
+    return _made(as_stated(tile), body.adjustment, body.sensors) if isinstance(body, AdjustedTile) else as_stated(tile)
+
+
+def _made(stated: TileSpec, adjustment: Adjustment, sensors: tuple[SensorSpec, ...]) -> AdjustedTile:
+    changes: dict[str, Any] = {"sensors": sensors, "zero": None if adjustment.offsets_K else stated.zero}
+    kind = AdjustedPlateTile if isinstance(stated, PlateTile) else AdjustedTile
+    return kind.model_construct(**(dict(stated) | changes), stated=stated, adjustment=adjustment)

@@ -24,5 +24,5 @@ def findings_of(estimate: Estimate, bench: Bench) -> list[ChannelFinding]:
     found = []
     for column, sensor, kind, words in sorted(estimate.findings):
         tile = estimate.tiles[column]
-        found.append(ChannelFinding(tile, bench.tiles[tile].sensors[sensor].channel, kind, words))
+        found.append(ChannelFinding(tile, bench.tiles[tile].own_channels[sensor], kind, words))
     return found

@@ -1,4 +1,4 @@
-"""Like tiles on one source, and the estimator that they share."""
+"""Like tiles on one source, or the tiles of one plate, and the estimator that they share."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.pipeline.adjustments import AdjustedTile
+from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated, offsets_of
 from daq.pipeline.alignment import Aligner, select_tiles
 from daq.pipeline.guessed_times import GuessedTimes
+from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY, Block, Estimate
-from processing.estimators.factory import make_estimator
-from processing.estimators.interface import Settings
+from processing.estimators.factory import make_estimator, make_plate_estimator
+from processing.estimators.interface import Estimator, Settings
 from processing.estimators.zeroing import Zeroing
+from processing.plate import Plate
 from processing.quality import Quality
 from processing.tile import Tile
 
@@ -27,23 +29,43 @@ class Likeness(NamedTuple):
     settings: Settings
     source: str
     lenders: frozenset[str]
-    is_degraded: bool  # a sensor is left out
+    is_degraded: bool  # a sensor is left out, and the estimator does not know it
+    plate: Plate | None = None  # of which `tile` is the layers and sensors
+    plate_name: str = ""  # since no two plates share an estimator
+
+    def estimator(self, names: tuple[str, ...], interval: float) -> Estimator:
+        if self.plate:
+            return make_plate_estimator(self.plate, self.settings, names, interval)
+        return make_estimator(self.tile, self.settings, names, interval)
 
 
 class TileGroup:
-    """`wire` must be called before the first push."""
+    """The estimator takes the sensors of some bodies, and gives some tiles. `wire` comes before the first push."""
 
     def __init__(self, likeness: Likeness, specs: Mapping[str, TileSpec], interval: float) -> None:
-        self.likeness, self.names, self._specs = likeness, tuple(specs), list(specs.values())
-        self.estimator = make_estimator(likeness.tile, likeness.settings, self.names, interval)
-        offsets = [[each.offset * isinstance(spec, AdjustedTile) for each in spec.sensors] for spec in self._specs]
-        self._offsets: Floats | None = np.array(offsets) if np.any(offsets) else None
-        self._is_kept = np.ones(len(specs), bool)  # of the estimator's tiles
-        self._earlier_energy, self._energy = np.zeros((2, len(specs)))
+        self.likeness, self._bodies = likeness, {spec.body_name(name): spec for name, spec in specs.items()}
+        first, self._tiles = next(iter(specs.values())), tuple(specs)
+        if isinstance(first, PlateTile):
+            # A plate's estimator has every site, and is given no readings of a sensor that is left out.
+            self._tiles = (*first.plate.site_names(likeness.plate_name), likeness.plate_name)
+            self._channels = [as_stated(first).channels]
+            self._is_read = ~np.isin(self._channels, adjustment_of(first).left_out)
+            offsets = np.array([offsets_of(first)])
+        else:
+            self._channels = [spec.channels for spec in specs.values()]
+            self._is_read = np.ones(np.shape(self._channels), bool)
+            offsets = np.array([[each.offset for each in spec.sensors] for spec in specs.values()])
+        offsets *= [[isinstance(spec, AdjustedTile)] for spec in self._bodies.values()]
+        self._offsets: Floats | None = offsets if offsets.any() else None
+        self._measured = [tuple(spec.measured.values()) for spec in self._bodies.values()]
+        self.estimator = likeness.estimator(self._tiles, interval)
+        self._is_kept = np.array([name in specs for name in self._tiles])
+        self.names = tuple(compress(self._tiles, self._is_kept))
+        self._earlier_energy, self._energy = np.zeros((2, len(self._tiles)))
         self._follows_a_gap = False
         self._guessed_times = GuessedTimes(likeness.tile, interval, self.estimator.delay)
         # The estimator's own twin, which tells what that has learnt.
-        self._zeroing = Zeroing(likeness.tile, likeness.settings.zero, len(specs))
+        self._zeroing = Zeroing(likeness.tile, likeness.settings.zero, len(self._bodies))
         self._learnt: Floats | None = None
         self._rests_until, self._has_rested = np.inf, not likeness.settings.zero
 
@@ -52,10 +74,8 @@ class TileGroup:
         self._aligner, self.lenders = aligner, tuple(aligner.loans)
         place = {channel: column for column, channel in enumerate(channels + aligner.borrowed)}
         # A tile that has been dropped may name channels that are gone. Any column will do for it.
-        self._sensors = np.array([[place.get(channel, 0) for channel in spec.channels] for spec in self._specs])
-        self._ambients = np.array(
-            [[place.get(name, 0) for name in spec.measured.values()] for spec in self._specs], int
-        )
+        self._sensors = np.array([[place.get(channel, 0) for channel in body] for body in self._channels])
+        self._ambients = np.array([[place.get(channel, 0) for channel in body] for body in self._measured], int)
 
     def push(self, readings: Block) -> Estimate | None:
         if readings.source != self.likeness.source:
@@ -74,9 +94,11 @@ class TileGroup:
         """The estimator goes on for these alone, and does not know it."""
         self._is_kept[self._is_kept] = stays = [name in names for name in self.names]
         self.names = tuple(compress(self.names, stays))
+        if not self.likeness.plate:
+            self._is_read[~self._is_kept] = False
 
     def go_on_from(self, energies: Mapping[str, float], *, after_a_gap: bool) -> None:
-        self._earlier_energy = self._energy = np.array([energies.get(name, 0.0) for name in self.names])
+        self._earlier_energy = self._energy = np.array([energies.get(name, 0.0) for name in self._tiles])
         self._follows_a_gap = after_a_gap
 
     @property
@@ -85,10 +107,11 @@ class TileGroup:
 
     @property
     def learnt_offsets(self) -> dict[str, list[float]]:
-        """By tile, once the time that its `zero` gives is over."""
+        """By tile or plate, once the time that its `zero` gives is over."""
         if self._learnt is None or not self._has_rested:
             return {}
-        return dict(zip(self.names, self._learnt[self._is_kept].tolist(), strict=True))
+        bodies = zip(self._bodies, self._learnt, self._is_read, strict=True)
+        return {name: offsets[is_read].tolist() for name, offsets, is_read in bodies if is_read.any()}
 
     def _estimate(self, rows: Block | None) -> Estimate | None:
         if not rows:
@@ -98,8 +121,8 @@ class TileGroup:
         temperatures = rows.values.take(self._sensors, axis=1)
         if self._offsets is not None:
             temperatures -= self._offsets
-        if len(self.names) < len(self._specs):
-            temperatures[:, ~self._is_kept] = np.nan
+        if not self._is_read.all():
+            temperatures[:, ~self._is_read] = np.nan
         if not self._has_rested:
             learnt = self._zeroing.offsets(rows.time, temperatures)[-1]
             self._learnt = learnt if self._offsets is None else learnt + self._offsets
@@ -120,4 +143,4 @@ class TileGroup:
             if self._follows_a_gap:
                 self._follows_a_gap = False
                 estimate = Estimate.join([estimate.gap_at(estimate.time[0] - MARK_STEP), estimate])
-        return select_tiles(estimate, self._is_kept) if len(self.names) < len(self._specs) else estimate
+        return select_tiles(estimate, self._is_kept) if len(self.names) < len(self._tiles) else estimate

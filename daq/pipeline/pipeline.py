@@ -15,11 +15,12 @@ from daq.pipeline.group import Likeness, TileGroup
 from daq.pipeline.sources import Source as Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
+from hardware_profiles.schema.plates import PlateTile
+from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import Block, Estimate
 from processing.errors import InputError, suggest
-from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Method
-from processing.estimators.requirements import check_method
+from processing.estimators.requirements import check_method, check_plate
 
 _WARMING_ROWS = 600  # enough for every part of an estimator to have run
 
@@ -39,7 +40,7 @@ class Pipeline:
     def __init__(
         self, bench: Bench, sources: Sequence[Source], default: Method, earlier: "Pipeline | None" = None
     ) -> None:
-        self._bench = bench
+        self._bench, bodies = bench, bench.bodies
         self.sources = sources = with_calculated(bench.channels, sources)
         self._calculators = make_calculators(bench.channels, sources)
         self._sources = {source.name: source for source in sources}
@@ -48,14 +49,18 @@ class Pipeline:
         self._junctions = {
             source.name: self._aligner(source, (), self._junctions_of(source)) for source in measured_sources(sources)
         }
-        self._temperatures = {channel for spec in bench.tiles.values() for channel in spec.thermometers} | {
+        self._temperatures = {channel for spec in bodies.values() for channel in spec.thermometers} | {
             spec.cold_junction
             for name, spec in bench.channels.items()
             if name in self._source_of and isinstance(spec.cold_junction, str)
         }
 
-        likenesses = {name: self._likeness(name, default) for name in bench.tiles}
-        self._needs = {name: self._needs_of(name, default) for name in bench.tiles}
+        # Once for each plate, since the work for each of its tiles would grow as the square of its sensors.
+        of_body = {
+            name: (self._likeness(name, spec, default), self._needs_of(spec, default)) for name, spec in bodies.items()
+        }
+        likenesses = {name: of_body[spec.body_name(name)][0] for name, spec in bench.tiles.items()}
+        self._needs = {name: of_body[spec.body_name(name)][1] for name, spec in bench.tiles.items()}
         self.kept = frozenset(
             name for name, needs in self._needs.items() if earlier and earlier._needs.get(name) == needs
         )
@@ -72,11 +77,12 @@ class Pipeline:
 
     def warm_up(self) -> None:
         """Has the estimators' compiled code loaded, which the first push would otherwise wait for."""
-        for likeness in {group.likeness.settings.method: group.likeness for group in self._groups}.values():
+        likenesses = (group.likeness for group in self._groups)
+        for likeness in {(each.settings.method, each.plate is None): each for each in likenesses}.values():
             tile, interval = likeness.tile, self._sources[likeness.source].interval
             readings = 25 + np.random.default_rng(0).normal(0, 0.05, (_WARMING_ROWS, 1, len(tile.sensors)))
             ambient = np.full((_WARMING_ROWS, 1, len(tile.measured)), 25.0) if tile.measured else None
-            estimator = make_estimator(tile, likeness.settings, ("",), interval)
+            estimator = likeness.estimator(("",) * (len(tile.sensors) + 1 if likeness.plate else 1), interval)
             estimator.push(interval * np.arange(_WARMING_ROWS, dtype=np.float64), readings, ambient)
 
     def take_over(self, earlier: "Pipeline") -> list[Estimate]:
@@ -161,38 +167,44 @@ class Pipeline:
     def groups(self) -> int:
         return len(self._groups)
 
-    def _likeness(self, name: str, default: Method) -> Likeness:
-        spec = self._bench.tiles[name]
-        tile, settings = spec.build(), spec.settings(default)
+    def _likeness(self, name: str, spec: TileSpec, default: Method) -> Likeness:
+        plate = spec.plate.build() if isinstance(spec, PlateTile) else None
+        tile, settings = plate.tile if plate else spec.build(), spec.settings(default)
         if isinstance(spec, AdjustedTile):
             tile = replace(tile, sensors=tuple(replace(sensor, offset=0.0) for sensor in tile.sensors))
         try:
-            check_method(tile, settings)
+            if plate:
+                check_plate(plate, settings)
+            else:
+                check_method(tile, settings)
         except InputError as error:
-            raise InputError(f"tiles.{name}: {error}") from None
+            raise InputError(f"{'plates' if plate else 'tiles'}.{name}: {error}") from None
         # The shallowest sensor carries the most news, so its readings are the ones not to interpolate.
         source = self._source(min(spec.sensors, key=lambda sensor: sensor.depth).channel)
         lenders = frozenset(self._source(channel).name for channel in spec.channels)
+        if plate:
+            return Likeness(tile, settings, source.name, lenders, False, replace(plate, tile=tile), name)
         return Likeness(tile, settings, source.name, lenders, bool(adjustment_of(spec).left_out))
 
-    def _needs_of(self, name: str, default: Method) -> object:
+    def _needs_of(self, spec: TileSpec, default: Method) -> object:
         """All that a tile's estimator depends on. While this stays the same, it can go on."""
-        spec, channels = self._bench.tiles[name], self._bench.channels
-        stated, adjustment = as_stated(spec), adjustment_of(spec)
+        stated, adjustment, channels = as_stated(spec), adjustment_of(spec), self._bench.channels
+        model = stated.plate.build() if isinstance(stated, PlateTile) else stated.build()
         needed = self._bench.with_references(spec.thermometers)
         sources = map(self._source, needed)
         inputs = [
             (each, channels.get(each), source.name, source.interval)
             for each, source in zip(needed, sources, strict=True)
         ]
-        return stated.build(), stated.settings(default), spec.measured, adjustment.zeroed, adjustment.left_out, inputs
+        return model, stated.settings(default), spec.measured, adjustment.zeroed, adjustment.left_out, inputs
 
     def _group(self, likeness: Likeness, names: tuple[str, ...]) -> TileGroup:
         specs = {name: self._bench.tiles[name] for name in names}
         return self._wired(TileGroup(likeness, specs, self._sources[likeness.source].interval))
 
     def _wired(self, group: TileGroup) -> TileGroup:
-        specs, source = [self._bench.tiles[name] for name in group.names], self._sources[group.likeness.source]
+        tiles, source = self._bench.tiles, self._sources[group.likeness.source]
+        specs = {tiles[name].body_name(name): tiles[name] for name in group.names}.values()
         sensors = [channel for spec in specs for channel in spec.channels]
         ambients = [channel for spec in specs for channel in spec.measured.values()]
         group.wire(source.channels, self._aligner(source, sensors, ambients))

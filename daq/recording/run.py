@@ -54,7 +54,7 @@ class Run:
             name: {key: value for key, value in channel.items() if key not in ("instrument", "input")}
             for name, channel in tables.get("channels", {}).items()
         }
-        kept = {key: tables[key] for key in ("tiles", "shots", "alarms") if key in tables}
+        kept = {key: tables[key] for key in ("tiles", "plates", "shots", "alarms") if key in tables}
         bench = Bench.model_validate({"name": self.bench_name, "channels": channels, **kept})
         bench._text = self.bench_text
         return bench

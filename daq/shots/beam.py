@@ -46,6 +46,7 @@ class Beam:
         return all(shot.end is not None for shot in self.shots.values())
 
     def add(self, tile: str, start: float, threshold: float | None = None) -> Shot:
+        body = self.bench.tiles[tile].body_name(tile)
         self.shots[tile] = Shot(
             id=f"{self.id}-{list(self.bench.tiles).index(tile) + 1}",
             beam=self.id,
@@ -56,6 +57,7 @@ class Beam:
             found_by=self.found_by,
             start=start,
             threshold_W_m2=threshold,
+            plate=body if body in self.bench.plates else None,
         )
         return self.shots[tile]
 

@@ -15,6 +15,7 @@ from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
 from daq.shots.finding.edges import Closed, Opened
 from daq.shots.finding.finder import Finder, Found
+from daq.shots.measuring.beam_shape import add_beam_shapes
 from daq.shots.measuring.cross_check import cross_check, plan
 from daq.shots.measuring.diagnosing import add_diagnoses
 from daq.shots.measuring.figures import Changes, Span, measure
@@ -355,6 +356,8 @@ def times_to_check(bench: Bench) -> Mapping[str, float]:
 def figures_of(recording: Recording, bench: Bench, spans: Sequence[Span], is_whole_beam: bool) -> Changes:
     changes = measure(recording, spans, is_whole_beam=is_whole_beam)
     add_diagnoses(recording, spans, changes)
+    if is_whole_beam:
+        add_beam_shapes(recording, spans, changes)
     for span in spans:
         if span.spec and (planned := plan(bench, span.shot.tile)):
             changes[span.shot.id]["cross_check"] = planned[0]

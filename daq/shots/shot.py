@@ -9,6 +9,10 @@ from processing.diagnosis.verdict import Diagnosis
 FoundBy = Literal["flux", "trigger", "mark"]
 EndedBy = Literal["quiet", "trigger", "mark", "data_stopped", "too_long", "service_stopped", "crash", "bench_changed"]
 
+BEAM_FIGURES = (
+    *("beam_centre_x_m", "beam_centre_y_m", "beam_width_x_m", "beam_width_y_m"),
+    *("beam_peak_W_m2", "beam_is_resolved"),
+)
 _CONFIG = ConfigDict(frozen=True, use_attribute_docstrings=True, defer_build=True)
 
 
@@ -76,3 +80,15 @@ class Shot(BaseModel):
     """Half-width at 95%, at the peak's row. Null for a formula, which gives no band."""
     flat_top_W_m2: float | None = None
     """The level at which the load stays near its top. Null if it has no plateau."""
+    plate: str | None = None
+    """The plate whose site or mean the tile is."""
+    beam_centre_x_m: float | None = None
+    """On a plate, from its centre: that of the load averaged over the shot. All the plate's tiles have the same."""
+    beam_centre_y_m: float | None = None
+    beam_width_x_m: float | None = None
+    """The full width at half maximum. Null along a side on which the sensors cannot tell it."""
+    beam_width_y_m: float | None = None
+    beam_peak_W_m2: float | None = None
+    """The highest flux on the plate's face, between the sensors too."""
+    beam_is_resolved: bool | None = None
+    """If false, the beam is too narrow for the sensors: it is narrower than it seems, and its peak is higher."""

@@ -49,15 +49,17 @@ class GrowingWorld:
         self._part_of = {name: self._part_of[name] for name in bench.channels}
         self._parts = list(dict.fromkeys(self._part_of.values()))
         buried = {
-            channel: (each, name)
+            (channel, bool(tile.own_channels)): (each, name)
             for each in self._parts
             for name, tile in reversed(each.bench.tiles.items())
-            for channel in tile.channels
+            for channel in tile.own_channels or tile.channels
             if self._part_of.get(channel) is each
         }
-        self._bodies = {
-            name: buried[tile.channels[0]] for name, tile in bench.tiles.items() if tile.channels[0] in buried
+        # A plate's mean has no sensor of its own, and is known by those of its sites.
+        keys = {
+            n: ((tile.own_channels or tile.channels)[0], bool(tile.own_channels)) for n, tile in bench.tiles.items()
         }
+        self._bodies = {name: buried[key] for name, key in keys.items() if key in buried}
 
     def read(self, channels: Sequence[str], times: Floats) -> Floats:
         if len(self._parts) == 1:

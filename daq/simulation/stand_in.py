@@ -26,7 +26,7 @@ def with_a_board(bench: Bench, path: Path) -> Bench:
     quickest = min((response_time(tile, sensor) for tile in tiles for sensor in tile.sensors), default=1.0)
     rate = min(max(10 ** round(math.log10(_SAMPLES_PER_RESPONSE / max(quickest, 1e-3))), 10), 1000)
     document["instruments"] = {"board": {"profile": "serial-lines", "resource": "/dev/ttyUSB0", "rate": f"{rate} Hz"}}
-    for name, tile in bench.tiles.items():
+    for name, tile in bench.bodies.items():
         if tile.method is Method.SMOOTH:
-            del document["tiles"][name]["method"]
+            del document["plates" if name in bench.plates else "tiles"][name]["method"]
     return parse_bench(tomlkit.dumps(document), str(path), folder=path.parent, default_name=bench.name)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
@@ -14,10 +14,11 @@ from hardware_profiles.schema.outputs.recording import RecordingSpec
 from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from hardware_profiles.schema.outputs.webhook import WebhookSpec
+from hardware_profiles.schema.plates import PlateSpec
 from hardware_profiles.schema.section import Name, Problem, Section
 from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
-from processing.errors import suggest
+from processing.errors import InputError, suggest
 from processing.estimators.interface import Method
 
 
@@ -29,6 +30,7 @@ class Bench(Section):
     instruments: dict[Name, InstrumentSpec] = Field(default_factory=dict)
     channels: dict[str, ChannelSpec] = Field(default_factory=dict)
     tiles: dict[Name, TileSpec] = Field(default_factory=dict)
+    plates: dict[Name, PlateSpec] = Field(default_factory=dict)
     shots: ShotsSpec = Field(default_factory=ShotsSpec)
     alarms: dict[Name, AlarmSpec] = Field(default_factory=dict)
     measurements: dict[Name, MeasurementSpec] = Field(default_factory=dict)
@@ -40,6 +42,30 @@ class Bench(Section):
     simulation: SimulationSpec = Field(default_factory=SimulationSpec)
 
     _text: str = ""
+
+    @model_validator(mode="after")
+    def _has_its_plates_among_its_tiles(self) -> Self:
+        """So that what follows the estimators need not know of plates."""
+        for name, plate in self.plates.items():
+            tiles = plate.tiles(name)
+            if taken := next((each for each in tiles if self.tiles.get(each, tiles[each]) != tiles[each]), None):
+                raise InputError(f'plates.{name}: It makes a tile "{taken}", and there is one already. Rename one.')
+            self.tiles.update(tiles)
+        return self
+
+    @property
+    def bodies(self) -> dict[str, TileSpec]:
+        """The tiles, with each plate only once and under its own name."""
+        bodies: dict[str, TileSpec] = {}
+        for name, tile in self.tiles.items():
+            bodies.setdefault(tile.body_name(name), tile)
+        return bodies
+
+    def tiles_of(self, bodies: Iterable[str]) -> list[str]:
+        """These tiles, and for a plate's name all of its own."""
+        wanted = dict.fromkeys(bodies)
+        sites = (name for name, tile in self.tiles.items() if tile.body_name(name) in wanted)
+        return list(wanted | dict.fromkeys(sites))
 
     @property
     def text(self) -> str:
@@ -63,7 +89,8 @@ class Bench(Section):
         """These channels, and then the cold junctions and excitations that converting them needs."""
         found = list(dict.fromkeys(channels))
         for name in found:  # It grows meanwhile, since a junction may be in a bridge.
-            found += [each for each in self.channels.get(name, ChannelSpec()).references if each not in found]
+            if spec := self.channels.get(name):
+                found += [each for each in spec.references if each not in found]
         return found
 
     def with_method(self, method: Method | None, delay: float | None = None) -> Self:

@@ -67,8 +67,11 @@ def _with_suggestion(mistake: dict[str, Any], keys: list[str]) -> InitErrorDetai
     )
 
 
+NOT_IN_A_NAME = r"/+#\x00-\x1f\x7f-\x9f"
+
+
 def _check_name(name: str) -> str:
-    if not re.fullmatch(r"[^/+#\x00-\x1f\x7f-\x9f]{1,100}", name) or name != name.strip() or name in (".", ".."):
+    if not re.fullmatch(f"[^{NOT_IN_A_NAME}]{{1,100}}", name) or name != name.strip() or name in (".", ".."):
         raise InputError(
             f'"{name}" cannot be a name, because names go into URLs and MQTT topics. '
             "Use 1 to 100 characters, without / + # or spaces at the ends."

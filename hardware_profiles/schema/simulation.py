@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from hardware_profiles.quantities import (
     ABOVE_ZERO,
@@ -16,9 +16,12 @@ from hardware_profiles.quantities import (
     Temperature,
     written_in,
 )
+from hardware_profiles.schema.plates import for_both_axes
 from hardware_profiles.schema.section import Buildable, Problem, Section
 from processing.conduction.loads import Load
+from processing.conduction.spot import Spot
 from processing.errors import InputError, suggest
+from processing.plate import Plate
 
 if TYPE_CHECKING:
     from hardware_profiles.schema.bench import Bench
@@ -27,6 +30,7 @@ MOST_FLUX = 1e10  # W/m²: a hundred times what any armour survives, and so a sl
 MOST_DURATION = 86_400.0  # s
 _LEAST_DURATION = 0.1  # s; the model takes a thousand steps in a usual beam, and must keep up with the clock
 _MOST_ROWS = 100_000
+_Widths = Annotated[tuple[Length, Length], BeforeValidator(for_both_axes, json_schema_input_type=str | tuple[str, str])]
 
 
 class LoadTable(Buildable):
@@ -81,9 +85,16 @@ class SimulationSpec(Section):
     cool_faces: bool = True
     """Whether heat that the backs do not remove is taken out through the faces, after each round of beams."""
     centre: tuple[Coordinate, Coordinate] | None = None
-    """Of the beam. By default, the middle of the tiles' positions."""
-    width: Length | None = None
-    """The standard deviation of the beam's Gaussian profile. By default, two thirds of the way to the farthest tile."""
+    """Of the beam. By default, the middle of the tiles' positions, and a plate's centre."""
+    width: _Widths | None = None
+    """The standard deviation of the beam's Gaussian profile, or one each along x and y.
+
+    By default, two thirds of the way to the farthest tile; and on a plate, about as narrow as its sensors resolve.
+    """
+    sweep: tuple[Coordinate, Coordinate] | None = None
+    """How far the beam's centre swings to each side on a plate, along x and y."""
+    sweep_period: Interval | None = None
+    """By default, as long as a beam."""
     temperature: Temperature = 25.0
     """Of the tiles at rest, and of the room."""
     cooling: Coefficient | None = None
@@ -102,6 +113,13 @@ class SimulationSpec(Section):
     def usual_duration(self) -> float | None:
         return self.duration or (self.load.time_s[-1] - self.load.time_s[0] if self.load else None)
 
+    def spot(self, plate: Plate, duration: float) -> Spot:
+        """Where a beam of that usual duration falls on the plate."""
+        widths = self.width or Spot.usual(plate).widths
+        return Spot(widths, self.centre or (0.0, 0.0), self.sweep or (0.0, 0.0), self.sweep_period or duration)
+
     def problems(self, bench: "Bench") -> Iterator[Problem]:
+        if self.sweep and not bench.plates:
+            yield Problem("sweep", "A beam is swept only over a plate. Add one under [plates], or remove this.")
         if (self.usual_duration or _LEAST_DURATION) < _LEAST_DURATION * 0.999:
             yield Problem("load", f"It must last {_LEAST_DURATION} s or more. End it with rows of zero.")

@@ -1,6 +1,7 @@
 """`[tiles.NAME]`: a tile, its sensors and its method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -57,7 +58,7 @@ class SensorSpec(Section):
     time_constant_tolerance: Duration = 0.0
 
     def build(self) -> Sensor:
-        return Sensor(**{key: value for key, value in self if key != "channel"})
+        return Sensor(**{key: getattr(self, key) for key in SensorSpec.model_fields if key != "channel"})
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
         return bench.thermometer_problems("channel", self.channel)
@@ -141,36 +142,24 @@ _BACKS = (
 _BackSpec = Literal["insulated", "cooled"] | HeatLossSpec | FixedTemperatureSpec
 
 
-class TileSpec(Section):
-    shape: Annotated[Shape, BeforeValidator(_in_lower_case)] = Shape.SLAB
-    """A cylinder or a sphere is heated from outside, and a bore from inside."""
-    radius: Length | None = None
-    """Of the heated face."""
+class BodySpec(Section):
+    """What a tile and a plate have in common."""
+
     thickness: Length | None = None
     """For a solid cylinder or sphere, its radius."""
     material: NamedOrTable | None = None
     layers: tuple[LayerSpec, ...] = ()
     """From the face inward, in place of `thickness` and `material`."""
     back: Annotated[_BackSpec, PlainValidator(_read_back, json_schema_input_type=_BackSpec)]
-    side: SideSpec | None = None
-    """For a rod that is heated at its end, and loses heat from its side."""
     sensors: Annotated[tuple[SensorSpec, ...], Field(min_length=1, max_length=32)]
     method: Annotated[Method | None, BeforeValidator(_in_lower_case)] = None
     """By default `kalman` on a live bench and `smooth` for a log."""
     delay: Duration | None = None
     """How far an estimate looks ahead; for the formulas, half the smoothing window."""
     zero: Interval | None = None
-    """For this long at the start the tile is at rest, and differences between its sensors are offsets."""
-    formula: FormulaSpec = Field(default_factory=FormulaSpec)
-    face: FaceSpec | None = None
-    """Gives incident flux beside the net flux."""
-    fluid: TemperatureOrChannel | None = None
-    """The temperature of the liquid or gas at the face. It gives the heat transfer coefficient."""
+    """For this long at the start it is at rest, and differences between its sensors are offsets."""
     conductivity_tolerance: Fraction = 0.0
     specific_heat_tolerance: Fraction = 0.0
-    area: Area | None = None
-    position: tuple[Coordinate, Coordinate] | None = None
-    """Of the face's centre, across the beam."""
 
     @model_validator(mode="after")
     def _has_a_body(self) -> Self:
@@ -187,46 +176,102 @@ class TileSpec(Section):
     @property
     def measured(self) -> dict[str, str]:
         """The channel of each name in the built tile's `measured`, in that order."""
-        return {name: channel for name, _, channel in self._measured()}
+        return {name: channel for name, _, channel in self._ambients() if isinstance(channel, str)}
 
     @property
     def thermometers(self) -> tuple[str, ...]:
-        """Every channel that the tile's estimate needs."""
+        """Every channel that the estimate needs."""
         return tuple(dict.fromkeys([*self.channels, *self.measured.values()]))
 
-    def build(self) -> Tile:
-        return Tile(
-            self._layers(),
-            tuple(sensor.build() for sensor in self.sensors),
-            self._back(),
-            self.face.build() if self.face else None,
-            self.conductivity_tolerance,
-            self.specific_heat_tolerance,
-            self.shape,
-            self.radius,
-            self.side.build() if self.side else None,
-            None if self.fluid is None else Fluid(_stated(self.fluid)),
-        )
+    def through(self, sensors: Iterable[SensorSpec]) -> Tile:
+        """A slab of its layers and its back, with these sensors."""
+        built = tuple(sensor.build() for sensor in sensors)
+        tolerances = self.conductivity_tolerance, self.specific_heat_tolerance
+        return Tile(self._layers(), built, self._back(), None, *tolerances)
 
     def settings(self, default: Method) -> Settings:
-        return Settings(self.method or default, self.delay, Formula(**dict(self.formula)), self.zero)
+        return Settings(self.method or default, self.delay, zero=self.zero)
 
     def problems(self, bench: "Bench") -> Iterator[Problem]:
-        thickness = sum(layer.thickness for layer in self._layers())
-        too_deep = [index for index, sensor in enumerate(self.sensors) if sensor.depth > thickness * (1 + 1e-9)]
-        for index in too_deep:
-            yield Problem(
-                f"sensors[{index}].depth",
-                f"{self.sensors[index].depth * 1e3:g} mm is beyond the thickness, {thickness * 1e3:g} mm. "
-                "Give the depth from the heated face.",
-            )
+        yield from self._too_deep()
         if len(set(self.channels)) < len(self.channels):
             yield Problem("sensors", "Two sensors have the same channel. Give each its own.")
         if self.method is Method.SMOOTH and bench.instruments:
             yield Problem("method", '"smooth" needs the whole record. Use "kalman" on a live bench.')
-        for _, key, channel in self._measured():
-            yield from bench.thermometer_problems(key, channel)
-        if too_deep:
+        for _, key, channel in self._ambients():
+            if isinstance(channel, str):
+                yield from bench.thermometer_problems(key, channel)
+
+    def _too_deep(self) -> list[Problem]:
+        thickness = sum(layer.thickness for layer in self._layers())
+        return [
+            Problem(
+                f"sensors[{index}].depth",
+                f"{sensor.depth * 1e3:g} mm is beyond the thickness, {thickness * 1e3:g} mm. "
+                "Give the depth from the heated face.",
+            )
+            for index, sensor in enumerate(self.sensors)
+            if sensor.depth > thickness * (1 + 1e-9)
+        ]
+
+    def _ambients(self) -> list[tuple[str, str, float | str | None]]:
+        """The name, the key and the value or channel of each temperature round it."""
+        if isinstance(self.back, HeatLossSpec):
+            return [("back", "back.ambient", self.back.ambient)]
+        return [] if isinstance(self.back, str) else [("back", "back.temperature", self.back.temperature)]
+
+    def _layers(self) -> tuple[Layer, ...]:
+        if self.thickness and self.material:
+            return (Layer(self.thickness, self.material.build()),)
+        return tuple(Layer(layer.thickness, layer.material.build(), layer.contact) for layer in self.layers)
+
+    def _back(self) -> Back:
+        if isinstance(self.back, str):
+            return Insulated() if self.back == "insulated" else Cooled()
+        return self.back.build()
+
+
+class TileSpec(BodySpec):
+    shape: Annotated[Shape, BeforeValidator(_in_lower_case)] = Shape.SLAB
+    """A cylinder or a sphere is heated from outside, and a bore from inside."""
+    radius: Length | None = None
+    """Of the heated face."""
+    side: SideSpec | None = None
+    """For a rod that is heated at its end, and loses heat from its side."""
+    formula: FormulaSpec = Field(default_factory=FormulaSpec)
+    face: FaceSpec | None = None
+    """Gives incident flux beside the net flux."""
+    fluid: TemperatureOrChannel | None = None
+    """The temperature of the liquid or gas at the face. It gives the heat transfer coefficient."""
+    area: Area | None = None
+    position: tuple[Coordinate, Coordinate] | None = None
+    """Of the face's centre, across the beam."""
+
+    @property
+    def own_channels(self) -> tuple[str, ...]:
+        """Those of which its estimate tells whether they are suspect, in that order."""
+        return self.channels
+
+    def body_name(self, name: str) -> str:
+        """From the tile's name, that of the block of matter that it is, or is part of."""
+        return name
+
+    def build(self) -> Tile:
+        return replace(
+            self.through(self.sensors),
+            face=self.face.build() if self.face else None,
+            shape=self.shape,
+            radius=self.radius,
+            side=self.side.build() if self.side else None,
+            fluid=None if self.fluid is None else Fluid(_stated(self.fluid)),
+        )
+
+    def settings(self, default: Method) -> Settings:
+        return replace(super().settings(default), formula=Formula(**dict(self.formula)))
+
+    def problems(self, bench: "Bench") -> Iterator[Problem]:
+        yield from super().problems(bench)
+        if self._too_deep():
             return
         try:
             tile = self.build()
@@ -238,29 +283,11 @@ class TileSpec(Section):
         except InputError as error:
             yield Problem("method" if self.method else "sensors", str(error))
 
-    def _measured(self) -> list[tuple[str, str, str]]:
-        """The name, the key and the channel of each temperature round the tile that is measured."""
-        back = self.back
-        temperatures = [
-            ("back", "back.ambient", back.ambient if isinstance(back, HeatLossSpec) else None),
-            (
-                "back",
-                "back.temperature",
-                back.temperature if isinstance(back, FixedTemperatureSpec) else None,
-            ),
+    def _ambients(self) -> list[tuple[str, str, float | str | None]]:
+        return [
+            *super()._ambients(),
             ("side", "side.ambient", self.side.ambient if self.side else None),
             ("air", "face.air", self.face.air if self.face else None),
             ("surroundings", "face.surroundings", self.face.surroundings if self.face else None),
             ("fluid", "fluid", self.fluid),
         ]
-        return [(name, key, channel) for name, key, channel in temperatures if isinstance(channel, str)]
-
-    def _layers(self) -> tuple[Layer, ...]:
-        if self.thickness and self.material:
-            return (Layer(self.thickness, self.material.build()),)
-        return tuple(Layer(layer.thickness, layer.material.build(), layer.contact) for layer in self.layers)
-
-    def _back(self) -> Back:
-        if isinstance(self.back, str):
-            return Insulated() if self.back == "insulated" else Cooled()
-        return self.back.build()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daq.analysis.results import Series
+from daq.analysis.results import Series, Summary
 from heatload.plots.figure import figure, prefixed
 from processing.arrays import Floats
 from processing.blocks import (
@@ -24,22 +24,29 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 _MOST_NAMED = 12  # in the legend; more curves than this also go without their bands
+_MOST_MAPS = 6  # of plates, which is a page's worth
 _LEGEND_LETTERS = 80  # across the page
 _LEGEND_KEY = 8  # letters' worth of room that an entry takes beside its name
 _BAND_OPACITY = 0.25
 _VAGUEST = 0.5  # of a heat transfer coefficient; one that is less certain does not set the scale
 
 
-def plot_outlines(path: Path, outlines: dict[str, Series]) -> None:
+def plot_summaries(path: Path, summaries: dict[str, Summary]) -> None:
+    outlines = {name: each.outline for name, each in summaries.items() if each.outline}
+    plates = [(name, each.plate) for name, each in summaries.items() if each.plate][:_MOST_MAPS]
     curves = list(outlines.values())
     has_fluid = any(HEAT_TRANSFER in series.fields for series in curves)
-    with figure(path, rows=2 + has_fluid, share_x=False) as axes:
+    with figure(path, rows=2 + has_fluid + len(plates), share_x=False) as axes:
         axes[0].sharex(axes[1])
         axes[0].tick_params(labelbottom=False)
         _draw_flux(axes[0], outlines)
         _draw_heating(axes[1], curves)
         if has_fluid:
             _draw_boiling_curves(axes[2], curves)
+        for map_axes, (name, plate) in zip(axes[2 + has_fluid :], plates, strict=True):
+            from heatload.plots.plates import draw_map
+
+            draw_map(map_axes, name, plate)
 
 
 def _draw_flux(axes: "Axes", outlines: dict[str, Series]) -> None:

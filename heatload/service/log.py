@@ -44,6 +44,7 @@ def log_event(item: Item) -> None:
     if item.kind is EventKind.SHOT:
         peak, energy = _figure(data["peak_W_m2"], "W/m²"), _figure(data["energy_J_m2"], "J/m²")
         message = f"Shot on {item.name}: {data['end'] - data['start']:.3g} s, peak {peak}, energy {energy}"
+        level = level if data.get("plate") in (None, item.name) else logging.DEBUG  # Its mean speaks for a plate.
     elif item.kind is EventKind.ALARM:
         message = f"Alarm {item.name} is {data['state']}: {data['message'] or data['condition']}"
         level = logging.WARNING if data["active"] else level

@@ -170,10 +170,11 @@ class SimulatedBench:
 
     def wait_for_shot(self, tile: str | None = None, *, within: Seconds = _WITHIN) -> Shot:
         """Run until a shot has ended since the last `fire`, and give it. Each shot is given once."""
-        tiles = [each.name for each in self.client.tiles()]
-        if tile is None and len(tiles) != 1:
-            raise InputError(f"The bench has {len(tiles)} tiles. Name one: {', '.join(tiles)}.")
-        name = tiles[0] if tile is None else tile
+        described = self.client.tiles()
+        tiles, bodies = [each.name for each in described], list({each.plate or each.name: 0 for each in described})
+        if tile is None and len(bodies) != 1:
+            raise InputError(f"The bench has {len(bodies)} tiles. Name one: {', '.join(bodies)}.")
+        name = bodies[0] if tile is None else tile
         NotFoundError.check("tile", name, tiles)
 
         def next_shot() -> Shot | None:

@@ -88,6 +88,9 @@ class PlateConduction:
         enthalpy = column[:, None, None] + np.zeros((self.y.size, self.x.size))
         return PlateState(enthalpy, np.full(enthalpy.shape, float(degC)), np.full(len(self._lags), float(degC)))
 
+    def state_of(self, enthalpy: Floats, readings: Floats) -> PlateState:
+        return PlateState(enthalpy, self._temperatures(enthalpy), readings)
+
     def advance(self, state: PlateState, step: float, flux: Floats | float) -> PlateState:
         """One step of so many seconds, under its mean flux at `self.x` and `self.y`."""
         solve = self._solver(state.degC, step)
@@ -114,6 +117,13 @@ class PlateConduction:
         if self._radiating:
             lost += self._radiating * ((degC[-1] + ZERO_CELSIUS) ** 4 - (self.ambient_degC + ZERO_CELSIUS) ** 4)
         return np.asarray(lost)
+
+    def melt_depth(self, degC: Floats) -> Floats:
+        """The m of each column that are liquid."""
+        knots, melted = self._grid.knots, self._grid.melted
+        if not melted[:, : np.searchsorted(knots, degC.max()) + 1].any():
+            return np.zeros(degC.shape[1:])
+        return np.asarray(np.sum([np.interp(at, knots, row) for at, row in zip(degC, melted, strict=True)], axis=0))
 
     def _at_sensors(self, degC: Floats) -> Floats:
         return np.asarray((((self._at_y @ degC) * self._at_x).sum(axis=2).T * self._at_depth).sum(axis=1))

@@ -11,7 +11,7 @@ from processing.arrays import Floats
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.plate_model import PlateConduction
-from processing.conduction.simulation import as_read, checked_times, step_edges
+from processing.conduction.simulation import Simulation, as_read, checked_times, step_edges
 from processing.conduction.spot import Spot
 from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
@@ -26,26 +26,37 @@ _USUAL_CELLS = 40  # along the longer side, under a load of unknown detail
 
 @dataclass(frozen=True)
 class PlateSimulation:
-    """A simulated record and its truth. The last two have a column above each sensor, and last the face's mean."""
+    """A simulated record and its truth. From the flux on, each sensor's site has a column, and last the mean."""
 
     time_s: Floats
     readings_degC: Floats  # (rows, sensors): with each sensor's lag, offset and noise
     peak_surface_temperature_degC: float  # anywhere on the face
     heat_flux_W_m2: Floats
     surface_temperature_degC: Floats
+    back_temperature_degC: Floats
+    melt_depth_m: Floats  # In place of the mean, the deepest.
+
+    def at(self, column: int) -> Simulation:
+        """As for a tile. The readings are still all the plate's."""
+        fields = self.heat_flux_W_m2, self.surface_temperature_degC, self.back_temperature_degC, self.melt_depth_m
+        flux, surface, back, melt = (values[:, column] for values in fields)
+        is_mean = column in (-1, self.readings_degC.shape[1])
+        peak = self.peak_surface_temperature_degC if is_mean else float(surface.max())
+        return Simulation(self.time_s, self.readings_degC, flux, surface, back, melt, peak)
 
 
-def cells_for(plate: Plate, spot: Spot, in_a_width: float = _CELLS_IN_A_WIDTH) -> tuple[int, int]:
-    """As many along x and y as the spot needs. Raises InputError if that is too many."""
+def cells_for(plate: Plate, spot: Spot, most: int = _MOST_CELLS) -> tuple[int, int]:
+    """As many along x and y as the spot needs. Raises InputError if `most` would not put one in its width."""
     cells = []
+    most = most if math.isfinite(max(spot.widths)) else _MOST_CELLS  # A single row is cheap.
     for side, width in zip(plate.size, spot.widths, strict=True):
-        if width < side / _MOST_CELLS:
+        if width < side / most * (1 - 1e-2):
             raise InputError(
                 f"A beam {width * 1e3:g} mm wide is too narrow to simulate on this plate. "
-                f"Give a width of {side / _MOST_CELLS * 1e3:.3g} mm or more."
+                f"Give a width of {side / most * 1e3:.3g} mm or more."
             )
-        needed = math.ceil(in_a_width * side / width)
-        cells.append(min(max(needed, _FEWEST_CELLS), _MOST_CELLS) if math.isfinite(width) else 1)
+        needed = math.ceil(_CELLS_IN_A_WIDTH * side / width)
+        cells.append(min(max(needed, _FEWEST_CELLS), most) if math.isfinite(width) else 1)
     return cells[0], cells[1]
 
 
@@ -87,7 +98,8 @@ def simulate_plate(
     grid = Grid(plate.tile, resolution, initial_degC, refinement)
     model = PlateConduction(plate, grid, cells, initial_degC if ambient_degC is None else ambient_degC)
     state, hottest, row = model.at_rest(initial_degC), initial_degC, 1
-    readings, surface = (np.full((len(time), len(x) + more), float(initial_degC)) for more in (0, 1))
+    readings, surface, back = (np.full((len(time), len(x) + more), float(initial_degC)) for more in (0, 1, 1))
+    melt = np.zeros(surface.shape)
     for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         state = model.advance(state, end - start, flux((start + end) / 2, model.x, model.y))
         face = state.degC[0]
@@ -96,6 +108,9 @@ def simulate_plate(
         hottest = max(hottest, float(face.max()))
         if end == time[row]:
             readings[row], surface[row] = state.readings, np.append(model.above_sensors(face), face.mean())
+            behind, liquid = state.degC[-1], model.melt_depth(state.degC)
+            back[row] = np.append(model.above_sensors(behind), behind.mean())
+            melt[row] = np.append(np.maximum(model.above_sensors(liquid), 0), liquid.max())
             row += 1
     truth = np.array([np.append(flux(at, x, y), flux(at, model.x, model.y).mean()) for at in time.tolist()])
-    return PlateSimulation(time, as_read(plate.tile, readings, seed), hottest, truth, surface)
+    return PlateSimulation(time, as_read(plate.tile, readings, seed), hottest, truth, surface, back, melt)

@@ -106,7 +106,7 @@ def checked_times(time_s: ArrayLike, refinement: int) -> Floats:
 
 def as_read(tile: Tile, degC: Floats, seed: int | None) -> Floats:
     """With each sensor's offset, and with its noise unless the seed is None."""
-    readings = degC + np.array([sensor.offset for sensor in tile.sensors])
+    readings: Floats = degC + np.array([sensor.offset for sensor in tile.sensors])
     if seed is not None:
         noise = [sensor.noise or DEFAULT_NOISE for sensor in tile.sensors]
         readings += noise * np.random.default_rng(seed).standard_normal(readings.shape)

@@ -56,7 +56,9 @@ class Spot:
         return mean
 
     def _centre(self, axis: int, time_s: ArrayLike) -> Floats:
-        return self.centre[axis] + self.sweep[axis] * np.sin(2 * np.pi * np.asarray(time_s, float) / self.sweep_period)
+        swing = np.sin(2 * np.pi * np.asarray(time_s, float) / self.sweep_period)
+        return np.asarray(self.centre[axis] + self.sweep[axis] * swing)
 
     def _along(self, axis: int, time_s: ArrayLike, at: ArrayLike) -> Floats:
-        return np.exp(-0.5 * ((np.asarray(at, float) - self._centre(axis, time_s)) / self.widths[axis]) ** 2)
+        away = (np.asarray(at, float) - self._centre(axis, time_s)) / self.widths[axis]
+        return np.asarray(np.exp(-0.5 * away**2))

@@ -9,8 +9,9 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from api.web import answers, limits
-from api.web.context import LATEST_TIME, Limit, MaxPoints, Served, Service, Showing, Shown, Span, Truth
+from api.web import answers, limits, maps
+from api.web.context import LATEST_TIME, Limit, MapPoints, MaxPoints, Served, Service, Showing, Shown, Span, Truth
+from api.web.models import PlateMap
 from api.web.responses import as_download, as_json, as_tile_series
 from api.web.series import TileSeries
 from daq.recording.reading.export import export
@@ -165,6 +166,13 @@ async def heat_flux(
         )
     is_ours = isinstance(service, Service) and shot.run in service.running.recorder.stretch
     return await as_tile_series(series, service.world if truth and is_ours else None, shot.tile)
+
+
+@recorded.get("/shots/{id}/map", response_model=PlateMap)
+async def shot_map(service: Shown, id: str, points: MapPoints = 61) -> Response:
+    """For a shot on any of a plate's tiles: the flux on a grid, averaged over the plate's shot."""
+    shot, now = await _find(service, id), service.clock.now()
+    return as_json(await service.workers.queries.run(maps.shot_map, service.recording, shot, now, points))
 
 
 @recorded.get("/shots/{id}/reworked")

@@ -12,10 +12,12 @@ from daq.pipeline.pipeline import Source
 from daq.shots.finding.detector import Detector
 from daq.shots.finding.edges import Edge
 from daq.shots.finding.gate import Gate
+from daq.shots.finding.plates import PlateDetector
 from daq.shots.finding.rest import Resolution
 from daq.shots.shot import EndedBy, FoundBy
 from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.plates import PlateTile
 from processing.blocks import Block, Estimate
 
 Found = list[tuple[FoundBy, Edge]]
@@ -108,7 +110,9 @@ class Finder:
             return []
         if tiles in self._outdated and self._steps:
             self._outdated.discard(tiles)
-            sensors = [[self._steps.get(each, (0.0, False)) for each in self._bench.tiles[n].channels] for n in tiles]
+            specs = self._bench.tiles
+            bodies = {specs[name].body_name(name): specs[name] for name in tiles}.values()
+            sensors = [[self._steps.get(each, (0.0, False)) for each in body.channels] for body in bodies]
             steps, has_moved = np.max(sensors, axis=1).T
             detector.rest.set_resolution(steps, has_moved > 0)
         return [("flux", edge) for edge in detector.push(estimate)]
@@ -146,5 +150,7 @@ class Finder:
         self._flows[tiles] = _Flow(max(quiet_time(self._spec, delay, interval), stale_after(interval)))
         self._flow_of |= dict.fromkeys(tiles, self._flows[tiles])
         if self._spec.detects:
-            self._detectors[tiles] = Detector(self._spec, self._bench.tiles[tiles[0]].build(), first, delay, interval)
+            last = self._bench.tiles[tiles[-1]]
+            kind = PlateDetector if isinstance(last, PlateTile) else Detector
+            self._detectors[tiles] = kind(self._spec, last.build(), first, delay, interval)
             self._outdated.add(tiles)

@@ -14,6 +14,7 @@ from daq.shots.shot import CrossCheck, Shot
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.shots import CoolantSpec
+from hardware_profiles.schema.plates import PlateTile
 from processing.arrays import Floats
 from processing.blocks import ENERGY
 from processing.conduction.scales import back_coefficient, resistance, side_coefficient, stored_heat
@@ -36,6 +37,8 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     """The check that a tile allows, and how long after a shot it can be made."""
     if circuit := _circuit_of(bench, name):
         return CrossCheck(against="coolant"), _draining_time(bench, circuit)
+    if isinstance(bench.tiles[name], PlateTile):  # Heat spreads along a plate for longer than shots are apart.
+        return None
     tile = model_of(bench.tiles[name])
     if isinstance(tile.back, Insulated | HeatLoss) and _biot(tile, _ROOM_DEGC) <= _LARGEST_BIOT:
         return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)

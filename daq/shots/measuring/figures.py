@@ -42,20 +42,22 @@ def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool)
     start = min(span.start - span.blur - 4 * span.interval for span in spans)
     end = max(span.end + span.blur + 4 * span.interval for span in spans)
     areas = {span.shot.tile: span.spec.area for span in spans if span.spec and span.spec.area}
-    has_totals = is_whole_beam and len(areas) == len(spans)
+    # A plate's mean stands for all its sites.
+    bodies = {span.spec.body_name(span.shot.tile) if span.spec else span.shot.tile for span in spans}
+    has_totals = is_whole_beam and bodies == areas.keys()
     tallies, power = [_Tally(span) for span in spans], math.nan
     for window in recording.windows(run, start, end, len(names)):
         series = recording.tiles(names, *window, run=run)
         for tally in tallies:
             tally.add(series[tally.span.shot.tile])
         if has_totals:
-            power = _larger(power, _peak_power(series, areas))
+            power = _larger(power, _peak_power({name: series[name] for name in areas}, areas))
 
     unbanded = [tally.span.shot.tile for tally in tallies if not tally.has_band]
     lead_in = max(1.0, 30 * max(span.interval for span in spans))
     before = recording.tiles(unbanded, start - lead_in, start, run=run)
     changes = {tally.span.shot.id: tally.figures(before.get(tally.span.shot.tile)) for tally in tallies}
-    energies = [figures["energy_J"] for figures in changes.values()]
+    energies = [changes[span.shot.id]["energy_J"] for span in spans if span.shot.tile in areas]
     if has_totals and None not in energies:
         for figures in changes.values():
             figures.update(total_energy_J=sum(energies), total_peak_power_W=number(power))

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from daq.simulation.world.targets import Target, resting_temperature, sensor_range
+from daq.simulation.world.plates import PlateTarget
+from daq.simulation.world.targets import TileTarget, resting_temperature, sensor_range
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import held_unit
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
 from processing.tile import Tile
+
+Target = TileTarget | PlateTarget
 
 _TYPICAL = {
     "V": 2.0,
@@ -44,7 +47,7 @@ class Channels:
         self._terms: dict[Target, list[tuple[int, int, Floats]]] = defaultdict(list)
 
         self._set_idle_values(bench)
-        target_of = {name: target for target in targets for name in target.gains}
+        target_of = {name: target for target in targets for name in target.tiles}
         self._attach_tiles(bench, tiles, target_of)
         self._attach_coolant(bench, target_of)
         self._add_hum(bench)
@@ -94,7 +97,7 @@ class Channels:
             if (fluid := spec.measured.get("fluid")) and fluid in self.index:  # It heats the face, so it is hotter.
                 room = sensor_range(bench, fluid)[1] - target.rest_degC
                 self.constant[self.index[fluid]] += min(_HOT_FLUID, 0.9 * room)
-            for channel, sensor in zip(spec.channels, tile.sensors, strict=True):
+            for channel, sensor in zip(spec.own_channels, tile.sensors, strict=False):  # A plate's mean has none.
                 if channel not in attached:  # A channel that two tiles name is buried in the first.
                     attached.add(channel)
                     column = self.index[channel]

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Sequence
 from threading import Lock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from daq.simulation.world.beams import BEAMS, CUSTOM, BeamShape, BeamStart, beam_shapes
-from daq.simulation.world.channels import Channels
+from daq.simulation.world.channels import Channels, Target
+from daq.simulation.world.plates import PlateTarget
 from daq.simulation.world.schedule import Schedule, Timing
 from daq.simulation.world.targets import beam_duration, make_targets
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
 from processing.conduction.loads import Load
-from processing.conduction.model import State
 from processing.errors import InputError, NotFoundError
 
 _STEPS_IN_A_SPAN = 200  # Time is solved a span at once, so that most reads only interpolate.
@@ -26,7 +26,7 @@ _NOISE_BITS = 18
 
 
 class _Checkpoint(NamedTuple):
-    states: list[list[State]]  # of each target
+    states: list[Any]  # of each target, in its own form
     values: Floats  # of each channel
 
 
@@ -44,10 +44,14 @@ class World:
         self._shapes = beam_shapes(spec.load.build() if spec.load else None)
         self.beams: tuple[str, ...] = tuple(self._shapes)
         self._start, self._step = start, duration / _STEPS_IN_A_BEAM
-        self._targets = make_targets(bench, tiles, timing, self._step)
+        apart = {name: tiles[name] for name in bench.bodies if name not in bench.plates}
+        self._targets: list[Target] = [
+            *make_targets(bench, apart, timing, self._step),
+            *(PlateTarget(bench, name, timing, self._step) for name in bench.plates),
+        ]
         in_a_round = [self._shapes[CUSTOM if spec.load else name] for name in BEAMS]
         self._schedule = Schedule(timing, in_a_round, len(self._targets), cycle=spec.cycle, cool_faces=spec.cool_faces)
-        self._target_of = {name: target for target in self._targets for name in target.gains}
+        self._target_of = {name: target for target in self._targets for name in target.tiles}
         self._channels = Channels(bench, tiles, self._targets)
 
         random = np.random.default_rng(seed if spec.seed is None else spec.seed)
@@ -116,10 +120,10 @@ class World:
 
     def true_flux(self, tile: str, times: Floats) -> Floats:
         """The net flux into a tile's face in W/m², for times up to a day back."""
-        target = self._target_of[tile]
+        target, elapsed = self._target_of[tile], np.asarray(times, float) - self._start
         with self._lock:
-            fluxes = self._schedule.flux(np.asarray(times, float) - self._start)
-        return target.gains[tile] * target.net(fluxes[:, self._targets.index(target)])
+            fluxes = self._schedule.flux(elapsed)
+        return target.true_flux(tile, elapsed, fluxes[:, self._targets.index(target)])
 
     def _span(self, span: int) -> Floats | None:
         """(steps + 1, channels) over a span, unless it has been forgotten."""
@@ -148,7 +152,7 @@ class World:
         values[0] = first.values
         states = []
         for index, (target, before) in enumerate(zip(self._targets, first.states, strict=True)):
-            after, outputs = target.advance(before, np.full(count, stride * self._step), energy[:, index])
+            after, outputs = target.advance(before, edges * self._step, energy[:, index])
             self._channels.add_rises(values[1:], target, outputs)
             states.append(after)
         return _Checkpoint(states, values[-1].copy()), values

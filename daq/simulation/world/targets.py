@@ -10,6 +10,8 @@ import numpy as np
 from daq.simulation.world.schedule import MOST_STORED, Timing
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
+from hardware_profiles.schema.simulation import SimulationSpec
+from hardware_profiles.schema.tiles import TileSpec
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
 from processing.conduction.grid import Grid, lagrange_weights
@@ -22,7 +24,7 @@ _RISE = 100.0  # K at the face in a steady beam, at most
 _UNNAMED_RANGE = (-200.0, 400.0)  # °C for a sensor of unstated type: that of type T, the narrowest in common use
 
 
-class Target:
+class TileTarget:
     """Tiles of one build. They differ only in their share of the beam, and in where their sensors are.
 
     However many they are, a few shares are solved and the rest are interpolated between those.
@@ -32,8 +34,8 @@ class Target:
         self, bench: Bench, tiles: Mapping[str, Tile], gains: Mapping[str, float], timing: Timing, step: float
     ) -> None:
         first = next(iter(tiles))
-        low, high = _common_range(bench, [channel for name in tiles for channel in bench.tiles[name].channels])
-        self.rest_degC = _rest(tiles[first], resting_temperature(bench, low, high))
+        low, high = common_range(bench, [channel for name in tiles for channel in bench.tiles[name].channels])
+        self.rest_degC = rest_of(tiles[first], resting_temperature(bench, low, high))
         self._ambients = Ambients.of(tiles[first], self.rest_degC)
         self._columns = {
             place: column
@@ -43,13 +45,11 @@ class Target:
         self._model = Conduction(body, Grid(body, step, self.rest_degC), cooling=bench.simulation.cooling)
         fall = _quench(body, self.rest_degC)
         limit = self.rest_degC + fall if fall else high
-        self.peak = bench.simulation.usual_peak or _safe_peak(body, timing.duration, self.rest_degC, limit)
+        self.peak = bench.simulation.usual_peak or safe_peak(body, timing.duration, self.rest_degC, limit)
         self.peak *= -1 if fall else 1
-        # The face is cooled only of the heat that the back would not remove within a round.
-        leak_rate = self._model.back_coefficient / (1 + self._model.back_coefficient * resistance(body.layers) / 2)
-        self._face_cooling = max(0.0, 1 - timing.period * (leak_rate + side_coefficient(body)) / capacity(body))
+        self._face_cooling = face_cooling(body, self._model.back_coefficient, timing)
 
-        self.gains = {name: gains[name] for name in tiles}
+        self.tiles, self.gains = tuple(tiles), {name: gains[name] for name in tiles}
         self._solved = np.unique(list(self.gains.values()))
         if len(self._solved) > _SOLVED_GAINS:
             chebyshev = (1 - np.cos(np.linspace(0, np.pi, _SOLVED_GAINS))) / 2
@@ -60,13 +60,18 @@ class Target:
     def at_rest(self) -> list[State]:
         return [self._model.at_rest(self.rest_degC)] * len(self._solved)
 
-    def net(self, heating_and_cooling: Floats) -> Floats:
+    def true_flux(self, tile: str, times: Floats, heating_and_cooling: Floats) -> Floats:
+        """From its share of the schedule's fluxes at these times."""
+        return self.gains[tile] * self._net(heating_and_cooling)
+
+    def _net(self, heating_and_cooling: Floats) -> Floats:
         """From its share of the schedule's fluxes or energies, the net one of a tile that has the whole beam."""
         return np.asarray(self.peak * (heating_and_cooling[0] - self._face_cooling * heating_and_cooling[1]))
 
-    def advance(self, states: list[State], steps: Floats, energy: Floats) -> tuple[list[State], Floats]:
+    def advance(self, states: list[State], edges: Floats, energy: Floats) -> tuple[list[State], Floats]:
         """The new states, and the outputs (steps, columns, solved gains), given this target's energy at each edge."""
-        fluxes = np.diff(self.net(energy)) / steps
+        steps = np.diff(edges)
+        fluxes = np.diff(self._net(energy)) / steps
         runs = [
             self._model.advance(state, steps, gain * fluxes, self._ambients)
             for state, gain in zip(states, self._solved, strict=True)
@@ -83,7 +88,13 @@ class Target:
         return len(self._columns), self._mix[tile]
 
 
-def _rest(tile: Tile, room_degC: float) -> float:
+def face_cooling(tile: Tile, back_coefficient: float, timing: Timing) -> float:
+    """The share of a round's heat that the face is cooled of: that which the back would not remove in the time."""
+    leak_rate = back_coefficient / (1 + back_coefficient * resistance(tile.layers) / 2)
+    return max(0.0, 1 - timing.period * (leak_rate + side_coefficient(tile)) / capacity(tile))
+
+
+def rest_of(tile: Tile, room_degC: float) -> float:
     """A tile rests at the temperature of what it loses heat to."""
     ambients = Ambients.of(tile, room_degC)
     has_sink_behind = isinstance(tile.back, HeatLoss | FixedTemperature)
@@ -100,13 +111,13 @@ def _place(sensor: Sensor) -> Sensor:
     return Sensor(sensor.depth, time_constant=sensor.time_constant)
 
 
-def make_targets(bench: Bench, tiles: Mapping[str, Tile], timing: Timing, step: float) -> list[Target]:
+def make_targets(bench: Bench, tiles: Mapping[str, Tile], timing: Timing, step: float) -> list[TileTarget]:
     builds: dict[object, dict[str, Tile]] = defaultdict(dict)
     for name, tile in tiles.items():
-        rest = resting_temperature(bench, *_common_range(bench, list(bench.tiles[name].channels)))
+        rest = resting_temperature(bench, *common_range(bench, list(bench.tiles[name].channels)))
         builds[tile.layers, tile.back, tile.shape, tile.radius, tile.side, rest, _quench(tile, rest)][name] = tile
-    gains = _beam_profile(bench)
-    return [Target(bench, alike, gains, timing, step) for alike in builds.values()]
+    gains = _beam_profile({name: bench.tiles[name] for name in tiles}, bench.simulation)
+    return [TileTarget(bench, alike, gains, timing, step) for alike in builds.values()]
 
 
 def beam_duration(bench: Bench, tiles: Mapping[str, Tile]) -> float:
@@ -135,12 +146,12 @@ def sensor_range(bench: Bench, channel: str) -> tuple[float, float]:
     return _UNNAMED_RANGE[0], max(_UNNAMED_RANGE[1], bench.simulation.temperature + _RISE * 4)
 
 
-def _common_range(bench: Bench, channels: list[str]) -> tuple[float, float]:
+def common_range(bench: Bench, channels: list[str]) -> tuple[float, float]:
     lows, highs = zip(*(sensor_range(bench, channel) for channel in channels), strict=True)
     return max(lows), min(highs)
 
 
-def _safe_peak(tile: Tile, duration: float, rest_degC: float, highest_degC: float) -> float:
+def safe_peak(tile: Tile, duration: float, rest_degC: float, highest_degC: float) -> float:
     """A round flux that shows well, and keeps the tile within its sensors' range however often the beam is fired."""
     model = Conduction(tile, Grid(tile, duration / 20, rest_degC), cooling=0.0)
     _, trace = model.advance(
@@ -157,13 +168,13 @@ def _round_numbers(near: float) -> Iterator[float]:
     return (digit * 10.0 ** math.floor(math.log10(near)) for digit in (0.5, 1, 2, 3, 5, 10))
 
 
-def _beam_profile(bench: Bench) -> dict[str, float]:
+def _beam_profile(tiles: Mapping[str, TileSpec], beam: SimulationSpec) -> dict[str, float]:
     """Each tile's share of the peak. A tile with no position gets all of it."""
-    placed = {name: tile.position for name, tile in bench.tiles.items() if tile.position}
-    gains = dict.fromkeys(bench.tiles, 1.0)
+    placed = {name: tile.position for name, tile in tiles.items() if tile.position}
+    gains = dict.fromkeys(tiles, 1.0)
     if placed:
         positions = np.array(list(placed.values()))
-        radii = np.hypot(*(positions - (bench.simulation.centre or positions.mean(axis=0))).T)
-        width = bench.simulation.width or radii.max() / 1.5 or 1.0
-        gains |= zip(placed, np.exp((radii.min() ** 2 - radii**2) / (2 * width**2)).round(9).tolist(), strict=True)
+        offsets = positions - (beam.centre or positions.mean(axis=0))
+        radii = np.hypot(*(offsets / (beam.width or np.hypot(*offsets.T).max() / 1.5 or 1.0)).T)  # in widths
+        gains |= zip(placed, np.exp((radii.min() ** 2 - radii**2) / 2).round(9).tolist(), strict=True)
     return gains

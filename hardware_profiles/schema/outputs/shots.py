@@ -67,7 +67,9 @@ class CoolantSpec(Section):
     def problems(self, bench: "Bench") -> Iterator[Problem]:
         for index, tile in enumerate(self.tiles):
             yield from bench.tile_problems(f"tiles[{index}]", tile)
-            if tile in bench.tiles and bench.tiles[tile].area is None:
+            if tile in bench.tiles and (plate := bench.tiles[tile].body_name(tile)) != tile:
+                yield Problem(f"tiles[{index}]", f'The coolant takes the heat of the whole plate. List "{plate}".')
+            elif tile in bench.tiles and bench.tiles[tile].area is None:
                 yield Problem(f"tiles[{index}]", f'The coolant gives joules, so give tiles.{tile} its area = "4 cm^2".')
             if sum(circuit.tiles.count(tile) for circuit in bench.shots.coolant.values()) > 1:
                 yield Problem(f"tiles[{index}]", f'"{tile}" is listed twice under [shots.coolant]. List it once.')

@@ -1,7 +1,7 @@
 """The options of the commands that put a load on a modelled tile."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,9 +15,10 @@ from processing.errors import InputError, NotFoundError, suggest
 if TYPE_CHECKING:
     from hardware_profiles.schema.bench import Bench
     from processing.conduction.loads import Load
+    from processing.conduction.spot import Spot
 
 BenchFile = Annotated[Path, typer.Argument(help="The bench file. Its tiles are enough.", metavar="BENCH")]
-TileName = Annotated[str | None, typer.Option(help="Which tile, if there are several.", metavar="NAME")]
+TileName = Annotated[str | None, typer.Option(help="Which tile or plate, if there are several.", metavar="NAME")]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,19 @@ class Exposure:
     incident: bool
     cooling: float | None
     ambient_degC: float
+    beam: dict[str, Any] = field(default_factory=dict)  # keys of [simulation] that the options set
+
+    def check(self, bench: "Bench", bodies: list[str]) -> None:
+        """That each option has something to act on."""
+        has_plate = any(name in bench.plates for name in bodies)
+        if self.beam and not has_plate:
+            raise InputError("--centre, --width and --sweep place a beam on a plate. A tile's load is uniform.")
+        if self.incident and has_plate:
+            raise InputError("A plate's load is the net flux. Leave out --incident.")
+
+    def spot_on(self, bench: "Bench", plate: str) -> "Spot":
+        duration = float(self.load.time_s[-1] - self.load.time_s[0])
+        return bench.simulation.model_copy(update=self.beam).spot(bench.plates[plate].build(), duration)
 
     def interval_for(self, bench: "Bench", tile: str) -> float:
         """As given, or that of the tile's instrument, or else a thousandth of the load's length."""
@@ -42,16 +56,21 @@ class Exposure:
 
 
 def one_tile(bench: "Bench", name: str | None) -> str:
+    """Or one plate, for which any of its tiles stands."""
     if name is not None:
         NotFoundError.check("tile", name, bench.tiles)
-        return name
-    if len(bench.tiles) != 1:
-        raise InputError(f"The bench has {len(bench.tiles)} tiles. Name one with --tile. {suggest('', bench.tiles)}")
-    return next(iter(bench.tiles))
+        return bench.tiles[name].body_name(name)
+    if len(bodies := bench.bodies) != 1:
+        raise InputError(f"The bench has {len(bodies)} tiles. Name one with --tile. {suggest('', bodies)}")
+    return next(iter(bodies))
 
 
 def _option(text: str, *names: str, metavar: str | None = "Q") -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The load")
+
+
+def _on_plate(text: str, metavar: str = "X,Y") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="The beam on a plate (by default, as [simulation])")
 
 
 def _exposure(
@@ -76,6 +95,10 @@ def _exposure(
         str | None, _option("Of a coolant, and of each ambient or fluid that is a channel. By default, as --initial.")
     ] = None,
     cooling: Annotated[str | None, _option('The coefficient at a "cooled" back, such as "30 kW/m^2/K".')] = None,
+    centre: Annotated[str | None, _on_plate('From the plate\'s centre, such as "10 mm, -5 mm".')] = None,
+    width: Annotated[str | None, _on_plate('Its standard deviation, such as "15 mm", or "5 mm, 40 mm".')] = None,
+    sweep: Annotated[str | None, _on_plate('How far it swings to each side, such as "30 mm, 0 mm".')] = None,
+    sweep_period: Annotated[str | None, _on_plate("By default, as long as the load.", "Q")] = None,
 ) -> Exposure:
     from processing.conduction.loads import Load
 
@@ -95,7 +118,14 @@ def _exposure(
         raise InputError(f"{'--initial' if degC <= around else '--ambient'} must be above absolute zero.")
     interval = 1 / _positive("--rate", rate, "Hz", "1 kHz") if rate else None
     coefficient = _positive("--cooling", cooling, "W/m^2/K", "30 kW/m^2/K") if cooling else None
-    return Exposure(heating, load, interval, degC, incident, coefficient, around)
+    beam = {
+        "centre": centre and _pair("--centre", centre),
+        "width": width and _pair("--width", width if "," in width else f"{width},{width}"),
+        "sweep": sweep and _pair("--sweep", sweep),
+        "sweep_period": sweep_period and _positive("--sweep-period", sweep_period, "s", "0.5 s"),
+    }
+    given = {key: value for key, value in beam.items() if value}
+    return Exposure(heating, load, interval, degC, incident, coefficient, around, given)
 
 
 with_exposure = shared_options("exposure", _exposure)
@@ -105,6 +135,13 @@ def _positive(option: str, text: str, unit: str, example: str) -> float:
     if (value := quantity(option, text, unit, example)) <= 0:
         raise InputError(f'{option} must be above zero, such as "{example}".')
     return value
+
+
+def _pair(option: str, text: str) -> tuple[float, float]:
+    if len(parts := text.split(",")) != 2:
+        raise InputError(f'{option} needs one length along x and one along y, such as "10 mm, 5 mm".')
+    x, y = (quantity(option, part.strip(), "m", "10 mm") for part in parts)
+    return x, y
 
 
 def _read_load(path: Path, column: str | None) -> "Load":

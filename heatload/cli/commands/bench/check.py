@@ -14,9 +14,14 @@ def check(bench: Annotated[Path, typer.Argument(help="The bench file.")]) -> Non
 
     loaded = load_bench(bench)
     tell(*(f"{bench}: warning: {warning}" for warning in bench_warnings(loaded)))
-    counts = (len(loaded.instruments), len(loaded.channels), len(loaded.tiles), len(loaded.alarms))
-    nouns = ("instrument", "channel", "tile", "alarm")
+    tiles = len(loaded.bodies) - len(loaded.plates)
+    counts = (len(loaded.instruments), len(loaded.channels), tiles, len(loaded.plates), len(loaded.alarms))
+    nouns = ("instrument", "channel", "tile", "plate", "alarm")
     parts = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in zip(counts, nouns, strict=True) if count]
     print(f"{bench}: OK. {', '.join(parts)}.")
+    for name, plate in loaded.plates.items():
+        from processing.plates.beam import resolution_in_words
+
+        print(f"{name}: {resolution_in_words(plate.build())}")
     if not loaded.instruments:
         print("It names no instruments, so it serves for logs but not for `heatload run`.")

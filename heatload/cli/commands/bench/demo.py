@@ -14,6 +14,9 @@ _BROKER_PORT = 1883
 
 @with_service_options
 def demo(
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="Another of the examples that `heatload init` writes, such as plate.")
+    ] = "demo",
     broker_port: Annotated[
         int | None,
         typer.Option(
@@ -40,7 +43,7 @@ def demo(
         from heatload.service.inputs import Instruments
         from heatload.service.serve import serve
 
-        text = example_bench("demo").decode()
+        text = example_bench(example).decode()
         text = text.partition("[mqtt]")[0] if no_broker else text.replace(f":{_BROKER_PORT}", f":{port}")
-        bench = parse_bench(text, "demo.toml")
+        bench = parse_bench(text, f"{example}.toml", default_name=example)
         serve(bench, Instruments(bench, simulate=True), service)

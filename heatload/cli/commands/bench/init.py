@@ -16,8 +16,8 @@ def init(
         str,
         typer.Option(
             metavar="NAME",
-            help="Start from quench-probe, rocket-chamber, plate-thermometer, surface-gauge, demo, flash, hot-wire "
-            "or an instrument's profile name.",
+            help="Start from plate, quench-probe, rocket-chamber, plate-thermometer, surface-gauge, demo, flash, "
+            "hot-wire or an instrument's profile name.",
         ),
     ] = "starter",
 ) -> None:

@@ -55,7 +55,8 @@ def replay(
     for name, tile in tiles.items():
         if tile.method is Method.SMOOTH:
             tiles[name] = tile.model_copy(update={"method": Method.KALMAN})
-            tell(f'{name}: "smooth" needs the whole record, so the replay uses "kalman".')
+            if tile.body_name(name) == name:
+                tell(f'{name}: "smooth" needs the whole record, so the replay uses "kalman".')
     withheld = [] if publish else [key for key in _OUTPUTS if getattr(record.bench, key)]
     if places := " or ".join(_OUTPUTS[key] for key in withheld):
         tell(f"Nothing goes to {places}, where a replay would pass for the live bench. Give --publish to send it.")

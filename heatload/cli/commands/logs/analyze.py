@@ -19,7 +19,7 @@ from processing.errors import InputError
 
 if TYPE_CHECKING:
     from daq.analysis.analysis import Request
-    from daq.analysis.results import Series
+    from daq.analysis.results import Summary
 
 _MANY, _RECORDINGS = "Many files", "Recordings"
 
@@ -43,6 +43,9 @@ def analyze(
         typer.Option("--output", "-o", help="A CSV file, in place of standard output; for many logs, a folder."),
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Also save a plot, as .png, .svg or .pdf.")] = None,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="Write the tiles side by side, in columns such as chip.heat_flux_W_m2.")
+    ] = False,
     summary: Annotated[
         bool, typer.Option("--summary", help="A row for each file and tile, even for one file.", rich_help_panel=_MANY)
     ] = False,
@@ -64,7 +67,7 @@ def analyze(
     from daq.analysis.campaign import find_logs
     from daq.analysis.records import Selection
     from hardware_profiles.loading import load_bench
-    from heatload.plots.analysis import plot_outlines
+    from heatload.plots.analysis import plot_summaries
     from heatload.plots.figure import format_of
 
     if logs and bench.suffix.lower() != ".toml" and logs[0].suffix.lower() == ".toml":
@@ -77,6 +80,7 @@ def analyze(
         options,
         Selection(run, shot),
         sketch=plot is not None,
+        wide=wide,
     )
     paths = find_logs(logs) if logs else [bench]
     is_many = summary or cluster or paths != (logs or paths)[:1] or (output and output.is_dir())
@@ -85,11 +89,11 @@ def analyze(
     if plot:
         format_of(plot)  # A wrong name is refused before the work, and not after it.
     if is_many:
-        outlines, failures = _many(request, paths, output, jobs, cluster)
+        summaries, failures = _many(request, paths, output, jobs, cluster)
     else:
-        outlines, failures = _one(request, paths[0], output, bench), 0
+        summaries, failures = _one(request, paths[0], output, bench), 0
     if plot:
-        plot_outlines(plot, outlines)
+        plot_summaries(plot, summaries)
     if failures:
         raise InputError(f"{failures} of {len(paths)} files could not be analysed. The column `error` says why.")
 
@@ -102,7 +106,7 @@ def _delay(text: str | None) -> float | None:
     return seconds("--delay", text)
 
 
-def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> dict[str, "Series"]:
+def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> dict[str, "Summary"]:
     from daq.analysis.output import write_series
     from daq.tables.output import replacing
 
@@ -111,14 +115,14 @@ def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> di
             analysis = request.open(path, report)
         tell(*analysis.notices)
         with progress_bar("Estimating", shown=not file.isatty()) as report:
-            write_series(file, analysis.tiles, analysis.series(report))
+            write_series(file, analysis.tiles, analysis.series(report), request.wide)
     tell(*analysis.remarks())
-    return {tile: summary.outline for tile, summary in analysis.summaries.items() if summary.outline}
+    return analysis.summaries
 
 
 def _many(
     request: "Request", paths: list[Path], folder: Path | None, workers: int | None, cluster: str | None
-) -> tuple[dict[str, "Series"], int]:
+) -> tuple[dict[str, "Summary"], int]:
     from daq.analysis.campaign import plan, run_jobs, write_summary
 
     jobs, outcomes = plan(request, paths, folder), []
@@ -132,13 +136,12 @@ def _many(
     # A legend has no room for the folders that all the logs share.
     levels = zip(*(job.path.parent.parts for job in jobs), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    outlines = {
-        Path(*job.path.parts[shared:]).as_posix() + f": {summary.tile}" * (len(outcome.summaries) > 1): summary.outline
+    summaries = {
+        Path(*job.path.parts[shared:]).as_posix() + f": {summary.tile}" * (len(outcome.summaries) > 1): summary
         for job, outcome in zip(jobs, outcomes, strict=True)
         for summary in outcome.summaries
-        if summary.outline
     }
-    return outlines, sum(bool(outcome.error) for outcome in outcomes)
+    return summaries, sum(bool(outcome.error) for outcome in outcomes)
 
 
 @contextmanager

@@ -63,6 +63,11 @@ def calibrate(
     else:
         raise InputError(f"{bench} is not a recording. Give the bench file, and then its logs or a recording.")
     name = one_tile(loaded, tile)
+    if name in loaded.plates:
+        raise InputError(
+            f'"{name}" is a plate, and calibration takes heat to flow only inward. '
+            "Under a uniform load it does: describe a sensor under [tiles], and calibrate that."
+        )
     spec, beams = loaded.tiles[name], [_beam(text) for text in irradiation or []]
     recordings = [log for log in logs if is_recording(log)]
     if beams and recordings:

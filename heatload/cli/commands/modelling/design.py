@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heatload.cli.commands.modelling.findings import cautions, figures_of
+from heatload.cli.commands.modelling.findings import cautions, duration_in_words, figures_of
 from heatload.cli.options.loads import BenchFile, Exposure, TileName, one_tile, with_exposure
 from heatload.cli.options.quantities import quantity
 from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
+from processing.errors import InputError
 
 if TYPE_CHECKING:
     from processing.design import Design
@@ -30,7 +31,7 @@ def design(
     *,
     exposure: Exposure,
 ) -> None:
-    """Each method's error and response for an expected load, and the best r and sensor depths."""
+    """Each method's error and response for an expected load, and the best r and depths, or a plate's resolution."""
     from rich.console import Console
 
     from hardware_profiles.loading import load_bench
@@ -40,6 +41,14 @@ def design(
 
     loaded = load_bench(bench)
     name = one_tile(loaded, tile)
+    exposure.check(loaded, [name])
+    if name in loaded.plates:
+        from heatload.cli.commands.modelling.plate_design import report_on_plate
+
+        if shallowest:
+            raise InputError("The best depths are sought only for a tile. Leave out --shallowest.")
+        report_on_plate(loaded, name, exposure, as_json, plot)
+        return
     spec, interval = loaded.tiles[name], exposure.interval_for(loaded, name)
     with Console(file=sys.stderr).status("Simulating") as status:
         result = designing.design(
@@ -56,7 +65,7 @@ def design(
         )
     tell(*cautions(loaded, name, result.simulation))
     if plot:
-        plot_design(plot, name, result)
+        plot_design(plot, name, result.simulation, {each.method: each.heat_flux_W_m2 for each in result.methods})
     if as_json:
         data = asdict(result)
         del data["simulation"]
@@ -84,8 +93,8 @@ def _print(name: str, tile: "Tile", interval: float, result: "Design") -> None:
             str(each.method),
             f"{each.rms_error:.2%}",
             f"{each.energy_error:+z.2%}",
-            _duration(each.response_time_s, "never gets there"),
-            _duration(each.delay_s, "whole record"),
+            duration_in_words(each.response_time_s, "never gets there"),
+            duration_in_words(each.delay_s, "whole record"),
         )
         for each in result.methods
     ]
@@ -101,9 +110,3 @@ def _print(name: str, tile: "Tile", interval: float, result: "Design") -> None:
 
 def _millimetres(lengths: Iterable[float]) -> str:
     return ", ".join(f"{length * 1e3:.4g}" for length in lengths) + " mm"
-
-
-def _duration(seconds: float | None, otherwise: str) -> str:
-    if seconds is None:
-        return otherwise
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.4g} s"

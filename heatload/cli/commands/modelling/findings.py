@@ -29,3 +29,9 @@ def cautions(bench: "Bench", name: str, result: "Simulation") -> list[str]:
         if sensor and hottest > sensor.build().range_degC[1]:
             notes.append(f"{channel} reaches {hottest:.0f} °C, beyond the range of a {sensor.build()}.")
     return [f"{name}: {note}" for note in notes]
+
+
+def duration_in_words(seconds: float | None, otherwise: str) -> str:
+    if seconds is None:
+        return otherwise
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.4g} s"

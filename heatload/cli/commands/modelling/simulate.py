@@ -42,10 +42,11 @@ def simulate(
     from daq.tables.output import replacing
     from hardware_profiles.loading import load_bench
     from heatload.plots.models import plot_simulation
-    from processing.conduction import simulation
 
     loaded = load_bench(bench)
-    names = [one_tile(loaded, tile)] if tile or not loaded.tiles else list(loaded.tiles)
+    names = [one_tile(loaded, tile)] if tile or not loaded.tiles else list(loaded.bodies)
+    exposure.check(loaded, names)
+    tiles = len(loaded.tiles_of(names))
     truth = truth or output.parent / f"{output.stem}.truth.csv"
     if truth.resolve() == output.resolve():
         raise InputError("--output and --truth are the same file. Give each its own.")
@@ -54,36 +55,26 @@ def simulate(
     begin = first if exposure.file else min(first, 0.0)
     end = seconds("--until", until) or (last if exposure.file else last + 0.7 * (last - first))
     interval = exposure.interval_for(loaded, names[0])
-    if not 1 <= (end - begin) / interval <= _MOST_ROWS / len(names):
+    if not 1 <= (end - begin) / interval <= _MOST_ROWS / tiles:
         raise InputError(
             f"From {begin:g} s to {end:g} s at {1 / interval:g} Hz is not between 2 and "
-            f"{_MOST_ROWS // len(names):,} rows. Change --until or --rate."
+            f"{_MOST_ROWS // tiles:,} rows. Change --until or --rate."
         )
     time = (begin + interval * np.arange(int((end - begin) / interval + 1e-6) + 1)).round(12)
 
     inputs = [bench, *([exposure.file] if exposure.file else [])]
     with replacing(output, inputs) as log_file, replacing(truth, inputs) as truth_file:
-        results = {
-            name: simulation.simulate(
-                loaded.tiles[name].build(),
-                exposure.load,
-                time,
-                initial_degC=exposure.initial_degC,
-                incident=exposure.incident,
-                cooling_W_m2_K=exposure.cooling,
-                ambient_degC=exposure.ambient_degC,
-                seed=seed * len(names) + index if noise else None,
-            )
-            for index, name in enumerate(names)
-        }
+        results: dict[str, Simulation] = {}
+        for index, name in enumerate(names):
+            results |= _simulated(loaded, name, exposure, time, seed * len(names) + index if noise else None)
         _write(log_file, time, _log_columns(loaded, results, exposure.ambient_degC))
         _write(truth_file, time, _truth_columns(loaded, results))
         if plot:
             plot_simulation(plot, names[0], loaded.tiles[names[0]].channels, results[names[0]])
 
     figures = {name: figures_of(result) for name, result in results.items()}
-    for name, result in results.items():
-        tell(*cautions(loaded, name, result))
+    for name in names:
+        tell(*cautions(loaded, name, results[name]))
     if as_json:
         print_json({"log": str(output), "truth": str(truth), "rows": len(time), "tiles": figures})
         return
@@ -96,8 +87,35 @@ def simulate(
             f"{each['melt_depth_m'] * 1e3:.3g} mm" if each["melt_depth_m"] else "none",
         )
         for name, each in figures.items()
+        if name in names
     ]
     print_rows([("tile", "peak surface", "hottest sensor", "melt"), *rows])
+
+
+def _simulated(
+    bench: "Bench", name: str, exposure: Exposure, time: "Floats", seed: int | None
+) -> dict[str, "Simulation"]:
+    """A tile's results, or those of each tile of a plate."""
+    from processing.conduction import plate_simulation, simulation
+
+    load, initial, ambient = exposure.load, exposure.initial_degC, exposure.ambient_degC
+    if plate := bench.plates.get(name):
+        spot = exposure.spot_on(bench, name)
+        whole = plate_simulation.simulate_plate(
+            plate.build(), load, time, initial, spot=spot, seed=seed, ambient_degC=ambient
+        )
+        return {name: whole.at(-1)} | {site: whole.at(column) for column, site in enumerate(plate.site_names(name))}
+    result = simulation.simulate(
+        bench.tiles[name].build(),
+        load,
+        time,
+        initial_degC=initial,
+        incident=exposure.incident,
+        cooling_W_m2_K=exposure.cooling,
+        ambient_degC=ambient,
+        seed=seed,
+    )
+    return {name: result}
 
 
 def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC: float) -> dict[str, "Floats"]:
@@ -139,6 +157,8 @@ def _truth_columns(bench: "Bench", results: Mapping[str, "Simulation"]) -> dict[
     columns = {}
     for name, result in results.items():
         prefix = f"{name}." if len(results) > 1 else ""
+        if plate := bench.plates.get(name):
+            columns[f"{prefix}power_W"] = (result.heat_flux_W_m2 * plate.build().area).round(6)
         columns[f"{prefix}heat_flux_W_m2"] = result.heat_flux_W_m2.round(6)
         columns[f"{prefix}surface_temperature_degC"] = result.surface_temperature_degC.round(5)
         if result.heat_transfer_W_m2_K is not None:
