@@ -78,6 +78,12 @@ export function age(seconds) {
 
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const depth = (metres) => `${Number((metres * 1e3).toPrecision(3))} mm`;
+/** Lengths along x and y, such as "x 12.0, y −3.5 mm". One that is not known is left out, and so it may be empty. */
+export function alongAxes(metres) {
+  const known = metres.flatMap((length, axis) => (length == null ? [] : `${"xy"[axis]} ${fixed(length * 1e3, 1)}`));
+  return known.length ? `${known.join(", ")} mm` : "";
+}
+
 export const listed = (items, most = 4) =>
   items.length > most + 1 ? `${items.slice(0, most).join(", ")} and ${items.length - most} more` : items.join(", ");
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

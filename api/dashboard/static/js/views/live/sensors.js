@@ -7,7 +7,7 @@ import { session } from "../../service/session.js";
 import { command, status } from "../../widgets.js";
 
 export function sensorsCard(name) {
-  const { sensors, zeroed } = session.tile(name);
+  const { sensors, zeroed, plate } = session.tile(name);
   const findings = session.health.findings.filter(({ tile }) => tile === name);
   const item = ({ channel, depth_m, left_out: isOut, offset_K: offset, suspect }) => {
     const [label, action] = isOut ? ["Take back", takeBack] : ["Leave out", leaveOut];
@@ -22,7 +22,7 @@ export function sensorsCard(name) {
         isOut ? status("caution", "Left out") : suspect && status("caution", "Disagrees with the model"),
         !isOut && found.map((words) => h("p.muted.finding", words)),
       ),
-      sensors.length > 1 &&
+      (sensors.length > 1 || Boolean(plate)) &&
         command(label, () => action(name, channel), { class: "quiet", "aria-label": `${label} ${channel}` }),
     );
   };
@@ -37,5 +37,6 @@ export function sensorsCard(name) {
       command("Zero now", () => zero(name)),
     ),
     h("ul", sensors.map(item)),
+    plate === name && h("p.muted", "This is the whole plate’s mean. Choose a sensor on the map."),
   );
 }

@@ -15,18 +15,20 @@ import { LoadMap } from "../tiles/map.js";
 /** The map is of the shot that the screen holds, or else of the present. */
 export function beamCard(tile, screen, linkTo, signal) {
   const [present, past] = [new Load(signal), new ShotLoad(signal, draw)];
-  const map = new LoadMap({ linkTo, current: tile.name, mostHeight: () => (innerWidth < 1000 ? 240 : 184) });
+  const mostHeight = () => (innerWidth < 1000 ? 240 : 184);
+  const map = new LoadMap({ linkTo, current: tile.name, mostHeight }, signal);
   const [when, figures] = [h("span.muted"), h("div.figures")];
 
   function draw() {
     const { held } = screen;
     past.show(held);
     const problem = held && past.problem;
-    const { tiles, scale } = (held ? past.taken : present.ready && !screen.isLoading && present.map) || {};
+    const { tiles, scale, when: mapWhen } =
+      (held ? past.taken : present.ready && !screen.isLoading && present.map) || {};
     map.node.hidden = figures.hidden = Boolean(!tiles || problem);
     if (map.node.hidden) return patch(when, problem ? status("caution", problem) : "Loading…");
     const summary = Load.summary(tiles, scale);
-    map.draw({ tiles, scale, beam: summary.beam });
+    map.draw({ tiles, scale, beam: summary.beam, plates: { when: mapWhen, scale } });
     patch(figures, loadReadouts(tiles, summary));
     const href = held && link("beam", { id: past.taken.shot.beam });
     patch(when, held ? h("a", { href }, past.caption) : "Now");

@@ -15,8 +15,25 @@ import { shotsTitle } from "./table.js";
 
 const MAPS = new Map([
   ["moment", { label: "At one moment" }],
-  ["peak", { label: "Peak", field: "peak_W_m2", about: "Each tile’s own peak, whenever that came" }],
-  ["energy", { label: "Energy", field: "energy_J_m2", unit: "J/m²", about: "Each tile’s energy over the shot" }],
+  [
+    "peak",
+    {
+      label: "Peak",
+      field: "peak_W_m2",
+      about: "Each tile’s own peak, whenever that came",
+      ofPlate: "When a site had the most",
+    },
+  ],
+  [
+    "energy",
+    {
+      label: "Energy",
+      field: "energy_J_m2",
+      unit: "J/m²",
+      about: "Each tile’s energy over the shot",
+      ofPlate: "The mean flux over the shot",
+    },
+  ],
 ]);
 
 export function beamView(root, params, signal) {
@@ -27,7 +44,7 @@ export function beamView(root, params, signal) {
   const load = new ShotLoad(signal, draw);
   const shotOn = (name) => list.shots.find((shot) => shot.tile === name);
   const linkTo = (name) => (shotOn(name) ? link("shot", { id: shotOn(name).id }) : null);
-  const map = new LoadMap({ linkTo, mostHeight: () => 330 });
+  const map = new LoadMap({ linkTo, mostHeight: () => 330 }, signal);
   const slider = h("input", { type: "range", step: "any", "aria-label": "Moment" });
   slider.oninput = () => change(kind, Number(slider.valueAsNumber.toFixed(4)));
   const [title, readouts, picker] = [h("div"), h("div.readouts", { hidden: true }), new Picker()];
@@ -79,13 +96,16 @@ export function beamView(root, params, signal) {
       readout("Peak power", hottest.total_peak_power_W, "W"),
       beamReadouts(tiles, beam),
     );
-    map.draw({ tiles, scale, beam, unit });
+    const { run, id: shot, peak_time: peakTime } = hottest;
+    const when = { moment: load.taken.when, peak: { time: peakTime, run }, energy: { shot } }[kind];
+    map.draw({ tiles, scale, beam, unit, plates: { when, scale: kind === "energy" ? null : load.taken.scale } });
     const options = [...MAPS].map(([key, { label }]) => [key, label]);
     patch(
       kinds,
       choice("Map", options, kind, (chosen) => change(chosen, time)),
     );
-    if (!load.problem) patch(about, words ?? load.caption);
+    const hasOnlyPlates = tiles.every((tile) => tile.plate);
+    if (!load.problem) patch(about, (hasOnlyPlates ? MAPS.get(kind).ofPlate : words) ?? load.caption);
     Object.assign(slider, { hidden: Boolean(field), max: hottest.end - hottest.start, value: time ?? load.taken.time });
   }
 }

@@ -1,7 +1,7 @@
 // A shot's figures in words.
 
 import { h } from "../../dom.js";
-import { NO_VALUE, capitalised, duration, quantity, signed, timeOfDay } from "../../format.js";
+import { NO_VALUE, alongAxes, capitalised, duration, quantity, signed, timeOfDay } from "../../format.js";
 import { isRunning } from "../../service/shots.js";
 import { card, facts, qualityStatus, readout, status } from "../../widgets.js";
 
@@ -71,6 +71,10 @@ export function figuresCard(shot) {
       ["Flat top", given(shot.flat_top_W_m2, "W/m²")],
       ["Mean heat flux", given(shot.mean_W_m2, "W/m²")],
       ["Peak heat transfer", transferOf(shot)],
+      ["Beam centre", alongAxes([shot.beam_centre_x_m, shot.beam_centre_y_m])],
+      ["Beam width (FWHM)", alongAxes([shot.beam_width_x_m, shot.beam_width_y_m])],
+      ["Beam peak", given(shot.beam_peak_W_m2, "W/m²")],
+      ["Beam’s shape", shot.beam_is_resolved === false && status("caution", "Too narrow to resolve")],
       ["Energy on this tile", given(shot.energy_J, "J")],
       ["Energy on all tiles", given(shot.total_energy_J, "J")],
       ["Peak power on all tiles", given(shot.total_peak_power_W, "W")],

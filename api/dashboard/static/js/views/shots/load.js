@@ -6,12 +6,13 @@ import { now } from "../../service/clock.js";
 import { keepFresh } from "../../service/session.js";
 import { describeRun } from "../../service/shots.js";
 import { roundUp } from "../tiles/beam.js";
+import { placeOf } from "../tiles/load.js";
 import { exposureOf, heightOf } from "./moment.js";
 
 const POINTS = 1000; // to find the moment by
 
 export class ShotLoad {
-  taken = null; // { shot, time, exposure, tiles, scale }, with tiles as `Load` gives them
+  taken = null; // { shot, time, exposure, tiles, scale, when }, with tiles as `Load` gives them
   problem = null;
   #wanted = {};
   #refresh;
@@ -48,12 +49,12 @@ export class ShotLoad {
     }
     const [start, end] = [-0.5, 0.5].map((side) => shot.start + time + side * exposure);
     const means = new Map((await get("mean-heat-flux", { start, end, run: shot.run })).map((one) => [one.tile, one]));
-    const tiles = bench.tiles.map(({ name, area_m2: area, position_m: position }) => {
-      const { heat_flux_W_m2: flux = null, quality = "missing" } = means.get(name) ?? {};
-      return { name, area, position, flux, quality };
+    const tiles = bench.tiles.map((tile) => {
+      const { heat_flux_W_m2: flux = null, quality = "missing" } = means.get(tile.name) ?? {};
+      return { ...placeOf(tile), flux, quality };
     });
     const scale = roundUp(Math.max(1, Math.abs(shot.peak_W_m2), ...tiles.map(({ flux }) => Math.abs(flux))));
-    this.taken = { shot, time, exposure, tiles, scale };
+    this.taken = { shot, time, exposure, tiles, scale, when: { start, end, run: shot.run } };
     // A slow tile's estimate of that moment may be yet to come.
     const isAwaited = ({ flux }, index) => flux === null && now() - end < bench.tiles[index].stale_after_s;
     if (tiles.some(isAwaited)) setTimeout(this.#refresh, 1000);

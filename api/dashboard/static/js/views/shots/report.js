@@ -11,7 +11,8 @@ import { now } from "../../service/clock.js";
 import { isViewer, keepFresh, session } from "../../service/session.js";
 import { SHOT_EVENTS, describeRun, isRunning, shotName, subjectOf } from "../../service/shots.js";
 import { link, rangeIn, rangeQuery, remember } from "../../shell/address.js";
-import { benchFileCard, downloadButton, empty, select, status } from "../../widgets.js";
+import { benchFileCard, card, downloadButton, empty, select, status } from "../../widgets.js";
+import { PlateMap } from "../tiles/plate.js";
 import { crossCheckCard, diagnosisCard, figuresCard, shotReadouts } from "./figures.js";
 import { NoteForm } from "./note.js";
 import { ShotPlots } from "./plots.js";
@@ -119,6 +120,8 @@ function build(root, shot, bench, params, signal) {
 
   const plots = new ShotPlots({ sources: [source], content, zoom: rangeIn(params), onZoom: changed }, signal);
   const note = new NoteForm(shot);
+  const linkTo = () => link("beam", { id: shot.beam });
+  const map = tile.plate ? new PlateMap(tile.plate, { linkTo, current: shot.tile }, signal) : null;
   const [title, readouts, methods, cards] = [
     h("div.spacer"),
     h("div.readouts"),
@@ -142,7 +145,7 @@ function build(root, shot, bench, params, signal) {
     h(
       "div.report",
       plots.card(picker.node, methods),
-      h("aside", cards, note.node, benchFileCard(bench, { folded: true })),
+      h("aside", map && card("Mean over the shot", h("div.load-map", map.node)), cards, note.node, benchFileCard(bench, { folded: true })),
     ),
     footer,
   );
@@ -168,7 +171,7 @@ function build(root, shot, bench, params, signal) {
       mayRework && reworkedCard(shot, reworked),
       figuresCard(shot),
       diagnosisCard(shot),
-      crossCheckCard(shot),
+      (!tile.plate || shot.cross_check) && crossCheckCard(shot),
     );
     const box = (method) =>
       h(
@@ -188,6 +191,7 @@ function build(root, shot, bench, params, signal) {
         !isRunning(shot) && [h("span.muted", "Overlay"), tile.methods.map(box), [...chosen].map(progress)],
     );
     plots.draw();
+    map?.show({ when: { shot: shot.id }, version: shot.end, mostHeight: 240 });
   }
 
   return (newest, lastRun) => {

@@ -6,11 +6,18 @@ import { readout, status } from "../../widgets.js";
 const lacking = (used, all) =>
   used < all && status("caution", used ? `Without ${count(all - used, "tile")}` : "No data");
 
+function bodies(tiles) {
+  const sized = tiles.filter((tile) => tile.area);
+  const plates = sized.filter((tile) => tile.plate).length;
+  const others = sized.length - plates;
+  return [others && count(others, "tile"), plates && count(plates, "plate")].filter(Boolean).join(" and ");
+}
+
 export function loadReadouts(tiles, { power, summed, placed, beam }) {
   const sized = tiles.filter((tile) => tile.area).length;
   const note = lacking(placed, tiles.filter((tile) => tile.position).length) || (!beam && "No beam");
   return [
-    sized > 0 && readout("Total power", power, "W", { note: lacking(summed, sized) || `On ${count(sized, "tile")}` }),
+    sized > 0 && readout("Total power", power, "W", { note: lacking(summed, sized) || `On ${bodies(tiles)}` }),
     beamReadouts(tiles, beam, note),
   ];
 }

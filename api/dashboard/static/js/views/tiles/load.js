@@ -11,6 +11,14 @@ const NOISES_IN_SCALE = 100;
 const LEAST_BEAM = 0.1; // of the scale
 const LONGEST_WAIT_S = 1; // for a slow tile; one that is slower still is mapped with its newest value
 
+/** A plate has a map of its own, so its sites have no position among the tiles. */
+export const placeOf = ({ name, plate, area_m2: area, position_m: position }) => ({
+  name,
+  plate,
+  area,
+  position: plate ? null : position,
+});
+
 export class Load {
   #frame = null;
   #shots;
@@ -34,17 +42,17 @@ export class Load {
     return this.#shots.shots?.at(-1) ?? null;
   }
 
-  /** Once it is ready: for each tile, { name, area, position, flux, surface, quality, stale }. */
+  /** Once it is ready: for each tile, { name, plate, area, position, flux, surface, quality, stale }. */
   get tiles() {
     const present = now();
     return session.tiles.map((tile, index) => {
       const { time, quality, heat_flux_W_m2: flux, surface_temperature_degC: surface } = this.#latest(index);
       const stale = quality === "stale" || present - time > tile.stale_after_s + this.interval;
-      return { name: tile.name, area: tile.area_m2, position: tile.position_m, flux, surface, quality, stale };
+      return { ...placeOf(tile), flux, surface, quality, stale };
     });
   }
 
-  /** { tiles, scale } at one moment. The newest values would show a beam's end on quick tiles before slow ones. */
+  /** { tiles, scale, when } at one moment. The newest values would show a beam's end on quick tiles first. */
   get map() {
     const { time: times, now: sent } = this.#frame;
     const isTimely = (time) => time !== null && sent - time < LONGEST_WAIT_S;
@@ -54,7 +62,7 @@ export class Load {
       const means = this.#frames.map((frame) => ({ until: frame.time[index], mean: fluxOf(frame, index) }));
       return { ...tile, flux: meanOver(means, end - this.interval, end) ?? tile.flux };
     });
-    return { tiles, scale: this.scale };
+    return { tiles, scale: this.scale, when: { last: this.interval } };
   }
 
   get ready() {

@@ -1,9 +1,10 @@
-// The load as a picture: tiles at their positions, or in rows where they have none.
+// The load as a picture: tiles at their positions, or in rows where they have none, and each plate's map.
 
 import { h, patch } from "../../dom.js";
 import { NO_VALUE, qualityInWords, quantity } from "../../format.js";
 import { icon } from "../../widgets.js";
 import { byPosition, inRows } from "./layout.js";
+import { PlateMap } from "./plate.js";
 import { Shading } from "./shading.js";
 
 const GAP_PX = 14;
@@ -11,19 +12,41 @@ const RULER_PX = 12; // the margin in which the beam is marked
 
 export class LoadMap {
   node = h("div.load-map");
+  #tiles = this.node.appendChild(h("div"));
+  #plates = new Map(); // by name
   #options;
+  #signal;
   #shape = "";
   #layout;
 
   /** `options` are { mostHeight(), linkTo(name), current }. */
-  constructor(options) {
+  constructor(options, signal) {
     this.#options = options;
+    this.#signal = signal;
   }
 
-  /** Tiles are { name, position, flux, quality, stale? }, and `scale` is the value that gets the full colour. */
-  draw({ tiles, scale, beam, unit = "W/m²" }) {
-    const [width, mostHeight] = [this.node.clientWidth, this.#options.mostHeight()];
-    if (!width) return;
+  /**
+   * Tiles are { name, plate, position, flux, quality, stale? }, and `scale` is the value that gets the full colour.
+   * `plates` is what each plate's map is to show.
+   */
+  draw({ tiles, plates, ...shown }) {
+    if (!this.node.clientWidth) return;
+    const apart = tiles.filter((tile) => !tile.plate);
+    const names = new Set(tiles.map((tile) => tile.plate).filter(Boolean));
+    const mostHeight = this.#options.mostHeight() / (names.size + (apart.length > 0));
+    for (const name of names) {
+      if (!this.#plates.has(name)) this.#plates.set(name, new PlateMap(name, this.#options, this.#signal));
+      const map = this.#plates.get(name);
+      if (!map.node.isConnected) this.node.append(map.node);
+      map.show({ ...plates, mostHeight });
+    }
+    for (const [name, map] of this.#plates) if (!names.has(name)) map.node.remove();
+    if (apart.length) this.#drawTiles({ tiles: apart, ...shown }, mostHeight);
+    else patch(this.#tiles);
+  }
+
+  #drawTiles({ tiles, scale, beam, unit = "W/m²" }, mostHeight) {
+    const width = this.node.clientWidth;
     const shape = `${width} ${mostHeight} ${tiles.map((tile) => tile.position).join(";")}`;
     if (shape !== this.#shape) this.#layout = arrange(tiles, width, mostHeight);
     this.#shape = shape;
@@ -31,7 +54,7 @@ export class LoadMap {
     const { boxes, height, map } = this.#layout;
     const shading = new Shading(scale, unit);
     patch(
-      this.node,
+      this.#tiles,
       h(
         "div.field",
         { style: `height: ${Math.round(height)}px;` },

@@ -26,7 +26,7 @@ const linkTo = (name) => link("live", { tile: name });
 
 export function tilesView(root, params, signal) {
   const [load, past] = [new Load(signal), new ShotLoad(signal, draw)];
-  const map = new LoadMap({ linkTo, mostHeight: () => Math.max(320, innerHeight - 325) });
+  const map = new LoadMap({ linkTo, mostHeight: () => Math.max(320, innerHeight - 325) }, signal);
   const [readouts, heading, list, zeroer] = ["readouts", "toolbar", "tile-list", "contents"].map((name) =>
     h(`div.${name}`),
   );
@@ -55,7 +55,7 @@ export function tilesView(root, params, signal) {
     past.show(shot);
     const held = shot && !past.problem ? past.taken : null;
     const { tiles } = load;
-    const { tiles: shown, scale } = held ?? load.map;
+    const { tiles: shown, scale, when: mapWhen } = held ?? load.map;
     const summary = Load.summary(shown, scale);
     const when = () => [
       h("a", { href: link("beam", { id: held.shot.beam }) }, shotName(held.shot)),
@@ -80,7 +80,7 @@ export function tilesView(root, params, signal) {
         note: troubled ? status("caution", `${troubled} stale or flagged`) : "",
       }),
     );
-    map.draw({ tiles: shown, scale, beam: summary.beam });
+    map.draw({ tiles: shown, scale, beam: summary.beam, plates: { when: mapWhen, scale } });
 
     patch(
       zeroer,
