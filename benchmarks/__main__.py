@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-_USUAL = ["service", "lightness", "accuracy", "estimator_speed", "flash_fit", "recording_query", "historian", "daqmx"]
+_USUAL = [
+    "service",
+    "lightness",
+    "accuracy",
+    "estimator_speed",
+    "flash_fit",
+    "recording_query",
+    "historian",
+    "daqmx",
+    "plates",
+]
 
 failed = []
 for name in sys.argv[1:] or _USUAL:
