@@ -71,7 +71,7 @@ def left_unfinished(recording: Recording, bench: Bench, run: int) -> list[Beam]:
     runs = {run.id: run for run in recording.runs()} if unfinished else {}
     beams = []
     for name, (first, *others) in unfinished.items():
-        beam = Beam(name, first.run, bench_of(runs.get(first.run), bench), first.found_by)
+        beam = Beam(name, first.run, bench_of(runs.get(first.run), bench), first.found_by, first.number)
         for shot in [*recording.shots(beam=name), first, *others]:
             beam.shots[shot.tile] = shot
             end = last_sign_of(recording, shot) if shot.end is None else shot.end
