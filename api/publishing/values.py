@@ -54,7 +54,8 @@ def tag_values(
             value = item.data.get(key)
             if key == "diagnosis" and value:  # The whole sentence would not fit in a tag.
                 value = " ".join([value["cause"] or value["state"], *value["channels"]])
-            needs_care = tag.quality_of is QualityOf.SHOT and item.data.get("quality") != _GOOD
+            is_unresolved = key.startswith("beam_") and item.data.get("beam_is_resolved") is False
+            needs_care = tag.quality_of is QualityOf.SHOT and (is_unresolved or item.data.get("quality") != _GOOD)
             quality = TagQuality.UNCERTAIN if needs_care else TagQuality.GOOD
             yield tag, value, TagQuality.MISSING if value is None else quality, item.time
 

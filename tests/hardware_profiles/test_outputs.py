@@ -62,6 +62,11 @@ def test_a_bench_that_passes_has_valid_and_distinct_names(tiles):
 
 def test_every_meaning_and_unit_fits_a_record():
     whole = TILE.replace("back", 'fluid = "20 degC", face = { emissivity = 0.5, surroundings = "20 degC" }, back')
-    tags = bench_tags(parse_bench(f"tiles.a = {whole}"), commands=True)
-    assert {"L:a:IncidentFlux", "L:a:HeatTransfer"} <= {record_name("L:", tag) for tag in tags}
+    sites = [
+        f'{{ channel = "{x}{y}", position = ["{x} mm", "{y} mm"], depth = "3 mm" }}' for x in (-5, 5) for y in (-5, 5)
+    ]
+    plate = TILE.partition("sensors")[0] + f'size = ["20 mm", "20 mm"], sensors = [{", ".join(sites)}] }}'
+    tags = bench_tags(parse_bench(f"tiles.a = {whole}\nplates.b = {plate}"), commands=True)
+    names = {record_name("L:", tag) for tag in tags}
+    assert {"L:a:IncidentFlux", "L:a:HeatTransfer", "L:b:55:HeatFlux", "L:b:LastShot:BeamPeak"} <= names
     assert all(len(tag.meaning) <= 40 and len(tag.unit) <= 15 for tag in tags)

@@ -119,6 +119,14 @@ _SHOT: _Rows = [
     (WAVEFORM_TIME, "Waveform Time", TagType.ARRAY, "s", _NOTHING, "Waveform's times, from the shot's start"),
     (WAVEFORM, "Waveform", TagType.ARRAY, _FLUX, _OF_SHOT, "The heat flux through the shot"),
 ]
+_BEAM: _Rows = [
+    ("beam_centre_x_m", "Beam Centre X", _NUMBER, "m", _OF_SHOT, "The beam's x, from the plate's centre"),
+    ("beam_centre_y_m", "Beam Centre Y", _NUMBER, "m", _OF_SHOT, "The beam's y, from the plate's centre"),
+    ("beam_width_x_m", "Beam Width X", _NUMBER, "m", _OF_SHOT, "Full width at half maximum, along x"),
+    ("beam_width_y_m", "Beam Width Y", _NUMBER, "m", _OF_SHOT, "Full width at half maximum, along y"),
+    ("beam_peak_W_m2", "Beam Peak", _NUMBER, _FLUX, _OF_SHOT, "Highest flux anywhere on the plate"),
+    ("beam_is_resolved", "Beam Resolved", _BOOLEAN, "", _NOTHING, "The beam is wide enough for the sensors"),
+]
 _ALARM: _Rows = [
     ("active", "Active", _BOOLEAN, "", _NOTHING, "The alarm is active"),
     ("acknowledged", "Acknowledged", _BOOLEAN, "", _NOTHING, "The alarm awaits no operator"),
@@ -140,7 +148,7 @@ def bench_tags(bench: "Bench", *, commands: bool, units: Mapping[str, str] | Non
     parts = [
         *((Subject.TILE, name, rows) for name, rows in tiles.items()),
         *((Subject.CHANNEL, name, _channel(unit)) for name, unit in channels.items()),
-        *((Subject.SHOT, name, _SHOT) for name in tiles),
+        *((Subject.SHOT, name, _SHOT + _BEAM * (name in bench.plates)) for name in tiles),
         *((Subject.ALARM, name, _ALARM + _ALARM_COMMANDS * commands) for name in alarms),
         *((Subject.INSTRUMENT, name, _INSTRUMENT) for name in bench.instruments),
         (Subject.BENCH, "", _BENCH_COMMANDS * commands + _BENCH),
