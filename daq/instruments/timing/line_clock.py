@@ -18,7 +18,6 @@ OFF_RATE = 0.02  # Beyond this, a board is reported.
 _MOST_STEERING = 0.005
 _STEERING_TIME = 5.0
 _LEAST_GAP = 0.04  # Less than this cannot be told from jitter, and is steered out.
-_MOST_AHEAD = 0.005  # s by which the guessed slots of garbled lines may reach into the future
 _MOST_ERROR = 0.25  # More than this is not steered out, but mended at a break.
 _WATCH, _FIRST_WATCH, _LONGEST_WATCH = 0.4, 0.2, 10.0
 _LONGEST_GAP_WATCH = (
@@ -72,8 +71,8 @@ class LineClock:
         """How many more lines can have been printed by now."""
         if math.isnan(self._last):
             return math.inf
-        ahead = max(_MOST_AHEAD, self.period / 2)
-        return (now + ahead - self._last) // self._step - (self._held[-1].lines if self._held else 0)
+        # Any more leeway is filled by guesses, which the steering then makes room for, again and again.
+        return (now + self.period / 2 - self._last) // self._step - (self._held[-1].lines if self._held else 0)
 
     def push(self, lines: int, now: float, *, after_stall: bool = False) -> Floats:
         """Stamps for the oldest lines that have none, NaN where the time cannot be known. None is later than `now`.

@@ -83,6 +83,12 @@ async def test_no_flux_among_garbled_lines_is_wrong_and_marked_good(seed, rate, 
     assert is_good[(results.time > T0 + 3.5) & (results.time < T0 + 5.3)].mean() > 0.9
 
 
+@pytest.mark.parametrize("seed", range(3))
+async def test_guessed_slots_do_not_pile_up(seed):
+    _, _, raw = await acquire(seed, 0.5)
+    assert abs(len(raw) - SECONDS * 1000) < 15
+
+
 async def test_stalls_alone_flag_nothing():
     bench, world, raw = await acquire(0, 0)
     assert not raw.quality.any()
