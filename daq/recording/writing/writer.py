@@ -46,6 +46,9 @@ class Writer:
                     pyramids[stream], chunks = pyramids.get(stream, Pyramid(layout)).extended(rows)
                     for chunk in chunks:
                         store.insert_chunk(database, unsaved.run_of[stream], stream, chunk)
+        if unsaved.entries:  # Rows come in the order of their runs, so the streams of earlier ones are finished.
+            run = unsaved.run_of[unsaved.entries[-1].stream]
+            pyramids = {stream: each for stream, each in pyramids.items() if unsaved.run_of[stream] >= run}
         self._pyramids, self._runs_saved, self._streams_saved = pyramids, len(unsaved.runs), len(unsaved.layouts)
 
     @contextmanager
