@@ -12,6 +12,9 @@ _TCP = re.compile(rf"(?i:tcp)://{_HOST}(?::(?P<port>[0-9]{{1,9}}))?/?")
 _VISA_SOCKET = re.compile(rf"(?i:TCPIP)\d*::{_HOST}::(?P<port>[0-9]{{1,9}})::(?i:SOCKET)")
 _GRPC = re.compile(rf"(?i:grpc)://{_HOST}(?::(?P<port>[0-9]{{1,9}}))?/?")
 _GRPC_PORT = 31763  # NI's device server's
+_SERVER = re.compile(
+    rf"(?P<scheme>(?i:(?:ca|pva)(?:\+tcp)?|opc\.tcp|mqtts?))://{_HOST}(?::(?P<port>[0-9]{{1,9}}))?(?P<path>/[!-~]*)?"
+)
 _VISA_SERIAL = re.compile(r"ASRL(.+?)(?:::INSTR)?", re.IGNORECASE)
 _VISA = re.compile(r"(?:GPIB|USB|TCPIP|VXI|PXI|PRLGX-\w+)\d*::(?!.*SOCKET$)\S+", re.IGNORECASE)
 _SERIAL = re.compile(r"(?:\\\\\.\\)?(?i:COM)\d+|\.{0,2}/[^\x00-\x1f]+")
@@ -22,13 +25,30 @@ class Medium(StrEnum):
     TCP = "tcp"
     VISA = "visa"
     DAQMX = "daqmx"  # NI's library, which is no stream of bytes
+    CA = "ca"  # EPICS Channel Access
+    PVA = "pva"  # EPICS PV Access
+    OPCUA = "opcua"
+    MQTT = "mqtt"
+
+
+CONTROL_SYSTEMS = (Medium.CA, Medium.PVA, Medium.OPCUA, Medium.MQTT)
+_SCHEMES = {
+    "ca": (Medium.CA, 5064),
+    "pva": (Medium.PVA, 5076),
+    "ca+tcp": (Medium.CA, 5064),  # These two search over TCP, which not every server answers.
+    "pva+tcp": (Medium.PVA, 5075),
+    "opc.tcp": (Medium.OPCUA, 4840),
+    "mqtt": (Medium.MQTT, 1883),
+    "mqtts": (Medium.MQTT, 8883),
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Resource:
     medium: Medium
     name: str  # the device, the host or the VISA resource
-    port: int = 0  # For NI-DAQmx, zero means this computer's own driver.
+    port: int = 0  # For NI-DAQmx, zero means this computer's own driver, and for EPICS, any server that a search finds.
+    url: str = ""  # of a control system's server
 
 
 def parse_resource(text: str, default_port: int | None = None, *, messages: bool = True) -> Resource:
@@ -36,6 +56,16 @@ def parse_resource(text: str, default_port: int | None = None, *, messages: bool
     text = text.strip()
     if text.lower() == "daqmx":
         return Resource(Medium.DAQMX, "NI-DAQmx")
+    if text.lower() in (Medium.CA, Medium.PVA):
+        return Resource(Medium(text.lower()), "EPICS")
+    if re.match(r"[\w.+]+://.*@", text):  # No message repeats it.
+        raise InputError("A user or password in a resource would be recorded. Take both out, and give a username.")
+    if (match := _SERVER.fullmatch(text)) and (match["path"] in (None, "/") or match["scheme"].lower() == "opc.tcp"):
+        scheme = match["scheme"].lower()
+        medium, usual = _SCHEMES[scheme]
+        host, port = _host_and_port(match, usual, f"{scheme}://{{}}:{usual}")
+        address = f"[{host}]" if match["literal"] else host
+        return Resource(medium, host, port, f"{scheme}://{address}:{port}{match['path'] or ''}")
     if match := _GRPC.fullmatch(text):
         return Resource(Medium.DAQMX, *_host_and_port(match, _GRPC_PORT, f"grpc://{{}}:{_GRPC_PORT}"))
     if match := _TCP.fullmatch(text) or _VISA_SOCKET.fullmatch(text):
@@ -57,7 +87,8 @@ def parse_resource(text: str, default_port: int | None = None, *, messages: bool
     raise InputError(
         f'"{text}" is not a resource. Write a serial port ("/dev/ttyUSB0", "COM3"), "tcp://host:port" or a VISA '
         'resource ("GPIB0::9::INSTR", "TCPIP::host::5025::SOCKET"), or for NI\'s hardware "daqmx" or '
-        '"grpc://host". `heatload probe` lists the local ones.'
+        '"grpc://host". `heatload probe` lists the local ones. A control system is "ca", "pva", "opc.tcp://host" or '
+        '"mqtt://host".'
     )
 
 

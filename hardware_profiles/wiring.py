@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from hardware_profiles.resources import Resource, parse_resource
 from hardware_profiles.rules import MODELS
 from hardware_profiles.rules.base import ModelRules
 from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import (
@@ -53,6 +55,7 @@ class Input:
     sensor: Thermometer | None
     type: str  # the instrument's code for the sensor
     is_direct: bool = True  # with no transducer or bridge before the instrument
+    role: Literal["sensor", "signal"] | None = None  # on a control system: of a tile; a trigger or shot number
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +71,10 @@ class Wiring:
     @property
     def rules(self) -> ModelRules:
         return MODELS.get(self.profile.rules or "", ModelRules())
+
+    @property
+    def password_variable(self) -> str:
+        return f"HEATLOAD_INSTRUMENT_{re.sub('[^A-Z0-9]', '_', self.name.upper())}_PASSWORD"
 
     def is_given(self, setting: str) -> bool:
         """Whether it was asked for, and is no mere default."""
@@ -166,6 +173,8 @@ def wire(bench: Bench, name: str) -> Wiring:
     spec = bench.instruments[name]
     profile = spec.described
     inputs = tuple(resolve(channel, table, spec) for channel, table in bench.channels_of(name).items())
+    if profile.protocol:
+        inputs = _with_roles(bench, inputs)
     overrides = {key: value for key, value in spec if key in LinkSpec.model_fields and value is not None}
     settings = {key: as_sent(profile, key, value) for key, value in (profile.settings | spec.settings).items()}
     rate = spec.rate or min(profile.rate, fastest_rate(profile, inputs))
@@ -174,6 +183,15 @@ def wire(bench: Bench, name: str) -> Wiring:
     if step := profile.scan and profile.scan.timer_step:
         interval = max(round(interval / step), 1) * step
     return replace(wiring, interval=interval)
+
+
+def _with_roles(bench: Bench, inputs: Sequence[Input]) -> tuple[Input, ...]:
+    sensors = set(measured_inputs(bench.channels, (name for tile in bench.tiles.values() for name in tile.channels)))
+    signals = set(measured_inputs(bench.channels, bench.shots.signals))
+    return tuple(
+        replace(each, role="sensor" if each.channel in sensors else "signal" if each.channel in signals else None)
+        for each in inputs
+    )
 
 
 def as_sent(profile: Profile, key: str, value: Setting) -> Setting:
@@ -238,7 +256,7 @@ def _split_input(text: str, profile: Profile) -> tuple[int, str]:
         address, name = (part.strip() for part in name.split(":", 1))
     if not (address.isdecimal() and len(address) < 4 and int(address) < 256):
         raise InputError(f'"{address}" is not an address. Write the module\'s, 0 to 255 in decimal, as in "1:0".')
-    if name.isdecimal() and name not in profile.inputs:
+    if name.isdecimal() and name not in profile.inputs and not profile.protocol:
         name = name.lstrip("0") or "0"
     if not (re.fullmatch(profile.input_pattern, name) if profile.input_pattern else name in profile.inputs):
         raise InputError(f'The instrument has no input "{text}". Its inputs are {describe_inputs(profile)}.')

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterator
 
-from hardware_profiles.resources import Medium, parse_resource
+from hardware_profiles.control_system_checks import RESOURCES, control_system_problems, control_system_warnings
+from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import held_unit
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
@@ -28,6 +29,7 @@ def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
         return
     yield from _resource_problems(bench, name, profile)
     yield from _source_problems(spec, profile)
+    yield from control_system_problems(spec, profile)
     yield from (wrong_settings := list(_setting_problems(spec, profile)))
     if spec.reference and not any(measure.kind == "ratio" for measure in profile.measures):
         yield Problem("reference", "This instrument does not read ratios. Remove it.")
@@ -59,6 +61,7 @@ def instrument_warnings(bench: Bench, name: str) -> Iterator[Problem]:
     wiring = wire(bench, name)
     yield from wiring.rules.warnings(wiring)
     yield from _pace_warnings(wiring)
+    yield from control_system_warnings(wiring)
     if wiring.link.flow_control == "dtr-dsr" and os.name == "posix" and wiring.resource().medium is Medium.SERIAL:
         yield Problem("flow_control", 'Only Windows has this handshake. Set both ends to "rts-cts" or "xon-xoff".')
     for each in wiring.inputs:
@@ -109,7 +112,11 @@ def _resource_problems(bench: Bench, name: str, profile: Profile) -> Iterator[Pr
     except InputError as error:
         yield Problem("resource", str(error))
         return
-    if profile.driver == "daqmx" and resource.medium is not Medium.DAQMX:
+    if profile.protocol and resource.medium != profile.protocol:
+        yield Problem("resource", f"Write {RESOURCES[profile.protocol]}.")
+    elif not profile.protocol and resource.medium in CONTROL_SYSTEMS:
+        yield Problem("resource", "This is for the profile epics-ca, epics-pva, opcua or mqtt. Use that, or a port.")
+    elif profile.driver == "daqmx" and resource.medium is not Medium.DAQMX:
         yield Problem("resource", 'Write "daqmx" for NI\'s driver on this computer, or "grpc://host" for its server.')
     elif profile.driver != "daqmx" and resource.medium is Medium.DAQMX:
         yield Problem("resource", 'This is for profile = "ni-daqmx". Write a port, or a VISA resource.')

@@ -82,7 +82,7 @@ class Acquisition:
     async def run(self) -> None:
         """Until cancelled. By the time that it ends, sources are off, links are closed and all blocks are delivered."""
         self._handover.loop = asyncio.get_running_loop()
-        self._own_loop = loop = asyncio.new_event_loop()
+        self._own_loop = loop = asyncio.SelectorEventLoop()  # aiomqtt cannot work on Windows' default one.
         stop: asyncio.Future[None] = loop.create_future()
         ended: Future[None] = Future()
 

@@ -137,7 +137,7 @@ class Supervisor:
         return self._outlet.samples > self._samples_then
 
     def _is_overdue(self, since: float | None) -> bool:
-        return since is None or self._clock.now() - since > stale_after(self._outlet.step)
+        return since is None or self._clock.now() - since > stale_after(self._outlet.step, self.wiring.spec.lag)
 
     def _state(self) -> InstrumentState:
         if self._has_stopped:

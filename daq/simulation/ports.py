@@ -36,8 +36,8 @@ class Port(Protocol):
 
 
 class TcpPort:
-    def __init__(self, handler: Handler, port: int, as_visa: bool) -> None:
-        self._handler, self._port, self._as_visa = handler, port, as_visa
+    def __init__(self, handler: Handler, port: int, as_visa: bool, scheme: str = "tcp") -> None:
+        self._handler, self._port, self._as_visa, self._scheme = handler, port, as_visa, scheme
         self._plugged = True
         self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
 
@@ -49,7 +49,7 @@ class TcpPort:
                 f"Port {self._port} cannot be used: {os.strerror(error.errno or 0)}. Choose another."
             ) from None
         port = self._server.sockets[0].getsockname()[1]
-        return f"TCPIP::{HOST}::{port}::SOCKET" if self._as_visa else f"tcp://{HOST}:{port}"
+        return f"TCPIP::{HOST}::{port}::SOCKET" if self._as_visa else f"{self._scheme}://{HOST}:{port}"
 
     async def close(self) -> None:
         self._server.close()

@@ -40,7 +40,7 @@ class SimulatedInstrument:
         self.port: Port = device.own_port(tcp_port, self.faults, self._random) or (
             TerminalPort(self.serve, link)
             if medium is Medium.SERIAL and fits and not tcp_port
-            else TcpPort(self.serve, tcp_port, as_visa=medium is Medium.VISA)
+            else TcpPort(self.serve, tcp_port, as_visa=medium is Medium.VISA, scheme=device.scheme)
         )
         self._clients: list[Client] = []
         self._held = b""
@@ -142,6 +142,7 @@ async def serve_instruments(
             number = first_port + index if first_port else 0
             instrument = SimulatedInstrument(device, number, folder / f"tty{index}", seed + index)
             served.resources[name] = await instrument.port.open()
+            device.listens_at(served.resources[name])
             served.instruments[name] = instrument
             stack.push_async_callback(instrument.port.close)
             stack.push_async_callback(_cancel, asyncio.create_task(instrument.run()))

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from daq.instruments.links.base import Connection, Link
-from hardware_profiles.resources import Medium, Resource
+from daq.instruments.links.subscription import Subscription
+from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, Resource
 from hardware_profiles.schema.inputs.profiles import LinkSpec
 from processing.errors import missing_extra
 
-__all__ = ["Connection", "Intercept", "Link", "make_link", "prepare", "unchanged"]
+__all__ = ["Connection", "Intercept", "Link", "Subscription", "make_link", "prepare", "subscription_class", "unchanged"]
 
 # Puts another connection, of the same kind, in the place of one: to record it, or to replay a record.
 Intercept = Callable[[Any], Any]
@@ -32,6 +34,8 @@ def prepare(resource: Resource) -> None:
             import_module("daq.instruments.links.daqmx")
         except ImportError:
             raise missing_extra("ni", "NI-DAQmx") from None
+    elif resource.medium in CONTROL_SYSTEMS:
+        subscription_class(resource.medium)
 
 
 def make_link(resource: Resource, spec: LinkSpec) -> Link:
@@ -47,3 +51,22 @@ def make_link(resource: Resource, spec: LinkSpec) -> Link:
     from daq.instruments.links.visa import VisaLink
 
     return VisaLink(resource, spec)
+
+
+def subscription_class(medium: Medium) -> type[Subscription]:
+    """Raises InputError if its extra is not installed."""
+    if medium is Medium.MQTT:
+        from daq.instruments.links.mqtt import MqttSubscription
+
+        return MqttSubscription
+    if medium is Medium.OPCUA:
+        try:
+            from daq.instruments.links.opcua import OpcuaSubscription
+        except ImportError:
+            raise missing_extra("opcua", "Reading OPC UA") from None
+        return OpcuaSubscription
+    if not find_spec("aioca" if medium is Medium.CA else "p4p"):  # Only the client's own process loads it.
+        raise missing_extra("epics", "Reading EPICS")
+    from daq.instruments.links.epics import EpicsSubscription
+
+    return EpicsSubscription

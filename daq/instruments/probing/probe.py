@@ -13,13 +13,17 @@ from daq.instruments.probing.starter import NAME, likely_sensors, starter_bench
 from daq.instruments.probing.transcript import Transcript
 from daq.instruments.probing.trial import Survey, Trial, read_until, saved, survey
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.resources import Medium, parse_resource
+from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
 from hardware_profiles.schema.inputs.instruments import load_profile
 from hardware_profiles.schema.inputs.profiles import Profile
 from hardware_profiles.wiring import Wiring, wire
 from processing.errors import InputError
 
 SHOWN_ROWS = 3
+_NO_PROBE = (
+    "A control system is not probed. Start from its example bench, as in: heatload profiles epics-ca --example. "
+    "The others are epics-pva, opcua and mqtt."
+)
 _REPORT_ROWS, _REPORT_SECONDS = 5, 2.0  # at least both
 _LARGEST_REPORT = 2**21  # characters of dialogue, after which it is enough
 
@@ -68,6 +72,8 @@ class Probe:
 
     async def _identify(self) -> tuple[Found, Profile]:
         record = self.transcript.record
+        if parse_resource(self.resource, 1).medium in CONTROL_SYSTEMS:
+            raise InputError(_NO_PROBE)
         if self.profile is None:
             found = await identify(parse_resource(self.resource), self.baud, self.address, self.tell, record)
             self.profile = found.profile

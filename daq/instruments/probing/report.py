@@ -91,7 +91,7 @@ def make_report(
     places, queries, medium, own_text = [resource, resource.strip(), profile or ""], {"*IDN?"}, Medium.TCP, None
     with suppress(InputError):
         place = parse_resource(resource, 1)
-        medium = place.medium
+        medium = place.medium if place.medium in _STAND_INS else medium
         places += [place.name, *re.findall(r"::([^:]{5,})(?=::)", resource)] * (place.name != "NI-DAQmx")
     if profile and profile.lower().endswith(".toml"):
         with suppress(InputError):

@@ -24,12 +24,16 @@ _BUILT_IN = {
     "labjack": "models.labjack.LabJackT7",
     "daqmx": "models.daqmx.DaqmxChassis",
     "fluke": "models.bridges.Fluke1594A",
+    "ca-server": "control_systems.channel_access.ChannelAccessServer",
+    "pva-server": "control_systems.pv_access.PvAccessServer",
+    "opcua-server": "control_systems.opcua.OpcuaPlc",
+    "mqtt-broker": "control_systems.broker.PublisherAndBroker",
 }
 
 
 def make_device(wiring: Wiring, bench: Bench, physics: Physics, clock: Clock) -> Device:
     name = wiring.profile.simulator or wiring.profile.driver
-    if name == "daqmx":
+    if name == "daqmx" or wiring.profile.protocol:
         prepare(wiring.resource())  # for its message if the extra is missing
     if name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].rpartition(".")

@@ -25,6 +25,7 @@ class Device:
     """By default it takes lines of text, and says nothing."""
 
     tick_interval = 0.0  # how often `tick` is called; zero for never
+    scheme = "tcp"  # of its resource, on a TCP port
 
     def __init__(self, wiring: Wiring, bench: Bench, physics: Physics, clock: Clock) -> None:
         self.wiring, self.profile, self.bench, self.physics, self.clock = wiring, wiring.profile, bench, physics, clock
@@ -50,6 +51,9 @@ class Device:
     def own_port(self, tcp_port: int, faults: Set[Fault], random: Random) -> Port | None:
         """For an instrument that a library serves, and not as a stream of bytes. It must act on the faults itself."""
         return None
+
+    def listens_at(self, resource: str) -> None:
+        """Its port has been opened."""
 
     def connected(self) -> None:
         """A client has come."""

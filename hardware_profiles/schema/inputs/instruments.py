@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, Voltage
+from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, TemperatureDifference, Voltage
 from hardware_profiles.schema.inputs.profiles import (
     BUILT_IN,
     Baud,
@@ -28,7 +28,7 @@ class InstrumentSpec(Section):
     profile: str
     """A name from `heatload profiles`, or the path of your own .toml file, from the bench file's folder."""
     resource: str
-    """A serial port, tcp://host:port or a VISA resource."""
+    """A serial port, tcp://host:port, a VISA resource, or a control system's server."""
     rate: Rate | None = None
     """How often all its channels are read."""
     settings: dict[str, Setting] = Field(default_factory=dict)
@@ -49,6 +49,22 @@ class InstrumentSpec(Section):
 
     latency: Annotated[Interval, Field(le=30)] = 0.3
     """For a control system: the longest that a change takes to arrive."""
+    deadband: Annotated[TemperatureDifference, ABOVE_ZERO] | None = None
+    """The change that a tile's sensor must make before its server sends it."""
+    max_silence: Interval | None = None
+    """A value that is not sent again within this time is missing. A trigger and a shot number are exempt."""
+    username: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
+    """For OPC UA or MQTT. Its password comes from HEATLOAD_INSTRUMENT_{NAME}_PASSWORD."""
+    certificate: str | None = None
+    """Our own, as a path from the bench file's folder."""
+    key: str | None = None
+    """The private key of that certificate."""
+    trust: str | None = None
+    """The OPC UA server's certificate, or that of the authority that signed the MQTT broker's."""
+    time_key: str | None = None
+    """The key under which MQTT messages have their time."""
+    status_topic: Annotated[str, Field(pattern=r"^[^#+\x00]+(#.+)?$")] | None = None
+    """The topic on which the MQTT publisher says that it is online, and its last will that it is not."""
 
     # Each of these overrides the key of that name in the profile's [link].
     baud: Baud | None = None
@@ -69,6 +85,10 @@ class InstrumentSpec(Section):
     def profile_path(self) -> Path | None:
         """The file of a profile that is not built in."""
         return self._folder / self.profile if self.profile.lower().endswith(".toml") else None
+
+    def beside(self, path: str) -> Path:
+        """A path that is written in the bench file."""
+        return self._folder / Path(path).expanduser()
 
     @cached_property
     def described(self) -> Profile:

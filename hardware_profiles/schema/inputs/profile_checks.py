@@ -61,6 +61,8 @@ def profile_mistakes(profile: Profile) -> Iterator[str]:
         yield "The source driver needs the tables [source] and [read]. Add them."
     if profile.driver == "daqmx" and profile.rules != "ni-daqmx":
         yield 'The daqmx driver needs the settings and rules of its own profile. Write extends = "ni-daqmx".'
+    if (profile.driver == "subscription") != (profile.protocol is not None):
+        yield 'The subscription driver and a protocol go together. Start from a built-in one, as in extends = "mqtt".'
     if profile.driver == "query" and not all(measure.read or profile.read for measure in profile.measures):
         yield 'read: this table is missing. Add it, with the query, such as query = "READ?".'
     yield from _template_mistakes(profile, steps)

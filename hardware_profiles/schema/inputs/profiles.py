@@ -15,7 +15,7 @@ from processing.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parents[2] / "instruments"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
-DRIVERS = ("lines", "query", "scan", "source", "modbus", "daqmx")
+DRIVERS = ("lines", "query", "scan", "source", "modbus", "daqmx", "subscription")
 DRIVER_ENTRY_POINTS = "heatload.drivers"
 
 Kind = Literal["thermocouple", "resistance", "voltage", "current", "ratio", "any"]

@@ -10,10 +10,14 @@ from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import parse_bench
+from hardware_profiles.schema.inputs.instruments import load_profile
+from hardware_profiles.schema.inputs.profiles import built_in_names
 from processing.blocks import Block
 from tests.support import ROOT, eventually
 
 BENCHES = ROOT / "hardware_profiles" / "benches"
+# Control systems have tests of their own, which keep EPICS in a network of its own.
+HARDWARE = [name for name in built_in_names() if not load_profile(name).protocol]
 
 # The settings with which these instruments keep up with a test.
 FAST = {

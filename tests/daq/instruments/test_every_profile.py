@@ -9,7 +9,7 @@ import pytest
 from daq.simulation.faults import Fault
 from hardware_profiles.schema.inputs.profiles import built_in_names
 from processing.quality import NO_VALUE, Quality
-from tests.daq.instruments.rig import example, simulated
+from tests.daq.instruments.rig import HARDWARE, example, simulated
 from tests.support import eventually
 
 # Half of each instrument's resolution, and for the rest, their rounding.
@@ -23,10 +23,8 @@ def quick(profile):
 
 
 async def for_every_profile(check):
-    results = await asyncio.gather(*map(check, built_in_names()), return_exceptions=True)
-    failures = {
-        name: result for name, result in zip(built_in_names(), results, strict=True) if isinstance(result, Exception)
-    }
+    results = await asyncio.gather(*map(check, HARDWARE), return_exceptions=True)
+    failures = {name: result for name, result in zip(HARDWARE, results, strict=True) if isinstance(result, Exception)}
     if failures:
         raise ExceptionGroup(f"{', '.join(failures)} failed", list(failures.values()))
     return results

@@ -73,5 +73,6 @@ def test_no_request_breaks_a_simulator(profile):
     def check(data):
         device = make_device(wiring, bench, Ramps(bench, clock), clock)
         assert all(isinstance(device.respond(request), bytes) for request in device.split(data + b"\n")[0])
+        assert not wiring.profile.protocol or isinstance(device.tick(), bytes)  # where its answers are made
 
     check()

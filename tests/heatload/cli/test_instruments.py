@@ -15,7 +15,7 @@ from hardware_profiles.resources import parse_resource
 from hardware_profiles.schema.inputs.profiles import built_in_names
 from heatload.cli.app import app
 from processing.errors import InputError
-from tests.daq.instruments.rig import BENCHES, Ramps, example, peer
+from tests.daq.instruments.rig import BENCHES, HARDWARE, Ramps, example, peer
 from tests.support import HEATLOAD, free_port, run_heatload, wait_for
 
 
@@ -56,7 +56,7 @@ async def test_every_instrument_is_identified():
             found = await identifying.identify(parse_resource(*served.resources.values()), None, 1, print)
         return found.profile
 
-    assert await asyncio.gather(*map(check, built_in_names())) == built_in_names()
+    assert await asyncio.gather(*map(check, HARDWARE)) == HARDWARE
 
 
 async def test_probe_finds_the_type_that_a_module_is_set_to():

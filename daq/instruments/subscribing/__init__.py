@@ -1,0 +1,1 @@
+"""The one rule for values that a control system sends only when they change."""

@@ -1,0 +1,1 @@
+"""Simulated control systems. Each listens on loopback alone, and announces itself to nobody."""
