@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from processing.blocks import (
     HEAT_FLUX,
     HEAT_TRANSFER,
     HEAT_TRANSFER_UNCERTAINTY,
+    POWER,
     SURFACE_TEMPERATURE,
     UNCERTAINTY,
 )
@@ -54,10 +55,14 @@ def _draw_flux(axes: "Axes", outlines: dict[str, Series]) -> None:
 
     curves = list(outlines.values())
     unit, scale = prefixed("W/m²", _largest(series.fields[HEAT_FLUX] for series in curves))
-    lines = [axes.plot(series.time, series.fields[HEAT_FLUX] / scale)[0] for series in curves]
+    lines = [axes.plot(series.time, series.fields[HEAT_FLUX] / scale, **_style(series))[0] for series in curves]
     axes.margins(x=0, y=0.08)
     # Fixed before the bands are drawn, which are wide at the ends and would flatten the curves.
     axes.set(ylim=axes.get_ylim(), ylabel=f"Heat flux ({unit})")
+    if len(curves) > _MOST_NAMED:  # Only a plate's mean is named among so many.
+        lines = [line for line, series in zip(lines, curves, strict=True) if POWER in series.fields]
+        outlines = {name: series for name, series in outlines.items() if POWER in series.fields}
+        curves = list(outlines.values())
     if not 0 < len(curves) <= _MOST_NAMED:
         return
     for series, line in zip(curves, lines, strict=True):
@@ -85,7 +90,7 @@ def _draw_heating(axes: "Axes", curves: list[Series]) -> None:
         unit, scale = prefixed("J/m²", _largest(series.fields[ENERGY] for series in curves))
         field, label = ENERGY, f"Energy ({unit})"
     for series in curves:
-        axes.plot(series.time, series.fields[field] / scale)
+        axes.plot(series.time, series.fields[field] / scale, **_style(series))
     axes.margins(x=0)
     axes.set(xlabel="Time (s)", ylabel=label)
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -103,6 +108,11 @@ def _draw_boiling_curves(axes: "Axes", curves: list[Series]) -> None:
             _draw_band(axes, degC, h / scale, band / scale, line.get_color())
     if top:
         axes.set_ylim(-0.05 * top / scale, 1.05 * top / scale)
+
+
+def _style(series: Series) -> dict[str, Any]:
+    """A plate's mean stands out from its sites."""
+    return {"linewidth": 2.4, "zorder": 3} if POWER in series.fields else {}
 
 
 def _draw_band(axes: "Axes", x: Floats, middle: Floats, half_width: Floats, colour: "ColorType") -> None:

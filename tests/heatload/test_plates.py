@@ -104,7 +104,7 @@ def test_simulate_design_and_check_take_a_plate(tmp_path):
     found = table(run("analyze", bench, tmp_path / "log.csv", "--tile", "target.T4").stdout)
     assert float(found[75]["heat_flux_W_m2"]) == pytest.approx(PEAK, rel=0.05)
 
-    design = json.loads(run("design", bench, *load, "--width", "3 mm, 1 m", "--centre", "0 mm, 0 mm", "--json").stdout)
+    design = json.loads(run("design", bench, *load, "--width", "3 mm, 1 m", "--json").stdout)
     assert design["beam_widths_m"][0] < design["narrowest_beam_m"][0]
     assert design["narrowest_beam_m"][1] is None
     assert [each["is_resolved"] for each in design["methods"]] == [False, False]

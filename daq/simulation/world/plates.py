@@ -23,6 +23,9 @@ class _Saved(NamedTuple):
 
     enthalpy: np.typing.NDArray[np.float32]
     readings: Floats
+    # s at the peak's flux, that the plate got beyond what is planned to be cooled. A swept beam loses more or less over
+    # the edge, and an insulated plate would drift for good. It is too little to count in the true flux of the cooling.
+    excess: float = 0.0
 
 
 class PlateTarget:
@@ -39,8 +42,9 @@ class PlateTarget:
         self._model = PlateConduction(plate, grid, cells, self.rest_degC)
         self.peak = bench.simulation.usual_peak or safe_peak(plate.tile, timing.duration, self.rest_degC, high)
         over_a_sweep = np.linspace(0, self._spot.sweep_period, 64, endpoint=False)
-        self._cooling = float(self._spot.mean(over_a_sweep, plate.size).mean())
-        self._cooling *= face_cooling(plate.tile, self._model.back_coefficient, timing)
+        self._face_cooling = face_cooling(plate.tile, self._model.back_coefficient, timing)
+        self._cooling = self._face_cooling * float(self._spot.mean(over_a_sweep, plate.size).mean())
+        self._duration = timing.duration
 
     def at_rest(self) -> _Saved:
         state = self._model.at_rest(self.rest_degC)
@@ -57,14 +61,17 @@ class PlateTarget:
         taken = np.append(np.arange(0, len(edges) - 1, stride), len(edges) - 1)
         times = edges[taken]
         states = [model.state_of(saved.enthalpy.astype(float), saved.readings)]
+        excess = saved.excess
         for start, step, (heating, cooling) in zip(times, np.diff(times), np.diff(energy[:, taken]).T, strict=False):
             share = self._spot.at(start + step / 2, model.x, model.y)
-            states.append(
-                model.advance(states[-1], step, self.peak * (share * heating - self._cooling * cooling) / step)
-            )
+            excess += heating * (self._face_cooling * share.mean() - self._cooling)
+            removed = excess * min(step / self._duration, 1.0) if cooling else 0.0
+            excess -= removed
+            net = self.peak * (share * heating - self._cooling * cooling - removed)
+            states.append(model.advance(states[-1], step, net / step))
         outputs = np.array([[*each.readings - self.rest_degC, model.back_flux(each.degC).mean()] for each in states])
         between = np.column_stack([np.interp(edges[1:], times, column) for column in outputs.T])
-        return _Saved(states[-1].enthalpy.astype(np.float32), states[-1].readings), between[:, :, None]
+        return _Saved(states[-1].enthalpy.astype(np.float32), states[-1].readings, excess), between[:, :, None]
 
     def sensor_rise(self, tile: str, sensor: Sensor) -> tuple[int, Floats]:
         return self.tiles.index(tile), _WHOLE
