@@ -33,12 +33,14 @@ class Outlet:
         self._deskewer = Deskewer(len(inputs))
         self._steps = deque([wiring.interval] * 7, maxlen=7)
         self._is_first, self._in_break, self._broken = True, False, False
+        self._behind = 0.0  # slots by which polls have slipped, beyond those counted as lost
         self._counts: deque[tuple[float, int]] = deque()
         self._waiting: list[Block] = []
         self._sent_at, self._spacing = -math.inf, min(max(2 * wiring.interval, _LEAST_SPACING), _MOST_SPACING)
         self._timer: asyncio.TimerHandle | None = None
 
         self.step = wiring.interval  # between rows of late, and never less than the nominal
+        self.polled_every: float | None = None  # by the host's clock, so that slots are there however slow it gets
         self.last_row = math.nan
         self.last_sample: float | None = None
         self.is_awaiting_stamps = False  # The driver has readings, which may yet prove to follow on with no break.
@@ -89,6 +91,7 @@ class Outlet:
             self.last_row += self.step
             self._in_break = True
             self.lost += 1
+            self._count_skipped(np.array([self.step]))
             self._send(np.array([self.last_row]), np.full((1, len(self._channels)), np.nan))
 
     def report(self, topic: str, trouble: str | None) -> None:
@@ -123,13 +126,22 @@ class Outlet:
             since, before = self._counts[0]
             self.rate = (self.samples - before) / (latest - since) if latest > since else 0.0
 
+    def _count_skipped(self, steps: Floats) -> None:
+        """Polls on a busy host lose slots a part at a time. One that is only late is made up for by the next."""
+        if self.polled_every:
+            self._behind += float(steps.sum()) / self.polled_every - len(steps)
+            skipped = max(math.floor(self._behind), 0)
+            self.lost, self._behind = self.lost + skipped, self._behind - skipped
+
     def _with_breaks(self, times: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
+        self._count_skipped(steps)
         last_row = float(times[-1])
         if self._broken or steps.max() > _GAP * self.step:
             gaps = steps > _GAP * self.step
-            # Jitter lengthens the recent step a little, which would make a long gap count too few slots.
-            slot = self.step if self.step > _TOO_SLOW * self._interval else self._interval
-            self.lost += int((np.round(steps[gaps] / slot) - 1).sum())
+            if not self.polled_every:
+                # Jitter lengthens the recent step a little, which would make a long gap count too few slots.
+                slot = self.step if self.step > _TOO_SLOW * self._interval else self._interval
+                self.lost += int((np.round(steps[gaps] / slot) - 1).sum())
             gaps[0] = (gaps[0] or self._broken) and not self._in_break and not math.isnan(self.last_row)
             rows = np.flatnonzero(gaps)
             marks = times[rows] - steps[rows] + np.minimum(self.step, steps[rows] / 2)

@@ -72,7 +72,7 @@ class PolledDriver(Driver):
         self._due = self.clock.now()
 
     async def read(self) -> None:
-        interval = self._interval
+        interval = self.outlet.polled_every = self._interval
         await self.idle(self._due - self.clock.now())
         began = self.clock.now()
         if (late := began - self._due) > interval / 2:
