@@ -73,7 +73,7 @@ class Lines(ABC):
         else:
             decoded, garbled_ends = self._with_garbled(lines, np.array(has_columns), decoded, readable, room)
         slots, rows = decoded.shape[1], self._screen(decoded)
-        return ParsedLines(slots, rows, self._mark(slots, garbled_ends, np.isnan(rows).all(axis=1)))
+        return ParsedLines(slots, rows, self._mark(slots, garbled_ends, rows))
 
     def abandon(self) -> Floats:
         """Rows for the slots that are still unsettled."""
@@ -96,9 +96,10 @@ class Lines(ABC):
         rows[:, ends[whole] - 1] = decoded[:, readable]
         return rows, ends[~whole & (slots > 0)]
 
-    def _mark(self, slots: int, garbled_ends: NDArray[np.intp], is_blank: Mask) -> Mask:
+    def _mark(self, slots: int, garbled_ends: NDArray[np.intp], rows: Floats) -> Mask:
         """Which of the rows that are now settled follow damage. What the screen blanks may be two lines as well."""
-        marks, settled = np.concatenate([self._follows_damage, np.zeros(slots, bool)]), len(is_blank)
+        is_blank, settled = np.isnan(rows).all(axis=1), len(rows)
+        marks = np.concatenate([self._follows_damage, np.zeros(slots, bool)])
         marks[len(self._follows_damage) - 1 + garbled_ends] = True
         marks[1 : settled + 1] |= is_blank
         if not (self._has_read or is_blank.all()):
