@@ -17,14 +17,22 @@ from processing.estimators.tracking.design import Design
 
 
 @inner
-def expects_steady(design: Design, priors: Priors, status: Any) -> bool:
-    """Whether a stretch begins at the next row, with no edge being learnt."""
-    if (status.taken - 1) % design.ramps.spans[1] or status.taken - status.first_row <= design.assessment:
-        return False
-    for ramp in range(design.layout.ramps, design.layout.ramps + design.ramps.counts[0]):
-        if priors.variance[ramp] > tuning.STEADY_VARIANCE * priors.floor[ramp] > 0:
-            return False
-    return bool(status.running and status.silence == 0)
+def longest_stretch(design: Design, priors: Priors, status: Any) -> int:
+    """The most rows from the next on that may be one step. With no edge being learnt, that is a middle ramp's span.
+
+    With no wave being learnt either, it is two spans.
+    """
+    ramps, rows = design.ramps, 1
+    if not status.running or status.silence or status.taken - status.first_row <= design.assessment:
+        return rows
+    for scale in range(2):
+        if (status.taken - 1) % (ramps.spans[1] << scale):
+            return rows
+        for ramp in range(ramps.firsts[scale], ramps.firsts[scale] + ramps.counts[scale]):
+            if priors.variance[ramp] > tuning.STEADY_VARIANCE * priors.floor[ramp] > 0:
+                return rows
+        rows = ramps.spans[1] << scale
+    return rows
 
 
 @inner

@@ -21,17 +21,19 @@ from processing.estimators.tracking.state import Room
 
 @inner
 def begin_ramps(
-    design: Design, belief: Gaussian, priors: Priors, status: Any, h: Floats, step: float, steady: bool
+    design: Design, belief: Gaussian, priors: Priors, status: Any, h: Floats, step: float, rows: int
 ) -> None:
     """At a knot, replace the oldest ramp of each scale that is due, and make the slope the sum of the newest.
 
     trend ← ρ·trend + long,    slope ← short + middle + trend
+
+    A ramp that must last a step of more `rows` than its span is that much gentler.
     """
-    layout, ramps, row = design.layout, design.ramps, status.taken - 1
+    layout, ramps, row, steady = design.layout, design.ramps, status.taken - 1, rows > 1
     short, middle, long = _newest(ramps, 0, row), _newest(ramps, 1, row), _newest(ramps, 2, row)
     for scale, ramp in enumerate((short, middle, long)):
         if row % ramps.spans[scale] == 0 and not (steady and ramp == short):
-            priors.variance[ramp] = ramps.floors[scale] * status.noise
+            priors.variance[ramp] = ramps.floors[scale] * status.noise * min(ramps.spans[scale] / rows, 1.0)
             is_learnt = row + ramps.spans[scale] - status.first_row > design.opening
             priors.floor[ramp] = priors.variance[ramp] if is_learnt else 0.0
             reset(belief, ramp, priors.variance[ramp])

@@ -16,7 +16,7 @@ from processing.estimators.tracking.health import choose_sensors, keep_time, nam
 from processing.estimators.tracking.results import Results, copy_results, give_row
 from processing.estimators.tracking.starting import assess_past, note_opening
 from processing.estimators.tracking.state import NOTHING, RENEWAL, START, Room, Rows, Tiles
-from processing.estimators.tracking.steady import expects_steady, is_steady, mean_reading
+from processing.estimators.tracking.steady import is_steady, longest_stretch, mean_reading
 from processing.estimators.tracking.stepping import (
     add_drift,
     advance,
@@ -71,11 +71,14 @@ def run(
         while status.request == NOTHING and status.given - schedule.base < len(schedule.reach):
             due, row = status.given - schedule.base, status.taken - schedule.base
             # The step ends at the row `last`. If a steady stretch is not all in reach, a result may go ahead of it.
-            last, reach = row, schedule.reach[due]
-            if row - due > ramps.spans[1] and expects_steady(design, priors, status):
-                last = row + ramps.spans[1] - 1
-                if last <= reach and not is_steady(status, screened, rows.clock, tile, row, last, schedule.ahead[last]):
-                    last = row
+            reach = schedule.reach[due]
+            count = longest_stretch(design, priors, status) if row - due > ramps.spans[1] else 1
+            while count > 1 and row <= reach:
+                seen = min(row + count - 1, reach)
+                if is_steady(status, screened, rows.clock, tile, row, seen, schedule.ahead[seen]):
+                    break
+                count = count // 2 if count > ramps.spans[1] else 1
+            last = row + count - 1
             if last > reach:
                 flags = rows.quality[due, tile]
                 if not flags & _UNKNOWN:
@@ -92,7 +95,7 @@ def run(
             verdicts, leaps = screened.verdicts[last, tile], screened.leaps[last, tile]
             noise, suspects = schedule.noise[last, tile], rows.suspects[last, tile]
             quality = choose_sensors(design, status, sensors, verdicts, suspects)
-            heard, age, count = not quality & _UNKNOWN, status.taken - status.first_row, last + 1 - row
+            heard, age = not quality & _UNKNOWN, status.taken - status.first_row
             step = 0.0 if status.running and age == 0 else rows.steps[row] + (rows.clock[last] - rows.clock[row])
             if step:
                 keep_time(status, step / count, heard, design.interval, design.response)
@@ -106,7 +109,7 @@ def run(
             if status.running:
                 # Predict.
                 if step and (status.taken - 1) % layout.stride == 0:
-                    begin_ramps(design, belief, priors, status, h, step, count > 1)
+                    begin_ramps(design, belief, priors, status, h, step, count)
                 if step:
                     advance(layout, network, belief, modes, room, rows.ambient[last, tile], step)
                 drift = find_biases(network, modes, room, belief.mean)
