@@ -11,6 +11,7 @@ import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.estimators.holding import LastReading
 from processing.estimators.interface import Settings
 from processing.estimators.plates.apparent import ApparentEstimator
 from processing.estimators.plates.band import PlateBand
@@ -35,8 +36,8 @@ class PlateEstimator:
         self._band, self._mean = PlateBand(plate, kriging), kriging.mean()[0]
         self._narrow = NarrowWatch(plate, interval, self._sideways.evening_time)
         self._ambient = np.empty(0)  # °C behind the back, for the rows that are held back
-        # At the last row that had any value
-        self._time, self._last_ambient, self._gained = np.nan, np.nan, 0.0
+        self._last_ambient = LastReading()
+        self._time, self._gained = np.nan, 0.0  # at the last row that had any value
 
     @property
     def delay(self) -> float:
@@ -70,7 +71,8 @@ class PlateEstimator:
         """For rows that have some value: the fields at the sites and as means, the quality, and the loose sensors."""
         filled, time = self._filler.fill(apparent), apparent.time
         steps, self._time = np.nan_to_num(np.diff(time, prepend=self._time)), time[-1]
-        around, is_fresh = self._held(ambient, filled.face), filled.is_settling | filled.is_back
+        around = self._last_ambient.filled(ambient, filled.face.min(axis=1))[:, None].repeat(2, axis=1)
+        is_fresh = filled.is_settling | filled.is_back
         added = self._sideways.correct(Apparent(steps, around, filled.flux, filled.face, filled.offsets, is_fresh))
         flux, face, energy = filled.flux + added.flux, filled.face + added.face, filled.energy + added.energy
         band, mean_band, noise = self._band.of(filled, added)
@@ -91,10 +93,3 @@ class PlateEstimator:
         is_too_narrow = self._narrow.is_too_narrow(time, flux, filled.band, noise)
         quality |= np.uint8(Quality.SUSPECT) * (is_too_narrow[:, None] | filled.is_loose)
         return results, quality, filled.is_loose
-
-    def _held(self, ambient: Floats, face: Floats) -> Floats:
-        """The last reading stands in for a missing one. Before the first, the plate's coldest does."""
-        ambient = np.append(self._last_ambient, ambient)
-        ambient = ambient[np.maximum.accumulate(np.where(np.isnan(ambient), 0, np.arange(len(ambient))))]
-        self._last_ambient = ambient[-1]
-        return np.where(np.isnan(ambient[1:]), face.min(axis=1), ambient[1:])[:, None].repeat(2, axis=1)

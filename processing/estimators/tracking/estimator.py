@@ -14,6 +14,7 @@ from processing.estimators.cores import shares, side_by_side
 from processing.estimators.errors.findings import Findings
 from processing.estimators.errors.hum import HumRemover
 from processing.estimators.errors.screening import Screened, make_sensors, screen
+from processing.estimators.holding import LastReading
 from processing.estimators.interface import Method, Settings
 from processing.estimators.model.network import build_network
 from processing.estimators.model.response import ROOM_DEGC, default_delay
@@ -54,7 +55,7 @@ class ModelEstimator:
         self._rooms = [empty_room(self._design.layout, self._network, share) for share in shares(len(names))]
         self._band = Band(tile, len(names), interval)
 
-        self._ambient = np.full((1, len(names), 2), np.nan)  # the last that was read
+        self._ambient = LastReading((len(names), 2))
         self._given = self._primed = 0  # rows, counted from the first ever
         nothing = np.empty(0), np.empty((0, *self._shape))
         self._rows = self._new_rows(*nothing, None)
@@ -83,7 +84,8 @@ class ModelEstimator:
         around[..., 0], around[..., 1] = self._tile.ambient("back", ambient), self._tile.ambient("side", ambient)
         unread = np.isnan(around).any(axis=2)
         if self._tile.measured and len(time):
-            around = self._hold_ambient(around, degC)
+            coldest = np.nan_to_num(np.fmin.reduce(degC, axis=2, keepdims=True), nan=ROOM_DEGC)
+            around = self._ambient.filled(around, coldest)
         return Rows(
             time,
             *self._timeline.extend(time),
@@ -94,15 +96,6 @@ class ModelEstimator:
             suspects=np.empty(degC.shape, bool),
             doubt=np.zeros(unread.shape),
         )
-
-    def _hold_ambient(self, around: Floats, degC: Floats) -> Floats:
-        """The last reading stands in for a missing one. Before the first, the tile's own coldest does."""
-        around = np.concatenate([self._ambient, around])
-        last_read = np.where(np.isnan(around), 0, np.arange(len(around))[:, None, None])
-        around = np.take_along_axis(around, np.maximum.accumulate(last_read), axis=0)
-        self._ambient = around[-1:]
-        coldest = np.nan_to_num(np.fmin.reduce(degC, axis=2, keepdims=True), nan=ROOM_DEGC)
-        return np.where(np.isnan(around[1:]), coldest, around[1:])
 
     def _schedule(self, final: bool) -> Schedule:
         stamps, layout = self._rows.stamps, self._design.layout
