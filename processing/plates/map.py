@@ -51,7 +51,9 @@ class FluxMap:
         (x0, width_x), (y0, width_y) = _outline(x, grid[row]), _outline(y, grid[:, column])
         # Near a narrow beam the band is wide for that very reason, so the noise is taken from far off.
         noise = np.full(len(band), band.min())
-        is_resolved = flux.max() < CLEAR * noise[0] or not (self._narrowness.excess(flux, noise) > 0).any()
+        is_rough = (self._narrowness.excess(flux, noise) > 0).any()
+        seems_narrow = np.less((width_x, width_y), self.narrowest_beam).any()
+        is_resolved = flux.max() < CLEAR * noise[0] or not (is_rough or seems_narrow)
         return BeamShape((x0, y0), (width_x, width_y), float(grid[row, column]), bool(is_resolved))
 
     def _complete(self, flux: Floats, band: Floats) -> tuple[Floats, Floats]:

@@ -87,9 +87,10 @@ class PlateEstimator:
             ENERGY: (energy, energy @ self._mean + gained),
         }
 
+        is_degraded = self._kriging.is_near(filled.is_missing)
         quality = apparent.quality & ~np.uint8(NO_VALUE | Quality.SETTLING)
-        quality |= np.uint8(Quality.DEGRADED) * self._kriging.is_near(filled.is_missing)
+        quality |= np.uint8(Quality.DEGRADED) * is_degraded
         quality |= np.uint8(Quality.SETTLING) * filled.is_settling.any(axis=1, keepdims=True)
-        is_too_narrow = self._narrow.is_too_narrow(time, flux, filled.band, noise)
+        is_too_narrow = self._narrow.is_too_narrow(time, flux, np.where(is_degraded, noise, filled.band), noise)
         quality |= np.uint8(Quality.SUSPECT) * (is_too_narrow[:, None] | filled.is_loose)
         return results, quality, filled.is_loose

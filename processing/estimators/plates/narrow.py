@@ -24,7 +24,7 @@ class NarrowWatch:
     def is_too_narrow(self, time: Floats, flux: Floats, own: Floats, noise: Floats) -> Mask:
         """For each row. It stays so for a while, since the hot spot that the load leaves is not resolved either.
 
-        `own` is the band of the apparent flux, and `noise` that of the flux without the detail that is lost.
+        `own` is each site's own error, which is no roughness. `noise` is its band without the detail that is lost.
         """
         excess = self._narrowness.excess(flux, own)
         # It must last, since the sensors do not all show an edge of the load in the same row.
