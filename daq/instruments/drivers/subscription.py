@@ -1,6 +1,8 @@
 """A control system, which sends each value when it changes: EPICS, OPC UA or MQTT."""
 
 import asyncio
+from collections import deque
+from typing import NamedTuple
 
 from daq.clock import Clock
 from daq.instruments.drivers.base import SupervisedDriver
@@ -14,49 +16,56 @@ from hardware_profiles.wiring import Wiring
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.02, 0.1  # s between looks at what has come
 _ASK_EVERY = 0.2  # s. Held values wait for the answer, so this adds to their delay.
+_FIRST_STAMPS = 0.5  # s of updates that are timed together, since the very first may have been held up
 _FIRST_VALUES = 1.0  # s in which an input that has sent nothing is no trouble yet
 
 
+class _Question(NamedTuple):
+    inputs: list[int]
+    time: float
+    awake: float  # the driver's count when it was put, and then when it was answered
+
+
 class SubscriptionDriver(SupervisedDriver[Subscription]):
-    _answer: asyncio.Task[None]  # to the last question
-    _silent: list[int]  # the inputs that it was about
-    _asked: float
-    _looked: float
-    _waited: float
+    _question: _Question
+    _answer: asyncio.Task[None]
 
     def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
         super().__init__(wiring, clock, outlet)
         self._subscription_class = subscription_class(wiring.resource().medium)
+        self._wait = min(max(wiring.interval / 2, _SHORTEST_WAIT), _LONGEST_WAIT)
+        self._awake = 0.0  # s, without our own stalls, in which what was on its way could not be received
 
     def make_connection(self, resource: Resource) -> Subscription:
         return self._subscription_class(resource, self.wiring, self.clock)
 
     async def start(self, link: Subscription) -> None:
         self._link, self._started = link, self.clock.now()
-        self._rows = RowMaker(self.wiring, self._started)
+        self._rows, self._answered = RowMaker(self.wiring, self._started), deque[_Question]()
         self._ask()
         self.outlet.is_awaiting_stamps = True  # While the link lasts, every row comes in the end.
+        await asyncio.sleep(_FIRST_STAMPS)
 
     async def read(self) -> None:
-        await asyncio.sleep(min(max(self.wiring.interval / 2, _SHORTEST_WAIT), _LONGEST_WAIT))
-        is_answered, now = self._answer.done(), self.clock.now()
+        began = self.clock.now()
+        await asyncio.sleep(self._wait)
+        now = self.clock.now()
+        self._awake += min(now - began, _LONGEST_WAIT + self._wait)
         self._rows.add(self._link.take())
-        if is_answered and self._answer.exception() is None:
-            self._rows.confirm(self._silent, self._asked)
+        # A change may travel more slowly than an answer, so an answer counts only once the latency has passed.
+        while self._answered and self._awake - self._answered[0].awake >= self.wiring.spec.latency:
+            inputs, asked, _ = self._answered.popleft()
+            self._rows.confirm(inputs, asked)
         times, values = self._rows.take()
         self.outlet.put(times, mark_sentinels(values, self.profile.sentinels))
         self._report(now)
         self._link.check()
-        if is_answered:
+        if self._answer.done():
             self._answer.result()
-            if now - self._asked >= _ASK_EVERY:
+            if now - self._question.time >= _ASK_EVERY:
                 self._ask()
-        else:
-            # A stall of our own counts for little, since the answer may be waiting to be read.
-            self._waited += min(now - self._looked, 2 * _LONGEST_WAIT)
-            if self._waited > self.wiring.link.timeout:
-                raise NoReplyError("It has stopped answering. Check the server and the network.")
-        self._looked = now
+        elif self._awake - self._question.awake > self.wiring.link.timeout:
+            raise NoReplyError("It has stopped answering. Check the server and the network.")
 
     async def stop(self, *, failed: bool) -> None:
         self.outlet.is_awaiting_stamps = False
@@ -67,9 +76,14 @@ class SubscriptionDriver(SupervisedDriver[Subscription]):
 
     def _ask(self) -> None:
         """Silence means "unchanged" only from a server that still answers."""
-        self._asked = self._looked = self.clock.now()
-        self._silent, self._waited = self._rows.silent_since(self._asked - self.wiring.spec.latency), 0.0
-        self._answer = asyncio.create_task(self._link.ask(self._silent))
+        now = self.clock.now()
+        self._question = question = _Question(self._rows.silent_since(now - _ASK_EVERY), now, self._awake)
+
+        async def ask() -> None:
+            await self._link.ask(question.inputs)
+            self._answered.append(question._replace(awake=self._awake))
+
+        self._answer = asyncio.create_task(ask())
 
     def _report(self, now: float) -> None:
         troubles = []

@@ -52,7 +52,7 @@ class RowMaker:
         jitters = [spec.latency if index in self._signals else _JITTER for index in range(count)]
         self._clocks = SourceClocks(jitters, _OLDEST_FROM_A_BROKER if self._is_broker else math.inf)
 
-        self._last_row = self._asked = start
+        self._last_row = self._confirmed = start
         self._shown = np.full(count, np.nan)  # in the last row
         self._newest = np.full(count, np.nan)  # once the waiting changes are made
         self._heard = np.full(count, start)  # the time of each input's last update
@@ -87,11 +87,11 @@ class RowMaker:
         """The inputs that hold a value, of which nothing is known after that time."""
         return np.flatnonzero((self._known < time) & ~np.isnan(self._newest)).tolist()
 
-    def confirm(self, inputs: Collection[int], asked: float) -> None:
-        """Their server has answered a question that was put at that time."""
-        self._asked = until = asked - self._latency
+    def confirm(self, inputs: Collection[int], until: float) -> None:
+        """Their server was alive at that time, and all that they did before it has come."""
+        self._confirmed = until
         for index, change in list(self._deferred.items()):
-            if change.time <= asked:
+            if change.time <= until:
                 self._change(*self._deferred.pop(index), None)
         for index in inputs:
             if self._max_silence and index not in self._signals and until > self._heard[index] + self._max_silence:
@@ -101,7 +101,7 @@ class RowMaker:
     def take(self) -> tuple[Floats, Floats]:
         """The times and values of the rows that are now certain."""
         holding = self._known[~np.isnan(self._newest)]
-        certain = holding.min() if len(holding) else self._asked
+        certain = holding.min() if len(holding) else self._confirmed
         waiting, times, rows = deque(sorted(self._waiting, key=lambda change: change.time)), [], []
         while True:
             overdue = self._last_row + _OVERDUE * self._interval

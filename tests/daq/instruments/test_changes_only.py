@@ -36,7 +36,7 @@ def play(updates, seconds, profile="epics-ca", answers_until=math.inf, **keys):
             come.append(waiting.pop())
         maker.add(come)
         if step % 4 == 0 and (asked := step * 0.05 - 0.05) < answers_until:
-            maker.confirm(maker.silent_since(asked), asked)
+            maker.confirm(maker.silent_since(asked), asked - 0.3)
         rows.append(maker.take())
     return *map(np.concatenate, zip(*rows, strict=True)), maker
 

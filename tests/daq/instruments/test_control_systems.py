@@ -15,6 +15,7 @@ import paho.mqtt.client as paho
 import psutil
 import pytest
 
+from daq.instruments.drivers.subscription import SubscriptionDriver
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
 from processing.quality import Quality
@@ -303,6 +304,24 @@ def assert_is_private(resource):
 @pytest.mark.parametrize("profile", ["epics-ca", "epics-pva"])
 async def test_epics_is_simulated_in_private(profile):
     await read_its_simulator(profile)
+
+
+async def test_a_stall_of_our_own_holds_no_value_that_had_changed(monkeypatch):
+    """The server keeps its changes meanwhile, and answers a question sooner than it sends them."""
+    stalls, report = [], SubscriptionDriver._report
+    monkeypatch.setattr(
+        SubscriptionDriver, "_report", lambda *given: time.sleep(stalls.pop()) if stalls else report(*given)
+    )
+    bench = parse_bench(
+        bench_text("opcua", {"T": '"ns=2;s=T"'}, "opc.tcp://127.0.0.1", 'rate = "25 Hz"\nlatency = "1 s"')
+    )
+    async with simulated(bench, slope=1.0) as run:
+        await run.more(10)
+        began = run.clock.now()
+        stalls.append(2.5)
+        await eventually(lambda: run.good_rows(began + 3))
+    data = run.data()[run.data().time > began]
+    assert np.nanmax(np.abs(data.values - run.physics.read(["T"], data.time))) < 1
 
 
 async def test_opcua_and_mqtt_are_simulated():
