@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -75,6 +76,7 @@ def opcua_client(folder):
 
 
 def outputs(service):
+    time.sleep(0.2)  # It is polled for seconds on end, and would take the CPU from the servers that are starting.
     return {each["name"]: each for each in service.get("health")["outputs"]}
 
 
