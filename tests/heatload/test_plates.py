@@ -6,12 +6,14 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import heatload
 from hardware_profiles.loading import load_bench
+from heatload.cli.app import app
 from heatload.testing import SimulatedBench
 from tests.service import Service
-from tests.support import ROOT, run_heatload, wait_for
+from tests.support import ROOT, wait_for
 
 STRIP = ROOT / "tests" / "data" / "plates" / "swept-strip"
 CHANNELS = ["T1", "T2", "in/3 #a", *(f"T{number}" for number in range(4, 9))]
@@ -55,8 +57,8 @@ def true_flux(x):
 
 
 def run(*arguments):
-    done = run_heatload(*arguments)
-    assert done.returncode == 0, done.stderr
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.stderr
     return done
 
 
@@ -118,7 +120,7 @@ def running(tmp_path_factory):
 
 def fire(bench):
     """The shots of a beam, by tile, once they have its totals."""
-    bench.run_for(12)
+    bench.run_for(4)
     bench.fire()
     beam = bench.wait_for_shot("target").beam
 
@@ -185,7 +187,7 @@ def test_the_map_is_given_at_any_time_and_by_a_viewer(running, shots, tmp_path):
 
 def test_it_is_zeroed_and_does_without_a_sensor(running, shots):
     client = running.client
-    running.run_for(20)
+    running.run_for(12)
     assert client.zero("target.T2", force=True).changes == ["plates.target zeroed"]
     assert client.leave_out("target.T2", "T2", force=True).changes == ["plates.target: T2 left out"]
     later = fire(running)
