@@ -77,7 +77,7 @@ def test_the_demo_shows_a_beam_and_stops_cleanly_on_ctrl_c(tmp_path):
         assert profiles == ["serial-lines", "keysight-34970a", "lakeshore-372"]
         assert "<html" in demo.request("GET", "/").text
         wait_for(lambda: demo.get("shots", tile="centre"))
-        [example] = re.findall(r"```py\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"), re.DOTALL)
+        [example] = re.findall(r"```py\n(.*?)```", (ROOT / "docs/reference/api.md").read_text("utf-8"), re.DOTALL)
         printed = subprocess.check_output([sys.executable, "-c", example.replace(":8000", f":{demo.port}")])
         energies = [shot["energy_J_m2"] for shot in demo.get("shots", tile="centre")]
         assert float(printed.split()[0]) in energies  # By now the last shot may be of a later beam.

@@ -74,7 +74,9 @@ async def identify(
             if re.search(expected, answers[way] or b""):
                 return Found(await _variant(name, reach, spec, values["address"]), baud=baud, checksum=checksum)
     if heard := [answer for answer in answers.values() if answer and answer.isascii()]:
-        raise InputError(f"It answers {quote(heard[0])}, which no profile knows. See docs/adding-an-instrument.md.")
+        raise InputError(
+            f"It answers {quote(heard[0])}, which no profile knows. See docs/how-to/adding-an-instrument.md."
+        )
     raise InputError("Nothing answers. Check the power and the cable, or give its --profile, --baud or --address.")
 
 

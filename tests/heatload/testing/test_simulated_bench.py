@@ -1,4 +1,4 @@
-"""`heatload.testing`. docs/testing.md, which test_docs.py runs, has the tests that go through the pytest fixture."""
+"""`heatload.testing`. docs/how-to/testing.md, which test_docs.py runs, has the tests that go through the pytest fixture."""
 
 import socket
 import subprocess
