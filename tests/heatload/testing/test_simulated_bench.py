@@ -1,4 +1,4 @@
-"""`heatload.testing`. docs/how-to/testing.md, which test_docs.py runs, has the tests that go through the pytest fixture."""
+"""`heatload.testing`. The tests that go through the pytest fixture are in docs/how-to/testing.md."""
 
 import socket
 import subprocess
