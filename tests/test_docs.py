@@ -1,25 +1,35 @@
 """Runs the examples in the README and the docs, each page from top to bottom in an empty folder.
 
 A fence with a title is written to that file. A `python` fence is run. In a `console` fence each `$` line is run, and
-the lines beneath it must be in its output, where `...` stands for anything.
+the lines beneath it must be in its output. So pages show real output, with these allowances:
+
+- A number may be off by 2%, or by one in its last decimal. So a whole number under 50, such as a count, is exact.
+- `<!-- varies: 40211 2027-01-15T08:00:03Z -->`, on the line above a fence, lists the values in it that differ from run
+  to run. Each stands for any text without a space.
+- Lines may be left out, and `...` stands for the part of a line that is.
 """
 
 import os
 import re
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(
+    r'^(?:<!-- varies: ([^\n]*) -->\n+)?```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL
+)
+# Digits inside a name, as in T1 or W_m2, are no number.
+NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?!\d|\.\d)"
 
 
 def examples(page):
-    return [fence for fence in FENCE.findall(page.read_text("utf-8")) if fence[1] or fence[0] in ("python", "console")]
+    return [fence for fence in FENCE.findall(page.read_text("utf-8")) if fence[2] or fence[1] in ("python", "console")]
 
 
 def run(command, folder):
@@ -31,11 +41,60 @@ def run(command, folder):
     return output
 
 
+def is_close(shown, printed):
+    shown, printed = Decimal(shown), Decimal(printed)
+    last_place = shown.as_tuple().exponent
+    return abs(printed - shown) <= max(abs(shown) / 50, Decimal(10) ** last_place if last_place else 0)
+
+
+def is_printed(line, output, varying=()):
+    """Whether the output holds this line of a page, with the allowances above."""
+    values = [rf"(?<![^\W_]){re.escape(value)}(?![^\W_]|\.\d)" for value in sorted(varying, key=len, reverse=True)]
+    parts = re.split(f"({'|'.join([*values, NUMBER])}| ?[.]{{3}} ?)", " ".join(line.split()))
+    pattern, numbers = "", []
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            pattern += re.escape(part)
+        elif part in varying:
+            pattern += r"\S+"
+        elif part.strip() == "...":
+            pattern += ".*?"
+        elif parts[index + 1 : index + 3] == ["", "..."]:
+            pattern += re.escape(part)
+        else:
+            pattern += f"({NUMBER})"
+            numbers.append(part)
+    matches = re.finditer(f"(?={pattern})", " ".join(output.split()))
+    return any(all(map(is_close, numbers, match.groups())) for match in matches)
+
+
+@pytest.mark.parametrize(
+    ("line", "varying", "expected"),
+    [
+        ("T1 peak 116.4 °C, 3 shots", [], True),
+        ("T1 peak 117.9 °C", [], True),
+        ("T1 peak 120.0 °C", [], False),
+        ("T1 peak -116.4 °C", [], False),
+        ("T2 peak 116.4 °C", [], False),
+        ("T1 peak 116.4 K", [], False),
+        ("T1 peak 11", [], False),
+        ("4 shots", [], False),
+        ("T1 ... 3 shots", [], True),
+        ("flux 1.21e+06 at port 50000", ["50000"], True),
+        ("flux 1.21e+06 at port 50000", [], False),
+        ("flux 1.21e+05 at port 50000", ["50000"], False),
+    ],
+)
+def test_output_is_compared_within_a_tolerance(line, varying, expected):
+    assert is_printed(line, "T1 peak   116.4 °C, 3 shots\nflux 1.2e+06 at port 40211.", varying) is expected
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path):
     for name in ("tests", "hardware_profiles"):
         (tmp_path / name).symlink_to(ROOT / name)
-    for language, title, text in examples(page):
+    mismatches = []
+    for varying, language, title, text in examples(page):
         if title:
             (tmp_path / title).parent.mkdir(exist_ok=True, parents=True)
             (tmp_path / title).write_text(text, "utf-8")
@@ -44,10 +103,11 @@ def test_examples_run(page, tmp_path):
         else:
             for exchange in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
                 command, *shown = exchange.splitlines()
-                output = " ".join(run(["bash", "-c", command], tmp_path).split())
-                for line in shown:
-                    pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
-                    assert re.search(pattern, output), f"{command}\ndoes not print\n{line}\nbut\n{output[:3000]}"
+                output = run(["bash", "-c", command], tmp_path)
+                if missing := [line for line in shown if not is_printed(line, output, varying.split())]:
+                    mismatches.append("\n".join([f"$ {command}", "does not print", *missing, "but", output[:3000]]))
+    if mismatches:
+        pytest.fail("\n".join(mismatches), pytrace=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
