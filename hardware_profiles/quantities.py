@@ -141,3 +141,23 @@ Coefficient = Annotated[float, NOT_NEGATIVE, written_in("W/m^2/K", "13.5 W/m^2/K
 Resistance = Annotated[float, ABOVE_ZERO, written_in("ohm", "100 ohm")]
 Current = Annotated[float, written_in("A", "10 mA")]
 Voltage = Annotated[float, written_in("V", "2 V")]
+
+# The units in which channels are held, whatever they were written or sent in.
+HELD_UNITS = ("degC", "V", "ohm", "A", "m^3/s", "kg/s", "W", "W/m^2", "Pa", "")
+
+
+def held_unit(written: str) -> tuple[str, float, float]:
+    """The unit in which such a channel is held, and the scale and offset that lead to it."""
+    for unit in HELD_UNITS:
+        if factors := conversion(written, unit):
+            return unit, *factors
+    raise InputError(f'"{written}" is not a unit that a channel can have. Use one like degC, K, mV, ohm, mA or L/min.')
+
+
+def _check_unit(unit: Any) -> Any:
+    if isinstance(unit, str):
+        held_unit(unit)
+    return unit
+
+
+Unit = Annotated[str, BeforeValidator(_check_unit)]

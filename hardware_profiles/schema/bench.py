@@ -1,11 +1,12 @@
 """A whole bench file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.calculated import measured_inputs
+from hardware_profiles.schema.inputs.channels import ChannelSpec
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.measurements import MeasurementSpec
 from hardware_profiles.schema.outputs.alarms import AlarmSpec
@@ -15,10 +16,10 @@ from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from hardware_profiles.schema.outputs.webhook import WebhookSpec
 from hardware_profiles.schema.plates import PlateSpec
-from hardware_profiles.schema.section import Name, Problem, Section
+from hardware_profiles.schema.section import Name, Section
 from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
-from processing.errors import InputError, suggest
+from processing.errors import InputError
 from processing.estimators.interface import Method
 
 
@@ -77,13 +78,7 @@ class Bench(Section):
 
     def stated_unit(self, channel: str) -> str | None:
         """The unit in which a channel is held, where the bench file settles it."""
-        spec = self.channels.get(channel) or ChannelSpec()
-        if spec.sensor:
-            return "degC"
-        if spec.bridge:
-            return "ohm"
-        written = spec.scale.unit if spec.scale else spec.unit
-        return None if written is None else held_unit(written)[0]
+        return self.channels[channel].stated_unit if channel in self.channels else None
 
     def with_references(self, channels: Iterable[str]) -> list[str]:
         """These channels, and then the cold junctions and excitations that converting them needs."""
@@ -93,30 +88,17 @@ class Bench(Section):
                 found += [each for each in spec.references if each not in found]
         return found
 
+    def channels_on(self, instruments: Iterable[str], input: str) -> list[str]:
+        """The channel on this input of each of the instruments that has one."""
+        wired = [{spec.input: name for name, spec in self.channels_of(each).items()} for each in instruments]
+        return [names[input] for names in wired if input in names]
+
+    def is_from_control_system(self, channel: str) -> bool:
+        """Whether it, or any channel in its formula, is. The first value of such a channel may be hours old."""
+        specs = (self.channels.get(name) for name in measured_inputs(self.channels, [channel]))
+        return any(self.instruments[spec.instrument].described.protocol for spec in specs if spec and spec.instrument)
+
     def with_method(self, method: Method | None, delay: float | None = None) -> Self:
         """The same bench with every tile's method or delay overridden, where one is given."""
         changes = {key: value for key, value in [("method", method), ("delay", delay)] if value is not None}
         return self.model_copy(update={"tiles": {n: tile.model_copy(update=changes) for n, tile in self.tiles.items()}})
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if not self.tiles and not self.channels:
-            yield Problem("tiles", "The bench has no tiles and no channels. `heatload init` writes one to start from.")
-        for name in self.instruments:
-            if not self.channels_of(name):
-                yield Problem(f"instruments.{name}", "No channel uses it. Add one under [channels], or remove it.")
-
-    def channel_problems(self, key: str, channel: str) -> Iterator[Problem]:
-        """For a table that refers to a channel. Without instruments, any column of a log may be meant."""
-        if self.instruments and channel not in self.channels:
-            yield Problem(key, f'There is no channel "{channel}" under [channels]. {suggest(channel, self.channels)}')
-
-    def thermometer_problems(self, key: str, channel: str) -> Iterator[Problem]:
-        """For a table that needs a temperature from a channel."""
-        yield from self.channel_problems(key, channel)
-        if (unit := self.stated_unit(channel)) and unit != "degC":
-            yield Problem(key, f'"{channel}" gives {unit}, not a temperature. Give it a sensor under [channels].')
-
-    def tile_problems(self, key: str, tile: str) -> Iterator[Problem]:
-        """For a table that refers to a tile."""
-        if tile not in self.tiles:
-            yield Problem(key, f'There is no tile "{tile}". {suggest(tile, self.tiles)}')

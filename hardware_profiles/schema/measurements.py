@@ -1,6 +1,5 @@
 """`[measurements.NAME]`: a flash or hot-wire measurement that runs on the bench."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -8,8 +7,8 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, NOT_NEGATIVE, Density, Interval, Length, Temperature, written_in
 from hardware_profiles.schema.rig import RigSpec, WireSpec
-from hardware_profiles.schema.section import Buildable, Problem, Section
-from processing.errors import InputError, suggest
+from hardware_profiles.schema.section import Buildable, Section
+from processing.errors import InputError
 from processing.properties.flash.shot import Pulse, Sample
 from processing.properties.hotwire.rig import Rig
 
@@ -69,12 +68,6 @@ class FlashSpec(Buildable):
     def build(self) -> tuple[Sample, Pulse]:
         return Sample(self.thickness, self.diameter), Pulse(self.pulse)
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        yield from (bench.thermometer_problems if self.flux else bench.channel_problems)("channel", self.channel)
-        yield from bench.channel_problems("lamp", self.lamp)
-        if self.lamp == self.channel:
-            yield Problem("lamp", "This is the rear face's channel. Name one that sees the lamp.")
-
 
 class SimulatedFibreSpec(Section):
     """The fibre under `--simulate`."""
@@ -125,32 +118,7 @@ class HotWireSpec(RigSpec):
 
     def channels(self, bench: "Bench", input: str) -> list[str]:
         """The channel on this input of each source meter that has one."""
-        wired = [{spec.input: name for name, spec in bench.channels_of(source).items()} for source in self.sources]
-        return [names[input] for names in wired if input in names]
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if self.wire.resistance is None or self.wire.coefficient is None:
-            yield Problem("wire", "Add its resistance and coefficient. `heatload hotwire --bath` gives both.")
-        if self.sources[0] == self.sources[1]:
-            yield Problem("sources", "Each wire needs a source meter of its own. Name two.")
-        for source in dict.fromkeys(self.sources):
-            yield from self._source_problems(bench, source)
-
-    def _source_problems(self, bench: "Bench", source: str) -> Iterator[Problem]:
-        if source not in bench.instruments:
-            yield Problem("sources", f'There is no instrument "{source}". {suggest(source, bench.instruments)}')
-            return
-        limit = bench.instruments[source].current_limit
-        if limit is None:
-            yield Problem("sources", f'"{source}" is not a source meter with a current_limit. Name one that is.')
-        elif self.current > limit:
-            yield Problem("current", f'This is over the current_limit of "{source}". Lower it, or raise the limit.')
-        wired = {spec.input: spec for spec in bench.channels_of(source).values()}
-        for input in ("resistance", "current"):
-            if input not in wired or wired[input].sensor or wired[input].scale or wired[input].bridge:
-                yield Problem(
-                    "sources", f'"{source}" needs a channel with input = "{input}", and with no sensor or scale.'
-                )
+        return bench.channels_on(self.sources, input)
 
 
 def _read_measurement(table: Any) -> FlashSpec | HotWireSpec:

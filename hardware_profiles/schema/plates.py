@@ -1,23 +1,17 @@
 """`[plates.NAME]`: one block with many sensors, and the tiles that it is to everything after its estimator."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from hardware_profiles.quantities import Conductivity, Coordinate, Length
-from hardware_profiles.schema.section import NOT_IN_A_NAME, Problem
+from hardware_profiles.schema.section import NOT_IN_A_NAME
 from hardware_profiles.schema.tiles import BodySpec, LayerSpec, SensorSpec, TileSpec
 from processing.errors import InputError
-from processing.estimators.interface import Method
-from processing.estimators.requirements import check_plate
 from processing.material import Material
 from processing.plate import Pair, Plate
 from processing.tile import Tile
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 _STATED_AT_DEGC = 20.0
 
@@ -77,24 +71,6 @@ class PlateSpec(BodySpec):
 
     def site_names(self, name: str) -> list[str]:
         return [name + _suffix(channel) for channel in self.channels]
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        mistakes = [*super().problems(bench), *self._misplaced()]
-        if len(set(self.site_names(""))) < len(set(self.channels)):
-            mistakes.append(Problem("sensors", "Two channels differ only by / + or #, and name one tile. Rename one."))
-        yield from mistakes
-        if not mistakes:
-            try:
-                check_plate(self.build(), self.settings(Method.KALMAN))
-            except InputError as error:
-                yield Problem("", str(error))
-
-    def _misplaced(self) -> Iterator[Problem]:
-        x, y = (f"{side / 2 * 1e3:g} mm" for side in self.size)
-        for index, sensor in enumerate(self.sensors):
-            if any(abs(at) > side / 2 * (1 + 1e-9) for at, side in zip(sensor.position, self.size, strict=True)):
-                advice = f"Give it from the centre, within ±{x} and ±{y}."
-                yield Problem(f"sensors[{index}].position", f"This is outside the plate. {advice}")
 
 
 class PlateTile(TileSpec):

@@ -1,16 +1,12 @@
 """What all tables of a bench file have in common."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails
 
 from processing.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 
 class Problem(NamedTuple):
@@ -24,14 +20,6 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        """Mistakes that show only beside the rest of the bench. The loader asks every table."""
-        return iter(())
-
-    def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        """What is allowed, but will not do what it seems to. Asked only of a bench that has no mistakes."""
-        return iter(())
 
     @model_validator(mode="wrap")
     @classmethod

@@ -1,7 +1,6 @@
 """`[simulation]`: the beam and the noise behind `--simulate`. Every key is optional."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
@@ -17,18 +16,15 @@ from hardware_profiles.quantities import (
     written_in,
 )
 from hardware_profiles.schema.plates import for_both_axes
-from hardware_profiles.schema.section import Buildable, Problem, Section
+from hardware_profiles.schema.section import Buildable, Section
 from processing.conduction.loads import Load
 from processing.conduction.spot import Spot
-from processing.errors import InputError, suggest
+from processing.errors import InputError
 from processing.plate import Plate
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 MOST_FLUX = 1e10  # W/m²: a hundred times what any armour survives, and so a slip of the unit
 MOST_DURATION = 86_400.0  # s
-_LEAST_DURATION = 0.1  # s; the model takes a thousand steps in a usual beam, and must keep up with the clock
+LEAST_DURATION = 0.1  # s; the model takes a thousand steps in a usual beam, and must keep up with the clock
 _MOST_ROWS = 100_000
 _Widths = Annotated[tuple[Length, Length], BeforeValidator(for_both_axes, json_schema_input_type=str | tuple[str, str])]
 
@@ -60,25 +56,13 @@ class HumSpec(Section):
     on: tuple[str, ...] = ()
     """The instruments or channels that pick it up. By default, every tile's sensors."""
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        known = [
-            *bench.instruments,
-            *bench.channels,
-            *(name for tile in bench.tiles.values() for name in tile.channels),
-        ]
-        for name in self.on:
-            if name not in known:
-                yield Problem(
-                    "on", f'There is no instrument or channel "{name}". {suggest(name, dict.fromkeys(known))}'
-                )
-
 
 class SimulationSpec(Section):
     cycle: bool = True
     """Whether beams fire by themselves. Without it, they fire only on request."""
     peak: Annotated[HeatFlux, ABOVE_ZERO] | None = None
     """On the hottest tile. By default, what warms a tile's face by up to 100 K in a shot."""
-    duration: Annotated[Interval, Field(ge=_LEAST_DURATION)] | None = None
+    duration: Annotated[Interval, Field(ge=LEAST_DURATION)] | None = None
     """Of a beam. By default 1 s, or longer for slow tiles and instruments."""
     load: LoadTable | None = None
     """The beam "custom", which then fires in place of the others. `peak` and `duration` scale it."""
@@ -117,9 +101,3 @@ class SimulationSpec(Section):
         """Where a beam of that usual duration falls on the plate."""
         widths = self.width or Spot.usual(plate).widths
         return Spot(widths, self.centre or (0.0, 0.0), self.sweep or (0.0, 0.0), self.sweep_period or duration)
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if self.sweep and not bench.plates:
-            yield Problem("sweep", "A beam is swept only over a plate. Add one under [plates], or remove this.")
-        if (self.usual_duration or _LEAST_DURATION) < _LEAST_DURATION * 0.999:
-            yield Problem("load", f"It must last {_LEAST_DURATION} s or more. End it with rows of zero.")

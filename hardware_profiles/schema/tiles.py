@@ -1,8 +1,8 @@
 """`[tiles.NAME]`: a tile, its sensors and its method."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
@@ -21,10 +21,9 @@ from hardware_profiles.quantities import (
 )
 from hardware_profiles.schema.inputs.channels import TemperatureOrChannel
 from hardware_profiles.schema.materials import NamedOrTable
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.schema.section import Section
 from processing.errors import InputError
 from processing.estimators.interface import Basis, Formula, Method, Settings
-from processing.estimators.requirements import check_method
 from processing.tile import (
     Back,
     Cooled,
@@ -39,9 +38,6 @@ from processing.tile import (
     SideLoss,
     Tile,
 )
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 
 class SensorSpec(Section):
@@ -59,9 +55,6 @@ class SensorSpec(Section):
 
     def build(self) -> Sensor:
         return Sensor(**{key: getattr(self, key) for key in SensorSpec.model_fields if key != "channel"})
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        return bench.thermometer_problems("channel", self.channel)
 
 
 class LayerSpec(Section):
@@ -176,7 +169,7 @@ class BodySpec(Section):
     @property
     def measured(self) -> dict[str, str]:
         """The channel of each name in the built tile's `measured`, in that order."""
-        return {name: channel for name, _, channel in self._ambients() if isinstance(channel, str)}
+        return {name: channel for name, _, channel in self.ambients() if isinstance(channel, str)}
 
     @property
     def thermometers(self) -> tuple[str, ...]:
@@ -192,29 +185,7 @@ class BodySpec(Section):
     def settings(self, default: Method) -> Settings:
         return Settings(self.method or default, self.delay, zero=self.zero)
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        yield from self._too_deep()
-        if len(set(self.channels)) < len(self.channels):
-            yield Problem("sensors", "Two sensors have the same channel. Give each its own.")
-        if self.method is Method.SMOOTH and bench.instruments:
-            yield Problem("method", '"smooth" needs the whole record. Use "kalman" on a live bench.')
-        for _, key, channel in self._ambients():
-            if isinstance(channel, str):
-                yield from bench.thermometer_problems(key, channel)
-
-    def _too_deep(self) -> list[Problem]:
-        thickness = sum(layer.thickness for layer in self._layers())
-        return [
-            Problem(
-                f"sensors[{index}].depth",
-                f"{sensor.depth * 1e3:g} mm is beyond the thickness, {thickness * 1e3:g} mm. "
-                "Give the depth from the heated face.",
-            )
-            for index, sensor in enumerate(self.sensors)
-            if sensor.depth > thickness * (1 + 1e-9)
-        ]
-
-    def _ambients(self) -> list[tuple[str, str, float | str | None]]:
+    def ambients(self) -> list[tuple[str, str, float | str | None]]:
         """The name, the key and the value or channel of each temperature round it."""
         if isinstance(self.back, HeatLossSpec):
             return [("back", "back.ambient", self.back.ambient)]
@@ -269,23 +240,9 @@ class TileSpec(BodySpec):
     def settings(self, default: Method) -> Settings:
         return replace(super().settings(default), formula=Formula(**dict(self.formula)))
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        yield from super().problems(bench)
-        if self._too_deep():
-            return
-        try:
-            tile = self.build()
-        except InputError as error:
-            yield Problem("", str(error))
-            return
-        try:
-            check_method(tile, self.settings(Method.KALMAN))
-        except InputError as error:
-            yield Problem("method" if self.method else "sensors", str(error))
-
-    def _ambients(self) -> list[tuple[str, str, float | str | None]]:
+    def ambients(self) -> list[tuple[str, str, float | str | None]]:
         return [
-            *super()._ambients(),
+            *super().ambients(),
             ("side", "side.ambient", self.side.ambient if self.side else None),
             ("air", "face.air", self.face.air if self.face else None),
             ("surroundings", "face.surroundings", self.face.surroundings if self.face else None),

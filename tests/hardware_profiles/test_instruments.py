@@ -4,7 +4,9 @@ import pytest
 
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.resources import Medium, Resource, parse_resource
+from hardware_profiles.schema.inputs.profiles import RULE_SETTINGS
 from hardware_profiles.wiring import wire
+from hardware_profiles.wiring.rules import MODELS
 from processing.errors import InputError
 from tests.daq.instruments.rig import bench_text
 
@@ -140,3 +142,7 @@ def test_a_users_profile_is_found_beside_the_bench_and_its_unit_is_converted(tmp
     (tmp_path / "mine.toml").write_text(GOOD, "utf-16")
     (each,) = wire(parse_bench(bench_text("mine.toml", {"T": "2"}), folder=tmp_path), "it").inputs
     assert (each.unit, 300 * each.scale + each.offset) == ("degC", pytest.approx(26.85))
+
+
+def test_a_profile_may_name_just_those_rules_that_exist():
+    assert list(RULE_SETTINGS) == list(MODELS)

@@ -8,28 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from hardware_profiles import quantities
-from hardware_profiles.schema.inputs.calculated import formula_problems, formula_warnings, measured_inputs
+from hardware_profiles.quantities import Unit
+from hardware_profiles.quantities import held_unit as held_unit
 from hardware_profiles.schema.inputs.thermometers import ThermometerSpec
 from hardware_profiles.schema.section import Problem, Section
 from processing.arithmetic import parse_expression
-from processing.errors import InputError, suggest
+from processing.errors import InputError
 from processing.thermometry.wheatstone import Wheatstone
 
 if TYPE_CHECKING:
     from hardware_profiles.schema.bench import Bench
 
-# The units in which channels are held, whatever they were written or sent in.
-HELD_UNITS = ("degC", "V", "ohm", "A", "m^3/s", "kg/s", "W", "W/m^2", "Pa", "")
 LEAST_EXCITATION = 0.005  # V. Below it a bridge's supply is off, and its output over its excitation is only noise.
 _MOST_SENSOR_POWER = 1e-3  # W, which warms a small platinum element by 0.05 to 0.5 K, by how it is mounted
-
-
-def held_unit(written: str) -> tuple[str, float, float]:
-    """The unit in which such a channel is held, and the scale and offset that lead to it."""
-    for unit in HELD_UNITS:
-        if factors := quantities.conversion(written, unit):
-            return unit, *factors
-    raise InputError(f'"{written}" is not a unit that a channel can have. Use one like degC, K, mV, ohm, mA or L/min.')
 
 
 def _read_quantity_or_channel(unit: str, example: str, text: Any) -> float | str:
@@ -50,15 +41,6 @@ VoltageOrChannel = Annotated[
     float | str, PlainValidator(partial(_read_quantity_or_channel, "V", "2.5 V"), json_schema_input_type=str)
 ]
 _ResistanceOrZero = Annotated[float, Field(ge=0), quantities.written_in("ohm", "0.4 ohm")]
-
-
-def _check_unit(unit: Any) -> Any:
-    if isinstance(unit, str):
-        held_unit(unit)
-    return unit
-
-
-Unit = Annotated[str, BeforeValidator(_check_unit)]
 
 
 def _check_formula(text: str) -> str:
@@ -99,23 +81,6 @@ class BridgeSpec(Section):
         moved = self.leads / 2 if self.wires == 3 else 0.0
         return Wheatstone(self.resistor, self.leads - moved, moved, self.arms[1] / sum(self.arms) if self.arms else 0.5)
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if isinstance(self.excitation, float) and abs(self.excitation) < LEAST_EXCITATION:
-            yield Problem("excitation", 'This is too small to drive a bridge. Give its supply, such as "2.5 V".')
-        if isinstance(self.excitation, str):
-            yield from bench.channel_problems("excitation", self.excitation)
-            unit = bench.stated_unit(self.excitation)
-            if unit not in ("V", None) or (unit is None and bench.instruments and self.excitation in bench.channels):
-                yield Problem("excitation", f'"{self.excitation}" must be in volts. Give it unit = "V", and no sensor.')
-            elif converted := [
-                name
-                for name in measured_inputs(bench.channels, bench.channels.get(self.excitation, ChannelSpec()).operands)
-                if name in bench.channels and (bench.channels[name].sensor or bench.channels[name].bridge)
-            ]:
-                yield Problem(
-                    "excitation", f'Its formula uses "{converted[0]}", which has a sensor or a bridge. Use volts.'
-                )
-
 
 class ChannelSpec(Section):
     instrument: str | None = None
@@ -145,6 +110,16 @@ class ChannelSpec(Section):
         return held_unit("degC" if self.unit is None else self.unit)
 
     @property
+    def stated_unit(self) -> str | None:
+        """The unit in which the channel is held, where its keys settle that."""
+        if self.sensor:
+            return "degC"
+        if self.bridge:
+            return "ohm"
+        written = self.scale.unit if self.scale else self.unit
+        return None if written is None else held_unit(written)[0]
+
+    @property
     def arriving_unit(self) -> str | None:
         """`unit`, or else what the other keys imply."""
         return "V" if self.unit is None and self.bridge and self.bridge.excitation is not None else self.unit
@@ -170,48 +145,6 @@ class ChannelSpec(Section):
         )
 
     def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        if self.formula:
-            yield from formula_warnings(self, bench)
-        excitation = self.bridge and self.bridge.excitation
-        if isinstance(excitation, float) and (warning := self.self_heating(excitation)):
-            yield Problem("bridge.excitation", warning)
+        from hardware_profiles.checks.channels import channel_warnings
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if self.formula:
-            yield from formula_problems(self, bench)
-            return
-        if self.instrument is None:
-            if bench.instruments:
-                yield Problem("instrument", f"Say which instrument reads it. {suggest('', bench.instruments)}")
-        elif self.instrument not in bench.instruments:
-            advice = suggest(self.instrument, bench.instruments)
-            yield Problem("instrument", f'There is no instrument "{self.instrument}". {advice}')
-        elif self.input is None:
-            yield Problem("input", 'Say which input it is wired to, such as input = "1".')
-        yield from self._conversion_problems()
-        if isinstance(self.cold_junction, str):
-            yield from bench.thermometer_problems("cold_junction", self.cold_junction)
-            for name in measured_inputs(bench.channels, [self.cold_junction]):
-                if name in bench.channels and isinstance(bench.channels[name].cold_junction, str):
-                    yield Problem("cold_junction", f'"{name}" needs a junction itself. Name a channel that does not.')
-
-    def _conversion_problems(self) -> Iterator[Problem]:
-        """Each of scale, bridge and sensor must be given what it takes."""
-        if not (self.bridge or (self.scale and self.sensor)):
-            return
-        sensor = self.sensor and self.sensor.build()
-        key, written = ("scale.unit", self.scale.unit) if self.scale else ("unit", self.unit)
-        unit = None if written is None else held_unit(written)[0]
-        if not self.bridge:
-            if sensor and unit != sensor.unit:
-                yield Problem(key, f"The scale feeds the sensor, which takes {sensor.unit}. Give that, or remove one.")
-            elif self.unit is not None and held_unit(self.unit)[0] == "degC":
-                yield Problem("unit", 'Say what the scale starts from, such as unit = "V".')
-        elif sensor and sensor.unit != "ohm":
-            yield Problem("sensor", 'A bridge gives ohms. Name a resistance thermometer, such as "pt100".')
-        elif self.cold_junction is not None:
-            yield Problem("cold_junction", "A bridge has none. Remove it.")
-        elif unit not in (None, "V", ""):
-            yield Problem(key, 'A bridge is read in volts or as a ratio. Write a unit such as "mV" or "mV/V".')
-        elif self.bridge.excitation is None and (unit == "V" or (unit is None and self.instrument)):
-            yield Problem("bridge.excitation", 'Give a voltage ("2.5 V") or a channel. A ratio needs unit = "mV/V".')
+        return channel_warnings(self, bench)

@@ -1,27 +1,21 @@
 """`[instruments.NAME]`: an instrument and its link."""
 
-from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from hardware_profiles.profiles.loading import load_profile as load_profile
 from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, TemperatureDifference, Voltage
 from hardware_profiles.schema.inputs.profiles import (
-    BUILT_IN,
     Baud,
     FlowControl,
     Parity,
     Profile,
     Setting,
-    built_in_names,
 )
-from hardware_profiles.schema.section import Problem, Section
-from processing.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.section import Section
 
 
 class InstrumentSpec(Section):
@@ -99,35 +93,3 @@ class InstrumentSpec(Section):
     def lag(self) -> float:
         """The seconds by which its rows may come later than an ordinary instrument's."""
         return self.latency if self.described.protocol else 0.0
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        from hardware_profiles.wiring_checks import instrument_problems
-
-        return instrument_problems(bench, self._name_in(bench))
-
-    def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        from hardware_profiles.wiring_checks import instrument_warnings
-
-        return instrument_warnings(bench, self._name_in(bench))
-
-    def _name_in(self, bench: "Bench") -> str:
-        return next(name for name, spec in bench.instruments.items() if spec is self)
-
-
-def load_profile(profile: str | Path) -> Profile:
-    """A built-in profile by its name, or a user's by its path."""
-    if isinstance(profile, str):
-        return _built_in(profile)
-    from hardware_profiles.loading import load_table
-
-    return load_table(Profile, profile)
-
-
-@cache
-def _built_in(name: str) -> Profile:
-    if name not in built_in_names():
-        raise InputError(
-            f'There is no profile "{name}". {suggest(name, built_in_names())} '
-            "`heatload profiles` lists them; the path of your own ends in .toml."
-        )
-    return load_profile(BUILT_IN / f"{name}.toml")

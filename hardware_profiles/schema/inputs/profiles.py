@@ -4,12 +4,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from hardware_profiles.quantities import Current, Duration, Interval, Rate, Voltage
-from hardware_profiles.schema.inputs.channels import Unit
+from hardware_profiles.quantities import Current, Duration, Interval, Rate, Unit, Voltage
 from hardware_profiles.schema.section import Section
 from processing.errors import InputError, suggest
 
@@ -17,6 +16,13 @@ BUILT_IN = Path(__file__).parents[2] / "instruments"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 DRIVERS = ("lines", "query", "scan", "source", "modbus", "daqmx", "subscription")
 DRIVER_ENTRY_POINTS = "heatload.drivers"
+# What a profile may name as its `rules`, each with the settings that those read.
+RULE_SETTINGS = {
+    "keysight-34970a": ("module", "nplc", "mains", "open_check"),
+    "keithley-daq6510": ("nplc", "mains", "junction", "junction_celsius"),
+    "labjack-t7": ("differential", "negative", "junction_register"),
+    "ni-daqmx": ("timing", "terminals", "volts_range", "ohms_range", "wires"),
+}
 
 Kind = Literal["thermocouple", "resistance", "voltage", "current", "ratio", "any"]
 Setting = str | bool | int | float
@@ -298,14 +304,6 @@ class Profile(Section):
         own = list(data["settings"]) if isinstance(data.get("settings"), dict) else []
         base["choices"] = {key: each for key, each in base.get("choices", {}).items() if key not in own}
         return _merged(base | {"given": own}, data)
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        from hardware_profiles.schema.inputs.profile_checks import profile_mistakes
-
-        if mistake := next(profile_mistakes(self), None):
-            raise InputError(mistake)
-        return self
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -1,19 +1,16 @@
 """`[alarms.NAME]`: a limit, stale data or a fault, on tiles or channels."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from hardware_profiles.built_in_alarms import built_in_alarms as built_in_alarms
+from hardware_profiles.built_in_alarms import built_in_name as built_in_name
 from hardware_profiles.quantities import Duration, Interval
-from hardware_profiles.schema.outputs.levels import Level, WrittenLevel, unit_problems
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.schema.outputs.levels import Level, WrittenLevel
+from hardware_profiles.schema.section import Section
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE
 from processing.errors import InputError
-from processing.estimators.interface import Method
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 # A limit's unit says which of a tile's results it is for.
 TILE_FIELDS = {"W/m^2": HEAT_FLUX, "degC": SURFACE_TEMPERATURE, "J/m^2": ENERGY}
@@ -22,31 +19,6 @@ _OneOrMore = Annotated[
     tuple[str, ...],
     BeforeValidator(lambda names: [names] if isinstance(names, str) else names, json_schema_input_type=str | list[str]),
 ]
-
-
-def built_in_alarms(bench: "Bench") -> dict[str, str]:
-    """Each one's name, and its rule in words."""
-    conditions = {
-        "recording": "the recording cannot be written",
-        "damage": "a damaged recording has been set aside",
-        "retention": "old rows cannot be deleted",
-        "overloaded": "the service cannot keep up with its instruments",
-        "estimation": "the heat flux cannot be computed",
-        "clock": "the system's clock differs from the bench's",
-        **({"broker": "MQTT does not get what the bench publishes"} if bench.mqtt else {}),
-        **({"epics": "EPICS is not being served"} if bench.epics else {}),
-        **({"opcua": "OPC UA is not being served"} if bench.opcua else {}),
-        **({"webhook": "the webhook does not get the bench's events"} if bench.webhook else {}),
-        **{f"instrument {name}": f"{name}: no readings" for name in bench.instruments},
-    }
-    return {built_in_name(bench, name): condition for name, condition in conditions.items()}
-
-
-def built_in_name(bench: "Bench", name: str) -> str:
-    """A bench file may have an alarm of its own such as "broker" or "clock", which keeps that name."""
-    while name in bench.alarms:
-        name += " (built-in)"
-    return name
 
 
 class AlarmSpec(Section):
@@ -80,7 +52,7 @@ class AlarmSpec(Section):
             raise InputError('Give one cause: a limit (above, below or both), stale = "5 s", or fault = true.')
         if self.deadband and not (self.above or self.below):
             raise InputError("A deadband needs a limit. Add above or below, or remove it.")
-        if len({level.unit for level in self._levels().values()}) > 1:
+        if len({level.unit for level in self.levels.values()}) > 1:
             raise InputError("above, below and deadband must be the same kind of quantity. Check their units.")
         band = self.deadband.difference if self.deadband else 0.0
         if band < 0:
@@ -92,38 +64,10 @@ class AlarmSpec(Section):
     @property
     def unit(self) -> str | None:
         """Of the limit, if there is one."""
-        return next((level.unit for level in self._levels().values()), None)
+        return next((level.unit for level in self.levels.values()), None)
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        name = next(name for name, spec in bench.alarms.items() if spec is self)
-        if name in (
-            "recording",
-            "overloaded",
-            "estimation",
-            *(f"instrument {instrument}" for instrument in bench.instruments),
-        ):
-            yield Problem("", f'"{name}" is the name of a built-in alarm. Choose another.')
-        for tile in self.tile:
-            yield from bench.tile_problems("tile", tile)
-        key, level = next(iter(self._levels().items()), ("", None))
-        for channel in self.channel:
-            yield from bench.channel_problems("channel", channel)
-            if level:
-                yield from unit_problems(bench, key, level, channel)
-        if not self.channel and not bench.tiles:
-            yield Problem("channel", "The bench has no tiles. Say which channel to watch.")
-        if level and not self.channel:
-            yield from self._tile_limit_problems(bench, key, level)
-
-    def _tile_limit_problems(self, bench: "Bench", key: str, level: Level) -> Iterator[Problem]:
-        if level.unit not in TILE_FIELDS:
-            yield Problem(key, 'A limit on a tile needs a unit, as in "2 MW/m^2", "400 degC" or "5 MJ/m^2".')
-        if level.unit == "J/m^2" and not (bench.shots.detects or bench.shots.trigger):
-            yield Problem(key, "A limit on energy is for each shot. Under [shots], set detect = true or a trigger.")
-        for name in (self.tile or bench.tiles) if level.unit == "degC" else ():
-            if name in bench.tiles and bench.tiles[name].method not in (None, Method.KALMAN, Method.SMOOTH):
-                yield Problem(key, f'The method of "{name}" gives no surface temperature. Use "kalman", or a channel.')
-
-    def _levels(self) -> dict[str, Level]:
+    @property
+    def levels(self) -> dict[str, Level]:
+        """Those that are given, by their keys."""
         levels = {"above": self.above, "below": self.below, "deadband": self.deadband}
         return {key: level for key, level in levels.items() if level}

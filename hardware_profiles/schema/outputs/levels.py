@@ -1,17 +1,12 @@
 """A level whose unit says what it is a level of, as in `above = "2 MW/m^2"`."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import PlainValidator
 
 from hardware_profiles import quantities
-from hardware_profiles.schema.inputs.channels import HELD_UNITS
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.quantities import HELD_UNITS
 from processing.errors import InputError
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 
 class Level(NamedTuple):
@@ -31,9 +26,3 @@ def _read_level(text: object) -> Level:
 
 
 WrittenLevel = Annotated[Level, PlainValidator(_read_level, json_schema_input_type=str | float)]
-
-
-def unit_problems(bench: "Bench", key: str, level: Level, channel: str) -> Iterator[Problem]:
-    unit = bench.stated_unit(channel)
-    if unit is not None and unit != level.unit:
-        yield Problem(key, f'"{channel}" is measured in {unit or "plain numbers"}. Write this as a quantity like it.')

@@ -1,8 +1,7 @@
 """`[mqtt]`: the plant's broker, and what is published to it."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
@@ -17,12 +16,9 @@ from hardware_profiles.quantities import (
     TemperatureDifference,
     written_in,
 )
-from hardware_profiles.schema.section import Name, Problem, Section
+from hardware_profiles.schema.section import Name, Section
 from hardware_profiles.secrets import where_it_goes
-from processing.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
+from processing.errors import InputError
 
 PASSWORD_VARIABLE = "HEATLOAD_MQTT_PASSWORD"
 SMALLEST_SIZE_LIMIT = 8000  # bytes, in which one tile's Sparkplug tags fit whatever its name
@@ -142,21 +138,3 @@ class MqttSpec(Section):
     @property
     def addresses(self) -> list[Address]:
         return [parse_url(url) for url in (self.url, *self.fallback_urls)]
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if self.tls and not all(address.tls for address in self.addresses):
-            yield Problem("tls", 'A URL that starts with "mqtt://" is not encrypted. Write "mqtts://", or remove tls.')
-        if not self.plain and not self.sparkplug:
-            yield Problem("plain", 'Nothing would be published. Remove this, or add sparkplug = { group = "lab" }.')
-        if not self.plain and self.full_rate:
-            yield Problem("full_rate", "Blocks go to the plain topics only. Remove this, or plain = false.")
-        if self.spool < 1e6:
-            yield Problem("spool", 'This is too small to bridge an outage. Give at least "1 MB".')
-        if self.max_message_size is not None and self.max_message_size < SMALLEST_SIZE_LIMIT:
-            yield Problem("max_message_size", 'A tile may not fit in so little. Give at least "8 kB".')
-        if self.on_change and self.on_change.heartbeat < self.interval:
-            yield Problem("on_change.heartbeat", "It is shorter than the interval. Lengthen it.")
-        known = [*bench.tiles, *bench.channels]
-        for name in self.full_rate:
-            if name not in known:
-                yield Problem("full_rate", f'There is no tile or channel "{name}". {suggest(name, known)}')

@@ -1,36 +1,22 @@
 """`[epics]` and `[opcua]`: the servers through which a control system reads the bench."""
 
 import re
-from collections.abc import Iterator
 from ipaddress import IPv4Address, ip_address
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hardware_profiles.quantities import Interval
 from hardware_profiles.schema.outputs.mqtt import FileBesideBench
-from hardware_profiles.schema.outputs.tags import BenchTag, Subject, bench_tags, clashes, owner_in_words
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.schema.outputs.tags import node_id as node_id
+from hardware_profiles.schema.outputs.tags import record_name as record_name
+from hardware_profiles.schema.section import Section
 from hardware_profiles.secrets import where_it_goes
 from processing.errors import InputError
 
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
-
 OPCUA_PASSWORD_VARIABLE = "HEATLOAD_OPCUA_PASSWORD"
-_LONGEST_RECORD_NAME = 60
 _OPCUA_PORT = 4840
-
-
-def record_name(prefix: str, tag: BenchTag) -> str:
-    """In EPICS a dot begins a field's name, so it becomes a colon."""
-    path = tag.path[1:] if tag.subject in (Subject.TILE, Subject.SHOT) else tag.path
-    return prefix + re.sub(r"[^A-Za-z0-9_:-]", "_", ":".join(path).replace(".", ":"))
-
-
-def node_id(tag: BenchTag) -> str:
-    return ".".join(tag.path)
 
 
 def _check_prefix(prefix: str) -> str:
@@ -89,22 +75,6 @@ class EpicsSpec(ServerSpec):
     def is_local(self) -> bool:
         return IPv4Address(self.interface).is_loopback
 
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        tags = bench_tags(bench, commands=self.commands)
-        yield from clashes(tags, lambda tag: record_name(self.prefix, tag))
-        by_length = sorted(((record_name(self.prefix, tag), tag) for tag in tags), key=lambda each: len(each[0]))
-        longest = {owner_in_words(tag): name for name, tag in by_length if len(name) > _LONGEST_RECORD_NAME}
-        for owner, name in longest.items():
-            yield Problem(
-                "prefix",
-                f"The record {name} has {len(name)} characters, and EPICS allows {_LONGEST_RECORD_NAME}. "
-                f"Shorten the prefix, or the name of {owner}.",
-            )
-
-    def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        if self.commands and not self.is_local:
-            yield Problem("commands", "EPICS has no login, so anyone on that network can give them.")
-
 
 class OpcuaSpec(ServerSpec):
     url: Annotated[str, AfterValidator(_check_url)] = f"opc.tcp://127.0.0.1:{_OPCUA_PORT}"
@@ -138,22 +108,3 @@ class OpcuaSpec(ServerSpec):
             return ip_address(host).is_loopback
         except ValueError:
             return host == "localhost"
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if not self.is_local and not self.username and not self.insecure:
-            yield Problem(
-                "url",
-                "Other machines could connect with no login and no encryption. Add a username, which turns on both, "
-                "or else insecure = true.",
-            )
-        if self.username and self.insecure:
-            yield Problem("insecure", "A username turns on encryption and a login. Remove one of the two.")
-        if bool(self.certificate) != bool(self.key):
-            yield Problem("key" if self.key else "certificate", "A certificate and its key go together. Give both.")
-        elif self.certificate and not self.username:
-            yield Problem("certificate", "It is used only with a login. Add a username, or remove it and its key.")
-        yield from clashes(bench_tags(bench, commands=self.commands), node_id)
-
-    def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        if self.commands and self.insecure and not self.is_local:
-            yield Problem("commands", "With no login, anyone on that network can give them. Add a username.")

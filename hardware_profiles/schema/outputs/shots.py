@@ -1,14 +1,12 @@
 """`[shots]`: how shots are found, and what their energy is checked against."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval, SpecificHeat
-from hardware_profiles.schema.inputs.calculated import measured_inputs
-from hardware_profiles.schema.outputs.levels import WrittenLevel, unit_problems
-from hardware_profiles.schema.section import Name, Problem, Section
+from hardware_profiles.schema.outputs.levels import WrittenLevel
+from hardware_profiles.schema.section import Name, Section
 from processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,14 +38,7 @@ class TriggerSpec(Section):
 
     def needs_edge(self, bench: "Bench") -> bool:
         """Whether it must be seen to go on. What a control system first says of it may have been so for hours."""
-        specs = (bench.channels.get(name) for name in measured_inputs(bench.channels, [self.channel]))
-        return any(bench.instruments[spec.instrument].described.protocol for spec in specs if spec and spec.instrument)
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        yield from bench.channel_problems("channel", self.channel)
-        for key, level in [("above", self.above), ("below", self.below)]:
-            if level:
-                yield from unit_problems(bench, key, level, self.channel)
+        return bench.is_from_control_system(self.channel)
 
 
 class CoolantSpec(Section):
@@ -63,21 +54,6 @@ class CoolantSpec(Section):
     """This and the density are by default those of water at 20 °C."""
     settle: Interval | None = None
     """How long after a shot the outlet is still warm. By default it comes from the tiles."""
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        for index, tile in enumerate(self.tiles):
-            yield from bench.tile_problems(f"tiles[{index}]", tile)
-            if tile in bench.tiles and (plate := bench.tiles[tile].body_name(tile)) != tile:
-                yield Problem(f"tiles[{index}]", f'The coolant takes the heat of the whole plate. List "{plate}".')
-            elif tile in bench.tiles and bench.tiles[tile].area is None:
-                yield Problem(f"tiles[{index}]", f'The coolant gives joules, so give tiles.{tile} its area = "4 cm^2".')
-            if sum(circuit.tiles.count(tile) for circuit in bench.shots.coolant.values()) > 1:
-                yield Problem(f"tiles[{index}]", f'"{tile}" is listed twice under [shots.coolant]. List it once.')
-        yield from bench.channel_problems("flow", self.flow)
-        if self.flow in bench.channels and bench.stated_unit(self.flow) not in ("m^3/s", "kg/s"):
-            yield Problem("flow", f'"{self.flow}" is not a flow. Give it a unit or a scale in L/min or kg/s.')
-        yield from bench.thermometer_problems("inlet", self.inlet)
-        yield from bench.thermometer_problems("outlet", self.outlet)
 
 
 class ShotsSpec(Section):
@@ -104,9 +80,3 @@ class ShotsSpec(Section):
     def signals(self) -> set[str]:
         """The channels of its trigger and its number."""
         return set(filter(None, [self.trigger.channel if self.trigger else None, self.number]))
-
-    def problems(self, bench: "Bench") -> Iterator[Problem]:
-        if self.number is not None:
-            yield from bench.channel_problems("number", self.number)
-            if bench.stated_unit(self.number) != "":
-                yield Problem("number", f'"{self.number}" must be a plain number. Under [channels], give it unit = "".')

@@ -1,12 +1,12 @@
 """The one table of what a bench publishes, for Sparkplug, EPICS and OPC UA alike."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
-from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.built_in_alarms import built_in_alarms
+from hardware_profiles.schema.inputs.channels import ChannelSpec
 from processing import blocks
 from processing.estimators.interface import Method
 
@@ -156,29 +156,20 @@ def bench_tags(bench: "Bench", *, commands: bool, units: Mapping[str, str] | Non
     return [BenchTag(subject, owner, *row) for subject, owner, rows in parts for row in rows]
 
 
+def record_name(prefix: str, tag: BenchTag) -> str:
+    """In EPICS a dot begins a field's name, so it becomes a colon."""
+    path = tag.path[1:] if tag.subject in (Subject.TILE, Subject.SHOT) else tag.path
+    return prefix + re.sub(r"[^A-Za-z0-9_:-]", "_", ":".join(path).replace(".", ":"))
+
+
+def node_id(tag: BenchTag) -> str:
+    """In OPC UA."""
+    return ".".join(tag.path)
+
+
 def expected_unit(channel: ChannelSpec) -> str:
     """What the bench file implies, until the first reading settles it."""
-    if channel.bridge and not channel.sensor:
-        return "ohm"
-    written = None if channel.sensor else channel.scale.unit if channel.scale else channel.unit
-    return "degC" if written is None else held_unit(written)[0]
-
-
-def clashes(tags: Iterable[BenchTag], name_of: Callable[[BenchTag], str]) -> Iterator[Problem]:
-    """One for each pair of things to which a protocol would give the same name."""
-    named: dict[str, BenchTag] = {}
-    problems: dict[tuple[str, str], Problem] = {}
-    for tag in tags:
-        if (first := named.setdefault(name_of(tag), tag)) is not tag:
-            both = f"{owner_in_words(first)} and {owner_in_words(tag)}"
-            problem = Problem("", f"{name_of(tag)} would be the name for both {both}. Rename one of them.")
-            problems.setdefault((owner_in_words(first), owner_in_words(tag)), problem)
-    return iter(problems.values())
-
-
-def owner_in_words(tag: BenchTag) -> str:
-    kind = Subject.TILE if tag.subject is Subject.SHOT else tag.subject
-    return f'the {kind} "{tag.owner}"' if tag.owner else "the bench"
+    return "degC" if channel.stated_unit is None else channel.stated_unit
 
 
 def _tiles(bench: "Bench") -> dict[str, _Rows]:

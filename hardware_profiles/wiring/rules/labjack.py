@@ -1,13 +1,9 @@
 """The LabJack T7's cold junctions and differential pairs."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from hardware_profiles.rules.base import ModelRules
 from hardware_profiles.schema.section import Problem
-
-if TYPE_CHECKING:
-    from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
 
 BOARD_SENSOR, AIR_ESTIMATE = 60052, 60050  # registers, in kelvin
 BUILT_IN_TERMINALS = 4  # The other inputs are on a CB37, away from the board's warmth.
@@ -15,9 +11,7 @@ GROUND = 199
 
 
 class LabJackRules(ModelRules):
-    SETTINGS = ("differential", "negative", "junction_register")
-
-    def placeholders(self, wiring: "Wiring", each: "Input") -> dict[str, object]:
+    def placeholders(self, wiring: Wiring, each: Input) -> dict[str, object]:
         found: dict[str, object] = {}
         if wiring.number("differential"):
             found["negative"] = int(each.name) + 1
@@ -25,7 +19,7 @@ class LabJackRules(ModelRules):
             found["junction_register"] = BOARD_SENSOR if int(each.name) < BUILT_IN_TERMINALS else AIR_ESTIMATE
         return found
 
-    def problems(self, wiring: "Wiring") -> Iterator[Problem]:
+    def problems(self, wiring: Wiring) -> Iterator[Problem]:
         if not wiring.number("differential"):
             return
         if "negative" in wiring.spec.settings:
@@ -37,7 +31,7 @@ class LabJackRules(ModelRules):
                     f"A differential pair is an even input and the next one. Write {int(each.name) - 1}.",
                 )
 
-    def warnings(self, wiring: "Wiring") -> Iterator[Problem]:
+    def warnings(self, wiring: Wiring) -> Iterator[Problem]:
         negative = wiring.number("negative")
         if negative != GROUND and any(int(each.name) + 1 != negative for each in wiring.inputs):
             yield Problem(

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Iterator
 
-from hardware_profiles.control_system_checks import RESOURCES, control_system_problems, control_system_warnings
+from hardware_profiles.checks.control_systems import RESOURCES, control_system_problems, control_system_warnings
+from hardware_profiles.quantities import held_unit
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.inputs.channels import held_unit
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import Profile
 from hardware_profiles.schema.section import Problem
-from hardware_profiles.wiring import Input, Wiring, as_sent, fastest_rate, resolve, wire
+from hardware_profiles.wiring.instrument import Input, Wiring
+from hardware_profiles.wiring.resolving import as_sent, fastest_rate, resolve, wire
 from processing.errors import InputError, suggest
 
 _FASTEST_RATE = 100_000.0

@@ -1,30 +1,25 @@
-"""An instrument's table, its profile and its channels, resolved into what a driver or a simulator needs."""
+"""Works out an instrument's wiring from its table, its profile and its channels."""
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import replace
 
-from hardware_profiles.resources import Resource, parse_resource
-from hardware_profiles.rules import MODELS
-from hardware_profiles.rules.base import ModelRules
+from hardware_profiles.quantities import held_unit
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
-from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.channels import ChannelSpec
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import (
-    Change,
     Kind,
     LinkSpec,
     Measure,
     Profile,
-    ReadSpec,
-    Register,
     Setting,
-    Step,
-    fill,
 )
+from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
+from hardware_profiles.wiring.rules import MODELS
+from processing.constants import HOTTEST_CONTACT_DEGC, ZERO_CELSIUS
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
 
@@ -35,137 +30,6 @@ _KIND_OF_UNIT: dict[str, Kind] = {
     "A": "current",
     "": "ratio",
 }
-# No contact thermometer reads outside this, so such a number is some instrument's way to say "no reading".
-_POSSIBLE_DEGC = (-273.15, 3000.0)
-
-
-@dataclass(frozen=True, slots=True)
-class Input:
-    """A channel, as the instrument sees it."""
-
-    channel: str
-    name: str  # on its module
-    address: int
-    measure: Measure
-    read: ReadSpec | None
-    unit: str  # in which it is held: scale × the number sent + offset
-    scale: float
-    offset: float
-    limits: tuple[float, float]  # of the number sent
-    sensor: Thermometer | None
-    type: str  # the instrument's code for the sensor
-    is_direct: bool = True  # with no transducer or bridge before the instrument
-    role: Literal["sensor", "signal"] | None = None  # on a control system: of a tile; a trigger or shot number
-
-
-@dataclass(frozen=True, slots=True)
-class Wiring:
-    name: str
-    spec: InstrumentSpec
-    profile: Profile
-    link: LinkSpec
-    inputs: tuple[Input, ...]  # in the bench's order
-    interval: float
-    settings: dict[str, Setting]  # the profile's and the bench's, as they are sent
-
-    @property
-    def rules(self) -> ModelRules:
-        return MODELS.get(self.profile.rules or "", ModelRules())
-
-    @property
-    def password_variable(self) -> str:
-        return f"HEATLOAD_INSTRUMENT_{re.sub('[^A-Z0-9]', '_', self.name.upper())}_PASSWORD"
-
-    def is_given(self, setting: str) -> bool:
-        """Whether it was asked for, and is no mere default."""
-        return setting in self.spec.settings or setting in self.profile.given
-
-    def number(self, setting: str) -> float:
-        """Zero if it is a word, such as MIN."""
-        try:
-            return float(self.settings[setting])
-        except ValueError:
-            return 0.0
-
-    @property
-    def scan_time(self) -> float:
-        """The seconds between new readings of every input, by its settings. Zero if that is not known."""
-        if self.profile.converter:
-            return max(
-                self.conversion_cycle(max(self.number("enabled"), len(self.at(each)))) for each in self.addresses
-            )
-        return self.rules.scan_time(self)
-
-    def conversion_cycle(self, enabled: float) -> float:
-        """The seconds that a module's one converter takes over that many inputs."""
-        return enabled / (self.number("conversions") or math.inf)
-
-    @property
-    def addresses(self) -> list[int]:
-        return sorted({each.address for each in self.inputs})
-
-    def at(self, address: int) -> list[Input]:
-        """One module's inputs, in its own order."""
-        inputs = (each for each in self.inputs if each.address == address)
-        return sorted(inputs, key=lambda each: (len(each.name), each.name))
-
-    def resource(self, text: str | None = None) -> Resource:
-        return parse_resource(text or self.spec.resource, self.link.tcp_port, messages=self.profile.sends_messages)
-
-    def placeholders(self, inputs: Sequence[Input]) -> dict[str, object]:
-        """What templates may name, for some like inputs of one module."""
-        return {
-            **self.settings,
-            **self.rules.placeholders(self, inputs[0]),
-            "input": inputs[0].name,
-            "inputs": ",".join(each.name for each in inputs),
-            "address": format(inputs[0].address, self.profile.address_format or "d"),
-            "type": inputs[0].type,
-            "interval": f"{self.interval:.6g}",
-            "voltage_limit": f"{self.spec.voltage_limit:g}",
-            "current_limit": f"{self.spec.current_limit or 0:g}",
-        }
-
-    def setup(self, address: int) -> Iterator[Step]:
-        """Every step that makes a module ready, filled in."""
-        inputs = self.at(address)
-        yield from self.steps(self.profile.setup, inputs)
-        alike: dict[tuple[int, str], list[Input]] = {}
-        for each in inputs:
-            alike.setdefault((id(each.measure), each.type), []).append(each)
-        for group in alike.values():
-            yield from self.steps(group[0].measure.setup, group)
-        yield from self.steps(self.profile.start, inputs)
-
-    def identity(self, address: int) -> Step | None:
-        return next(self.steps(filter(None, [self.profile.identify]), self.at(address)), None)
-
-    def steps(self, steps: Iterable[Step], inputs: Sequence[Input]) -> Iterator[Step]:
-        """The steps filled in. One that names a single input is repeated for each."""
-        for step in steps:
-            if isinstance(step, Register | Change) and step.when and not self.is_given(step.when):
-                continue
-            single = step.step > 0 if isinstance(step, Register) else "{input}" in str(step)
-            for group in [[each] for each in inputs] if single else [inputs]:
-                yield _filled(step, self.placeholders(group))
-
-
-def _filled(step: Step, values: dict[str, object]) -> Step:
-    if isinstance(step, str):
-        return fill(step, values)
-    if isinstance(step, Change) and not step.query:
-        return fill(step.command, values)
-    changes: dict[str, object] = {key: fill(text, values) for key, text in step if isinstance(text, str)}
-    if isinstance(step, Change):
-        changes["fields"] = tuple(fill(field, values) for field in step.fields)
-    if isinstance(step, Register):
-        changes["at"] = step.at + step.step * int(str(values["input"]))
-        for key in {"write", "expect"} & set(changes):
-            try:
-                changes[key] = float(str(changes[key]))
-            except ValueError:
-                raise InputError(f'Register {step.at} takes a number, not "{changes[key]}".') from None
-    return step.model_copy(update=changes)
 
 
 def wire(bench: Bench, name: str) -> Wiring:
@@ -178,7 +42,8 @@ def wire(bench: Bench, name: str) -> Wiring:
     overrides = {key: value for key, value in spec if key in LinkSpec.model_fields and value is not None}
     settings = {key: as_sent(profile, key, value) for key, value in (profile.settings | spec.settings).items()}
     rate = spec.rate or min(profile.rate, fastest_rate(profile, inputs))
-    wiring = Wiring(name, spec, profile, profile.link.model_copy(update=overrides), inputs, 1 / rate, settings)
+    rules = MODELS[profile.rules] if profile.rules else ModelRules()
+    wiring = Wiring(name, spec, profile, profile.link.model_copy(update=overrides), inputs, 1 / rate, settings, rules)
     interval = wiring.interval if spec.rate else max(wiring.interval, wiring.scan_time)
     if step := profile.scan and profile.scan.timer_step:
         interval = max(round(interval / step), 1) * step
@@ -243,7 +108,7 @@ def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> Input:
     if not limits and measure.value and measure.value.full_scale:
         raise InputError("The profile gives no range for this sensor, and its register is a fraction of the range.")
     if not limits and unit == "degC":
-        limits = ((_POSSIBLE_DEGC[0] - offset) / scale, (_POSSIBLE_DEGC[1] - offset) / scale)
+        limits = ((-ZERO_CELSIUS - offset) / scale, (HOTTEST_CONTACT_DEGC - offset) / scale)
     read = measure.read or profile.read
     code = measure.types.get(letter, letter)
     limits, is_direct = limits or (-math.inf, math.inf), not (table.scale or table.bridge)

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from hardware_profiles.rules import MODELS
 from hardware_profiles.schema.inputs.profiles import (
     DRIVER_ENTRY_POINTS,
     DRIVERS,
     PLACEHOLDER,
+    RULE_SETTINGS,
     Change,
     Check,
     Profile,
@@ -21,13 +21,9 @@ _REPLY_FIELDS = {"value", "values", "voltage", "current", "time", "status", "bus
 
 
 def profile_mistakes(profile: Profile) -> Iterator[str]:
-    if profile.rules is not None and profile.rules not in MODELS:
-        yield f'rules: there are none for "{profile.rules}". {suggest(profile.rules, MODELS)}'
-    elif (
-        missing := [key for key in MODELS[profile.rules].SETTINGS if key not in profile.settings]
-        if profile.rules
-        else []
-    ):
+    if profile.rules is not None and profile.rules not in RULE_SETTINGS:
+        yield f'rules: there are none for "{profile.rules}". {suggest(profile.rules, RULE_SETTINGS)}'
+    elif missing := [key for key in RULE_SETTINGS.get(profile.rules or "", ()) if key not in profile.settings]:
         yield f"settings: its rules need {', '.join(missing)}. Add them, or use `extends`."
     if profile.driver not in DRIVERS:
         from importlib.metadata import entry_points

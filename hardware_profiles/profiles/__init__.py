@@ -1,0 +1,1 @@
+"""Instrument profiles: their schema, their checks and their files. The built-in ones are in `instruments/`."""
