@@ -6,7 +6,7 @@ import sys
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
 
 from processing.errors import InputError
 
@@ -113,6 +113,16 @@ class _Written:
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
         written = {"type": "string" if self.unit else ["string", "number"], "examples": [self.example]}
         return WithJsonSchema(written).__get_pydantic_json_schema__(schema, handler)
+
+
+def write_defaults(schema: dict[str, Any], table: type[BaseModel]) -> None:
+    """Gives the defaults in a table's JSON Schema their units, since a bench file may not have a bare number."""
+    larger = {"byte": ("MB", 1e6), "delta_degC": ("K", 1), "": ("%", 0.01)}
+    for name, field in table.model_fields.items():
+        for written in field.metadata:
+            if isinstance(written, _Written) and isinstance(field.default, float | int):
+                unit, size = larger.get(written.unit, (written.unit, 1))
+                schema["properties"][field.alias or name]["default"] = f"{field.default / size:g} {unit}"
 
 
 def written_in(unit: str, example: str) -> object:

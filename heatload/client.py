@@ -66,7 +66,8 @@ class Frame(StampedColumns):
 
 
 class Client:
-    """`with Client("http://127.0.0.1:8000") as bench:`. `ca` is the certificate file to trust, if not the system's."""
+    """Talks to a running service. Use it in a `with` block. `ca` is a certificate file to trust, if not the
+    system's."""
 
     def __init__(
         self,
@@ -111,6 +112,7 @@ class Client:
     def heat_flux(
         self, tile: str, start: float | None = None, end: float | None = None, max_points: int | None = None
     ) -> Frame:
+        """A tile's results between two Unix times, thinned to `max_points`."""
         path = f"tiles/{_step(tile)}/heat-flux"
         return _frame("tile", tile, self._ask("GET", path, start=start, end=end, max_points=max_points))
 
@@ -134,6 +136,7 @@ class Client:
     def readings(
         self, channel: str, start: float | None = None, end: float | None = None, max_points: int | None = None
     ) -> Frame:
+        """A channel's readings between two Unix times, thinned to `max_points`."""
         path = f"channels/{_step(channel)}/readings"
         frame = _frame("channel", channel, self._ask("GET", path, start=start, end=end, max_points=max_points))
         return replace(frame, unit=self._units().get(channel))
@@ -147,7 +150,7 @@ class Client:
         *,
         note: str | None = None,
     ) -> ShotTable:
-        """`note` keeps those whose note holds it."""
+        """The finished shots. `note` keeps only those whose note holds that text."""
         return _shots(self._ask("GET", "shots", tile=tile, start=start, end=end, limit=limit, note=note))
 
     def reworked(self, shot_id: str) -> Shot:
@@ -155,21 +158,27 @@ class Client:
         return Shot.model_validate(self._ask("GET", f"shots/{_step(shot_id)}/reworked"))
 
     def annotate(self, shot_id: str, *, note: str | None = None, number: str | None = None) -> Shot:
+        """Set a shot's note or number."""
         return Shot.model_validate(self._ask("PATCH", f"shots/{_step(shot_id)}", {"note": note, "number": number}))
 
     def number_next_shot(self, number: str | None) -> None:
+        """Give the next shot this number."""
         self._ask("PUT", "next-shot", {"number": number})
 
     def start_shot(self, *, number: str | None = None, note: str = "") -> list[Shot]:
+        """Begin a shot by hand, now."""
         return _shots(self._ask("POST", "shots/start", {"number": number, "note": note}))
 
     def stop_shot(self) -> list[Shot]:
+        """End the shot that was begun by hand."""
         return _shots(self._ask("POST", "shots/stop"))
 
     def mark_shot(self, start: float, end: float, *, number: str | None = None, note: str = "") -> list[Shot]:
+        """Make a shot of the time between two Unix times."""
         return _shots(self._ask("POST", "shots", {"start": start, "end": end, "number": number, "note": note}))
 
     def download(self, shot_id: str, path: str | Path, format: Literal["csv", "parquet", "hdf5"] = "csv") -> None:
+        """Save a shot's export to a file."""
         with (
             self._response("GET", f"shots/{_step(shot_id)}/export", format=format) as response,
             replacing(Path(path)) as file,
@@ -191,6 +200,7 @@ class Client:
         return self._change("bench/zero" if tile is None else f"tiles/{_step(tile)}/zero", force)
 
     def forget_zero(self, tile: str) -> ChangeOutcome:
+        """Undo `zero`."""
         return ChangeOutcome.model_validate(self._ask("DELETE", f"tiles/{_step(tile)}/zero"))
 
     def leave_out(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
@@ -198,6 +208,7 @@ class Client:
         return self._change(f"tiles/{_step(tile)}/sensors/{_step(channel)}/leave-out", force)
 
     def take_back(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
+        """Use a sensor again that was left out."""
         return self._change(f"tiles/{_step(tile)}/sensors/{_step(channel)}/take-back", force)
 
     def fire(

@@ -75,7 +75,7 @@ class PlateFlux:
 
 
 class PlateStream(RowStream):
-    """What `FluxStream` is for a tile."""
+    """Estimates for a plate as its rows arrive, as `FluxStream` gives them for a tile."""
 
     def __init__(
         self,

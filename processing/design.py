@@ -37,6 +37,8 @@ class Performance:
 
 @dataclass(frozen=True)
 class Design:
+    """The result of `design`: how well each method does, and the best depths for the sensors."""
+
     simulation: Simulation
     methods: tuple[Performance, ...]
     unsuitable: dict[Method, str]  # with the reason

@@ -15,6 +15,8 @@ NOMINAL_DENSITY = 1000.0  # kg/m³, where only ρ·cp is known
 
 @dataclass(frozen=True)
 class Melting:
+    """Where a material melts. Only simulations use it."""
+
     temperature_degC: float
     latent_heat: float  # J/kg
 

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 
 class Quality(IntFlag):
-    """The numbers are stored in recordings and published, so they never change."""
+    """The flags of a reading or a result. The numbers are recorded and published, so they never change."""
 
     GOOD = 0
     # With any of these there is no value, and the array holds NaN.

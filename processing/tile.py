@@ -17,6 +17,8 @@ from processing.material import Material
 
 
 class Shape(StrEnum):
+    """The shape that the heat flows through."""
+
     SLAB = "slab"
     CYLINDER = "cylinder"  # heated from outside
     SPHERE = "sphere"  # heated from outside
@@ -28,6 +30,8 @@ _CONVEX = (Shape.CYLINDER, Shape.SPHERE)
 
 @dataclass(frozen=True)
 class Layer:
+    """One layer of a tile. Its thickness is in m."""
+
     thickness: float
     material: Material
     contact: float | None = None  # W/m²/K, to the layer before it; None for a perfect joint
@@ -41,6 +45,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Sensor:
+    """A thermometer in a tile. Its depth is in m from the heated face."""
+
     depth: float
     noise: float | None = None  # K, one standard deviation; None to estimate it from the data
     time_constant: float = 0.0  # s, a first-order lag
@@ -146,6 +152,8 @@ class Face:
 
 @dataclass(frozen=True)
 class Tile:
+    """A body in which heat flows in one dimension, from its heated face to its back."""
+
     layers: tuple[Layer, ...]  # from the face inward
     sensors: tuple[Sensor, ...]  # in the order of the data's columns, which need not be by depth
     back: Back = Insulated()

@@ -29,18 +29,31 @@ class Bench(Section):
     name: Name = "bench"
     """Names the bench in MQTT topics. By default, the file's name."""
     instruments: dict[Name, InstrumentSpec] = Field(default_factory=dict)
+    """The instruments, each under a name of your choice."""
     channels: dict[str, ChannelSpec] = Field(default_factory=dict)
+    """The signals, each under a name of your choice."""
     tiles: dict[Name, TileSpec] = Field(default_factory=dict)
+    """The bodies in which heat flows in one dimension."""
     plates: dict[Name, PlateSpec] = Field(default_factory=dict)
+    """The blocks that have an array of sensors, and in which heat also flows sideways."""
     shots: ShotsSpec = Field(default_factory=ShotsSpec)
+    """How shots are found and checked."""
     alarms: dict[Name, AlarmSpec] = Field(default_factory=dict)
+    """The limits to watch."""
     measurements: dict[Name, MeasurementSpec] = Field(default_factory=dict)
+    """Live measurements of a material."""
     recording: RecordingSpec = Field(default_factory=RecordingSpec)
+    """How much of the recording is kept."""
     mqtt: MqttSpec | None = None
+    """Publishes to an MQTT broker."""
     epics: EpicsSpec | None = None
+    """Serves the results as EPICS records."""
     opcua: OpcuaSpec | None = None
+    """Serves the results over OPC UA."""
     webhook: WebhookSpec | None = None
+    """Posts alarms and shots to a web address."""
     simulation: SimulationSpec = Field(default_factory=SimulationSpec)
+    """The beam that `--simulate` fires."""
 
     _text: str = ""
 

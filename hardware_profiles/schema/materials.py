@@ -36,7 +36,9 @@ _DIFFUSIVITY = "diffusivity", "diffusivity_m2_s"
 
 class MeltingSpec(Section):
     temperature: Temperature
+    """The melting point."""
     latent_heat: Annotated[float, ABOVE_ZERO, written_in("J/kg", "205 kJ/kg")]
+    """The heat of fusion."""
 
 
 class MaterialSpec(Buildable):
@@ -45,10 +47,13 @@ class MaterialSpec(Buildable):
     density: Density | None = None
     """It may be left out where the conductivity and the diffusivity are given."""
     conductivity: Conductivity | None = None
+    """A constant thermal conductivity."""
     specific_heat: SpecificHeat | None = None
+    """A constant specific heat."""
     diffusivity: Annotated[float, ABOVE_ZERO, written_in("m^2/s", "62 mm^2/s")] | None = None
     """In place of the conductivity or of the specific heat."""
     temperature_degC: tuple[float, ...] | None = None
+    """The temperatures at which the lists below give their values."""
     conductivity_W_m_K: tuple[float, ...] | None = None
     """One value for each of `temperature_degC`, in place of `conductivity`."""
     specific_heat_J_kg_K: tuple[float, ...] | None = None

@@ -25,14 +25,18 @@ class SimulatedSampleSpec(Section):
     diffusivity: Annotated[float, ABOVE_ZERO, written_in("m^2/s", "3.5 mm^2/s")] | None = None
     """By default, one that suits the measurement's duration."""
     loss: Annotated[float, Field(ge=0, le=100)] = 0.2
+    """The loss parameter a = 8εσT³l/k."""
     temperature: Temperature = 25.0
+    """The sample's temperature before the pulse."""
     rise: _Kelvins = 5.0
-    """Without losses."""
+    """The rise that the pulse would give without losses."""
     noise: _Noise = 0.02
+    """The noise in the rear face's temperature."""
 
 
 class FlashSpec(Buildable):
     kind: Literal["flash"]
+    """Chooses the flash method."""
     autostart: bool = False
     """Wait for a pulse as soon as the service is up."""
     channel: str
@@ -42,16 +46,21 @@ class FlashSpec(Buildable):
     lamp_on: Annotated[float, written_in("V", "0.5 V")] = 0.5
     """The lamp is lit while its channel is above this."""
     pulse: Interval
+    """The length of the pulse. A lamp that disagrees fails the measurement."""
     baseline: Interval | None = None
     """How much to keep from before the pulse. By default, a fifth of the duration."""
     duration: Interval
     """How long to record from the start of the pulse."""
     thickness: Length
+    """The sample's thickness."""
     diameter: Length | None = None
+    """The sample's diameter. With it, the loss from its side is allowed for."""
     density: Density | None = None
+    """The sample's density."""
     flux: Annotated[float, ABOVE_ZERO, written_in("W/m^2", "40 kW/m^2")] | None = None
     """What the front face absorbs. With the density, it gives specific heat and conductivity."""
     simulated: SimulatedSampleSpec = Field(default_factory=SimulatedSampleSpec)
+    """The sample under `--simulate`."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -73,8 +82,11 @@ class SimulatedFibreSpec(Section):
     """The fibre under `--simulate`."""
 
     emissivity: Annotated[float, Field(ge=0, le=1)] = 0.8
+    """The fibre's true emissivity."""
     time_constant: Interval = 0.5
+    """How quickly the rig settles."""
     noise: _Noise = 0.0005
+    """The noise in the wires' temperatures."""
 
 
 class SecondWireSpec(WireSpec):
@@ -85,6 +97,7 @@ class SecondWireSpec(WireSpec):
 
 class HotWireSpec(RigSpec):
     kind: Literal["hot-wire"]
+    """Chooses the hot-wire method."""
     autostart: bool = False
     """Measure once as soon as the service is up. A current then flows with nobody asking."""
     sources: tuple[str, str]
@@ -102,7 +115,9 @@ class HotWireSpec(RigSpec):
     balance: _Kelvins = 0.01
     """The junctions are balanced when they agree within this."""
     timeout: Interval = 600.0
+    """For the whole measurement."""
     simulated: SimulatedFibreSpec = Field(default_factory=SimulatedFibreSpec)
+    """The fibre under `--simulate`."""
 
     @model_validator(mode="before")
     @classmethod

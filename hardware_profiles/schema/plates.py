@@ -38,12 +38,13 @@ class PlateLayerSpec(LayerSpec):
 
 class PlateSpec(BodySpec):
     size: tuple[Length, Length]
-    """Along x and y."""
+    """Its lengths along x and y."""
     layers: tuple[PlateLayerSpec, ...] = ()
     """From the face inward, in place of `thickness` and `material`."""
     conductivity_along: _Along | None = None
     """Along x and y at 20 °C, where it differs from the material's, which is that through the plate."""
     sensors: Annotated[tuple[PlateSensorSpec, ...], Field(min_length=1)]
+    """The thermometers in it: up to 256, in any pattern and at any depth."""
 
     @model_validator(mode="after")
     def _has_one_place_for_conductivity(self) -> Self:

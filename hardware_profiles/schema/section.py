@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails
 
+from hardware_profiles.quantities import write_defaults
 from processing.errors import InputError, suggest
 
 
@@ -18,7 +19,12 @@ class Section(BaseModel):
     """A table of a TOML file. It is immutable, and an unknown key is a mistake."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+        json_schema_extra=write_defaults,
     )
 
     @model_validator(mode="wrap")

@@ -52,7 +52,9 @@ class HumSpec(Section):
     """A tone from the mains in thermometers' readings. Each channel has a phase of its own."""
 
     amplitude: Annotated[float, Field(ge=0), written_in("delta_degC", "0.2 K")]
+    """The tone's amplitude."""
     frequency: Rate = 50.0
+    """The tone's frequency."""
     on: tuple[str, ...] = ()
     """The instruments or channels that pick it up. By default, every tile's sensors."""
 
@@ -86,8 +88,9 @@ class SimulationSpec(Section):
     noise: Annotated[float, Field(ge=0), written_in("delta_degC", "0.05 K")] = 0.05
     """Of a tile's sensor that states none."""
     hum: HumSpec | None = None
+    """Adds mains hum to the readings."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
-    """Of the noise."""
+    """The seed of the noise, to make a run repeatable."""
 
     @property
     def usual_peak(self) -> float | None:

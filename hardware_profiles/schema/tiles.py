@@ -48,10 +48,13 @@ class SensorSpec(Section):
     noise: Annotated[float, ABOVE_ZERO, quantities.written_in("delta_degC", "0.05 K")] | None = None
     """One standard deviation. Without it, it is estimated from the data."""
     time_constant: Duration = 0.0
+    """The sensor's first-order lag."""
     offset: TemperatureDifference = 0.0
     """How much too high the sensor reads."""
     depth_tolerance: Depth = 0.0
+    """How far the depth may be off."""
     time_constant_tolerance: Duration = 0.0
+    """How far the lag may be off."""
 
     def build(self) -> Sensor:
         return Sensor(**{key: getattr(self, key) for key in SensorSpec.model_fields if key != "channel"})
@@ -59,7 +62,9 @@ class SensorSpec(Section):
 
 class LayerSpec(Section):
     thickness: Length
+    """The layer's thickness."""
     material: NamedOrTable
+    """A built-in name, or a table."""
     contact: Annotated[float, ABOVE_ZERO, quantities.written_in("W/m^2/K", "4e4 W/m^2/K")] | None = None
     """The conductance of its joint to the layer before it. Without it, the joint is perfect."""
 
@@ -70,7 +75,9 @@ def _stated(temperature: float | str | None) -> float | None:
 
 class HeatLossSpec(Section):
     coefficient: Coefficient
+    """The heat transfer coefficient at the back."""
     ambient: TemperatureOrChannel
+    """What the back loses heat to. A temperature, or the name of a channel."""
     emissivity: Annotated[float, Field(ge=0, le=1)] = 0.0
     """With which the back also radiates to that ambient."""
 
@@ -80,6 +87,7 @@ class HeatLossSpec(Section):
 
 class FixedTemperatureSpec(Section):
     temperature: TemperatureOrChannel
+    """That of the back. A temperature, or the name of a channel."""
 
     def build(self) -> FixedTemperature:
         return FixedTemperature(_stated(self.temperature))
@@ -87,8 +95,11 @@ class FixedTemperatureSpec(Section):
 
 class SideSpec(Section):
     coefficient: Coefficient
+    """The heat transfer coefficient at the rod's side."""
     ambient: TemperatureOrChannel
+    """What the side loses heat to. A temperature, or the name of a channel."""
     diameter: Length
+    """The rod's diameter."""
 
     def build(self) -> SideLoss:
         return SideLoss(self.coefficient, _stated(self.ambient), self.diameter)
@@ -96,11 +107,15 @@ class SideSpec(Section):
 
 class FaceSpec(Section):
     emissivity: Annotated[float, Field(gt=0, le=1)]
+    """Above 0, and up to 1."""
     surroundings: TemperatureOrChannel
+    """What the face radiates to. A temperature, or the name of a channel."""
     convection: Coefficient = 0.0
+    """The heat transfer coefficient from the face to the air."""
     air: TemperatureOrChannel | None = None
-    """By default, as the surroundings."""
+    """A temperature, or the name of a channel. By default, as the surroundings."""
     emissivity_tolerance: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """How far the emissivity may be off."""
 
     def build(self) -> Face:
         surroundings, air = _stated(self.surroundings), _stated(self.air)
@@ -110,10 +125,16 @@ class FaceSpec(Section):
 
 class FormulaSpec(Section):
     a: Annotated[float, Field(alias="A")] = 1.0
+    """The factor on the conducted heat, from `heatload calibrate`."""
     b: Annotated[float, Field(alias="B")] = 1.0
+    """The factor on the stored heat, from `heatload calibrate`."""
     r: Length | None = None
+    """The depth of the energy balance. By default, midway between the first two sensors, or the thickness for one
+    term."""
     basis: Basis = Basis.POLYNOMIAL
+    """The functions of depth that `least-squares` fits."""
     terms: Annotated[int, Field(ge=1)] | None = None
+    """How many of those functions. By default, as many as there are depths, up to 3."""
 
 
 def _in_lower_case(word: Any) -> Any:
@@ -139,12 +160,15 @@ class BodySpec(Section):
     """What a tile and a plate have in common."""
 
     thickness: Length | None = None
-    """For a solid cylinder or sphere, its radius."""
+    """From the heated face to the back. For a solid cylinder or sphere, its radius."""
     material: NamedOrTable | None = None
+    """A built-in name, or a table. Give this and `thickness`, or else `layers`."""
     layers: tuple[LayerSpec, ...] = ()
     """From the face inward, in place of `thickness` and `material`."""
     back: Annotated[_BackSpec, PlainValidator(_read_back, json_schema_input_type=_BackSpec)]
+    """What is behind it: insulation, an unknown cooling, a known loss or a known temperature."""
     sensors: Annotated[tuple[SensorSpec, ...], Field(min_length=1, max_length=32)]
+    """The thermometers in it."""
     method: Annotated[Method | None, BeforeValidator(_in_lower_case)] = None
     """By default `kalman` on a live bench and `smooth` for a log."""
     delay: Duration | None = None
@@ -152,7 +176,9 @@ class BodySpec(Section):
     zero: Interval | None = None
     """For this long at the start it is at rest, and differences between its sensors are offsets."""
     conductivity_tolerance: Fraction = 0.0
+    """How far the conductivity may be off."""
     specific_heat_tolerance: Fraction = 0.0
+    """How far the specific heat may be off."""
 
     @model_validator(mode="after")
     def _has_a_body(self) -> Self:
@@ -206,17 +232,19 @@ class TileSpec(BodySpec):
     shape: Annotated[Shape, BeforeValidator(_in_lower_case)] = Shape.SLAB
     """A cylinder or a sphere is heated from outside, and a bore from inside."""
     radius: Length | None = None
-    """Of the heated face."""
+    """The radius of the heated face. Every shape but a slab needs it."""
     side: SideSpec | None = None
     """For a rod that is heated at its end, and loses heat from its side."""
     formula: FormulaSpec = Field(default_factory=FormulaSpec)
+    """Settings for the methods `two-point`, `three-point` and `least-squares`."""
     face: FaceSpec | None = None
-    """Gives incident flux beside the net flux."""
+    """What the face loses. With it, the incident flux is given beside the net flux."""
     fluid: TemperatureOrChannel | None = None
-    """The temperature of the liquid or gas at the face. It gives the heat transfer coefficient."""
+    """The temperature of the liquid or gas at the face, or a channel. It gives the heat transfer coefficient."""
     area: Area | None = None
+    """The area of the face. With it, power and energy are given too."""
     position: tuple[Coordinate, Coordinate] | None = None
-    """Of the face's centre, across the beam."""
+    """Of the face's centre, across the beam, for the dashboard's map."""
 
     @property
     def own_channels(self) -> tuple[str, ...]:

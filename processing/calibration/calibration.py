@@ -18,6 +18,8 @@ _FEWEST_SHOTS = 3
 
 @dataclass(frozen=True)
 class CalibrationShot:
+    """One of the shots that a calibration used."""
+
     name: str
     start_s: float
     end_s: float
@@ -29,7 +31,8 @@ class CalibrationShot:
 
 @dataclass(frozen=True)
 class Calibration:
-    """A and B hold for these sensors and this method. Every uncertainty is a half-width at 95%."""
+    """The result of `calibrate`. A and B hold for these sensors and this method. Uncertainties are half-widths at
+    95%."""
 
     method: Method
     a: float | None  # None, like the next four, unless the tile is flat and insulated

@@ -9,6 +9,8 @@ from processing.tile import Cooled, Tile
 
 
 class Cause(StrEnum):
+    """The likeliest mistake in a tile's description."""
+
     SWAPPED = "swapped"  # two channels
     REVERSED = "reversed"  # a thermocouple's leads
     DEPTH = "depth"  # of a sensor

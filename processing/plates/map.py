@@ -16,6 +16,8 @@ _MOST_STEPS = 128  # along a side
 
 
 class BeamShape(NamedTuple):
+    """Where a beam lies on a plate, and how wide and high it is."""
+
     centre: Pair  # m from the plate's centre; NaN along a side where it is not known
     widths: Pair  # m, at half maximum; NaN too where the plate's edge cuts it off
     peak: float  # W/m²

@@ -53,8 +53,11 @@ class ScaleSpec(Section):
     """A linear transducer, such as a flow meter: value = slope × reading + offset, the reading in V, A or ohm."""
 
     unit: Unit
+    """The unit of the value."""
     slope: float
+    """The value for each volt, ampere or ohm."""
     offset: float = 0.0
+    """The value at a reading of zero."""
 
     @property
     def held(self) -> tuple[str, float, float]:
@@ -69,13 +72,15 @@ class BridgeSpec(Section):
     excitation: VoltageOrChannel | None = None
     """A voltage, or the channel that measures it. A bridge that is read as a ratio needs none."""
     resistor: quantities.Resistance
-    """In series with the sensor."""
+    """The arm that is in series with the sensor."""
     leads: _ResistanceOrZero = 0.0
     """The two wires that carry the sensor's current, together."""
     wires: Literal[2, 3] = 2
-    """With three, one of those two is in the resistor's arm."""
+    """How the sensor is wired. With 3, half of `leads` is in the resistor's arm."""
     arms: tuple[quantities.Resistance, _ResistanceOrZero] | None = None
-    """The other half, if it is unequal: first the arm that joins the resistor, then the one that joins the sensor."""
+    """The other half of the bridge, if its arms are unequal: first the arm that joins the resistor, then the one
+    that joins the sensor. The second over their sum replaces the 1/2. For a plain divider, make the second "0
+    ohm"."""
 
     def build(self) -> Wheatstone:
         moved = self.leads / 2 if self.wires == 3 else 0.0
@@ -86,14 +91,15 @@ class ChannelSpec(Section):
     instrument: str | None = None
     """A name under [instruments]. Without it, the channel is the log's column of the same name."""
     input: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] | None = None
+    """The instrument's input that it is wired to."""
     sensor: ThermometerSpec | None = None
     """Such as "thermocouple T" or "pt100". It turns volts or ohms into °C, here or in the instrument."""
     cold_junction: TemperatureOrChannel | None = None
-    """For a thermocouple that is read in volts."""
+    """For a thermocouple that is read in volts: a temperature, or the name of a channel. It is never assumed."""
     unit: Unit | None = None
     """The unit of the numbers as they arrive, where the instrument or log does not say. By default °C."""
     scale: ScaleSpec | None = None
-    """Applied first. Its result may go on to a bridge or a sensor."""
+    """A linear transducer. It is applied first, and its result may go on to a bridge or a sensor."""
     bridge: BridgeSpec | None = None
     """Turns volts, or volts per volt, into ohms."""
     formula: Annotated[str, AfterValidator(_check_formula)] | None = None

@@ -24,7 +24,7 @@ class InstrumentSpec(Section):
     resource: str
     """A serial port, tcp://host:port, a VISA resource, or a control system's server."""
     rate: Rate | None = None
-    """How often all its channels are read."""
+    """How often all its channels are read. A board that prints lines, and a control system, must have it."""
     settings: dict[str, Setting] = Field(default_factory=dict)
     """Overrides the profile's own, such as a bridge's range."""
     reference: Resistance | None = None
@@ -36,6 +36,7 @@ class InstrumentSpec(Section):
     current_limit: Annotated[Current, ABOVE_ZERO] | None = None
     """No more is ever asked of a source. A source must have one."""
     voltage_limit: Annotated[Voltage, ABOVE_ZERO] = 2.0
+    """A source's voltage limit. Readings at the limit are flagged `open`."""
     current: Current = 0.0
     """What a source gives while nothing else is asked of it."""
     reversal: bool = True
@@ -62,13 +63,21 @@ class InstrumentSpec(Section):
 
     # Each of these overrides the key of that name in the profile's [link].
     baud: Baud | None = None
+    """The speed of a serial link. Like the keys below, it overrides the profile's."""
     data_bits: Literal[7, 8] | None = None
+    """Of a serial link."""
     parity: Parity | None = None
+    """Of a serial link."""
     stop_bits: Literal[1, 2] | None = None
+    """Of a serial link."""
     flow_control: FlowControl | None = None
+    """Of a serial link. "dtr-dsr" works only on Windows."""
     timeout: Interval | None = None
+    """How long to wait for an answer. A command of the set-up may take five times this."""
     checksum: bool | None = None
+    """True for ADAM modules that are set to use one."""
     framing: Literal["rtu", "tcp"] | None = None
+    """The kind of Modbus, for a gateway that converts one to the other."""
 
     _folder: Path = Path()
 

@@ -26,8 +26,11 @@ class CallendarVanDusenSpec(Buildable):
     r0: Resistance
     """At 0 °C."""
     a: Annotated[float, Field(alias="A")] = CallendarVanDusen.a
+    """Per °C."""
     b: Annotated[float, Field(alias="B")] = CallendarVanDusen.b
+    """Per °C squared."""
     c: Annotated[float, Field(alias="C")] = CallendarVanDusen.c
+    """Per °C to the fourth. It acts only below 0 °C."""
 
     def build(self) -> CallendarVanDusen:
         return CallendarVanDusen(self.r0, self.a, self.b, self.c)

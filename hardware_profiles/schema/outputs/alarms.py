@@ -27,8 +27,10 @@ class AlarmSpec(Section):
     channel: _OneOrMore = ()
     """One channel or a list."""
     above: WrittenLevel | None = None
-    """For a tile: a heat flux, a surface temperature, or the energy per area of the shot in progress."""
+    """The upper limit. For a tile, its unit chooses the heat flux, the surface temperature or the shot's energy per
+    area."""
     below: WrittenLevel | None = None
+    """The lower limit, written like `above`."""
     deadband: WrittenLevel | None = None
     """How far back inside the limit the value must come for the alarm to clear."""
     stale: Interval | None = None

@@ -84,7 +84,9 @@ class OnChangeSpec(Section):
     """Publish a tile or channel only when it has moved by more than its deadband, or its quality has changed."""
 
     heat_flux: Annotated[HeatFlux, NOT_NEGATIVE] = 0.0
+    """The deadband of a tile's heat flux."""
     temperature: Annotated[TemperatureDifference, NOT_NEGATIVE] = 0.0
+    """The deadband of a temperature."""
     other: Fraction = 0.0
     """For channels in other units, as a share of the value last published."""
     heartbeat: Interval = 10.0
@@ -93,8 +95,9 @@ class OnChangeSpec(Section):
 
 class SparkplugSpec(Section):
     group: Name
+    """The Sparkplug group ID."""
     node: Name | None = None
-    """By default, the bench's name."""
+    """The edge node's ID. By default, the bench's name."""
     primary_host: Name | None = None
     """Values are stored until this host application reports itself online."""
     datatypes: bool = False
@@ -103,26 +106,31 @@ class SparkplugSpec(Section):
 
 class MqttSpec(Section):
     url: _Url
+    """The broker: mqtt://HOST:1883, or mqtts://HOST:8883 for TLS."""
     fallback_urls: tuple[_Url, ...] = ()
     """Tried in turn when the broker in use fails."""
     username: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
     """Its password comes from HEATLOAD_MQTT_PASSWORD or HEATLOAD_MQTT_PASSWORD_FILE."""
     tls: TlsSpec | None = None
+    """Certificates for an mqtts:// broker."""
     timeout: Annotated[Interval, Field(le=3600)] = 5.0
     """A broker that answers nothing for this long is taken to be away."""
     interval: Annotated[Interval, Field(ge=0.01)] = 0.2
+    """The time between messages. It is at least 10 ms."""
     on_change: OnChangeSpec | None = None
+    """Publishes only what has changed."""
     full_rate: tuple[str, ...] = ()
     """Tiles and channels whose every sample is published, in blocks."""
     commands: bool = False
     """Let whoever may publish to the broker acknowledge alarms and mark shots."""
     plain: bool = True
-    """The JSON topics under heatload/."""
+    """Whether to publish the JSON topics under heatload/."""
     sparkplug: SparkplugSpec | None = None
+    """Publishes Sparkplug B."""
     spool: Annotated[float, written_in("byte", "500 MB")] = 500e6
     """The most disk space for what waits out an outage."""
     max_message_size: Annotated[float, written_in("byte", "128 kB")] | None = None
-    """The largest message that the broker takes. Larger ones are divided."""
+    """The largest message that the broker takes, at least 8 kB. Larger ones are divided."""
     replay_after: Duration = 3.0
     """The backlog waits this long after a reconnection, so that subscribers are back first."""
     replay_rate: Rate = 5000.0

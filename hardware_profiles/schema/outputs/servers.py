@@ -63,9 +63,9 @@ class ServerSpec(Section):
 
 class EpicsSpec(ServerSpec):
     prefix: Annotated[str, AfterValidator(_check_prefix)]
-    """Begins the name of every record."""
+    """Begins the name of every record. Include the colon."""
     interface: Annotated[str, AfterValidator(_check_interface)] = "127.0.0.1"
-    """The address of this machine on which to listen."""
+    """The IPv4 address of this machine on which to listen, or "0.0.0.0" for all."""
 
     @property
     def address(self) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 class TriggerSpec(Section):
     channel: str
+    """The channel that carries the trigger."""
     above: WrittenLevel | None = None
     """The trigger is on above this level."""
     below: WrittenLevel | None = None
@@ -45,13 +46,17 @@ class CoolantSpec(Section):
     """A circuit that cools these tiles and nothing else."""
 
     tiles: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The tiles or plates that it cools."""
     flow: str
     """A channel of volume or mass flow."""
     inlet: str
+    """The channel of the inlet's temperature."""
     outlet: str
+    """The channel of the outlet's temperature."""
     density: Density = 998.0
+    """The coolant's density. The default is that of water at 20 °C."""
     specific_heat: SpecificHeat = 4182.0
-    """This and the density are by default those of water at 20 °C."""
+    """The coolant's specific heat. The default is that of water at 20 °C."""
     settle: Interval | None = None
     """How long after a shot the outlet is still warm. By default it comes from the tiles."""
 
@@ -68,9 +73,11 @@ class ShotsSpec(Section):
     longest: Interval = 3600.0
     """A shot is closed when it has lasted this long."""
     trigger: TriggerSpec | None = None
+    """A channel that says when the beam is on."""
     number: str | None = None
     """The channel that gives the facility's shot number."""
     coolant: dict[Name, CoolantSpec] = Field(default_factory=dict)
+    """Cooling circuits, against whose heat each shot's energy is checked."""
 
     @property
     def detects(self) -> bool:

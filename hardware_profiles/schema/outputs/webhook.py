@@ -16,6 +16,7 @@ class WebhookSpec(Section):
     """The address comes from HEATLOAD_WEBHOOK_URL or HEATLOAD_WEBHOOK_URL_FILE."""
 
     events: Annotated[tuple[Literal["alarms", "shots"], ...], Field(min_length=1)] = ("alarms", "shots")
+    """What to post."""
     timeout: Annotated[Interval, Field(le=3600)] = 10.0
     """A post that has no answer after this long is tried again."""
 

@@ -17,6 +17,8 @@ _TILTS = 10
 
 @dataclass(frozen=True)
 class EmittanceResult:
+    """The result of `compute_emittance`."""
+
     emittance: float  # in the direction below
     direction_deg: float  # from the normal, in the plane across the grooves
     hemispherical_emittance: float

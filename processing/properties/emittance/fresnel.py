@@ -8,6 +8,8 @@ from processing.arrays import Floats
 
 
 class Reflection(StrEnum):
+    """How the emittance of the flat metal is computed."""
+
     EXACT = "exact"  # Fresnel's equations
     SECOND = "second"  # the paper's second approximation, for k = n ≫ 1
     FIRST = "first"  # its first, which diverges toward grazing and is cut off at one

@@ -34,6 +34,8 @@ class Strand:
 
 @dataclass(frozen=True)
 class Wire(Strand):
+    """One of the two hot wires."""
+
     emissivity: float
     junction: float = 0.5  # where the fibre joins it, as a fraction of its length
     resistance: float | None = None  # R₀, at 0 °C
@@ -84,6 +86,8 @@ class Tolerances:
 
 @dataclass(frozen=True)
 class Rig:
+    """A hot-wire rig: two like wires, and the fibre that joins them."""
+
     ambient_degC: float
     wire: Wire
     fibre: Strand  # from one wire to the other
@@ -119,6 +123,8 @@ class Contribution:
 
 @dataclass(frozen=True)
 class HotWireResult:
+    """The result of `measure_emissivity`."""
+
     emissivity: float
     uncertainty: float  # half-width at 95%: the budget's lines in quadrature
     closed_form_emissivity: float | None  # None where the closed form explains no such rise
