@@ -33,10 +33,10 @@ log = logging.getLogger(__name__)
 Timed = TypeVar("Timed", Block, Estimate, Event)
 
 _LEAST_TICK, _MOST_TICK = 0.1, 0.3
-_WORTH_A_THREAD = 5000  # values
+# Values in a block. A smaller one takes under about 20 ms, which a thread would lose waiting for the interpreter.
+_WORTH_A_THREAD = 16_000
 _TROUBLE_LASTS = 10.0  # s without a recurrence before an overload or a failure counts as over
 _CROSS_CHECK_WAIT = 60.0  # s for which a step of the clock also waits for shots' cross-checks, which it would spoil
-_FRESH_FOR = 1.0  # s after a change, in which a new estimator may take long over a small block
 
 
 class Intake(Protocol):
@@ -83,7 +83,7 @@ class RunningBench:
         self.shots = Shots(bench, recorder, delays, intervals, self.feed.publish, workers.results)
         self.alarms = Alarms(bench, saved=recorder.recording.alarms(), emit=self.feed.publish)
         self._set_staleness()
-        self._estimating, self._changed_at = asyncio.Condition(), -float("inf")
+        self._estimating = asyncio.Condition()
         self._last_raw: dict[str, Block] = {}
         self._resumes_after: dict[str, float] = {}  # the time of the last row of each instrument that was restarted
         self._has_work, self._is_stopping = asyncio.Event(), False
@@ -153,7 +153,7 @@ class RunningBench:
         for estimate in plan.pipeline.take_over(self.pipeline):
             self.publish(estimate)
         bench, pipeline, now = plan.bench, plan.pipeline, self.clock.now()
-        self.bench, self.sources, self.pipeline, self._changed_at = bench, plan.sources, pipeline, self._steady.now()
+        self.bench, self.sources, self.pipeline = bench, plan.sources, pipeline
         self._set_staleness()
         self.recorder.change(bench, plan.sources, begins_run=plan.begins_run)
         self.latest.change(bench, pipeline.kept, plan.channels)
@@ -196,7 +196,7 @@ class RunningBench:
         try:
             # The estimators release the interpreter's lock, so a large block is worth a second core.
             # It is worked on there while the loop sends out the one before.
-            if raw.values.size > _WORTH_A_THREAD or self._steady.now() - self._changed_at < _FRESH_FOR:
+            if raw.values.size > _WORTH_A_THREAD:
                 readings, estimates, calculated = await asyncio.wrap_future(workers.submit(self.pipeline.push, raw))
             else:
                 if self.backlog:

@@ -6,6 +6,7 @@ those, so their covariances with each other are never needed, and only their var
 Every step works in place on a `Gaussian`, and sums whole rows of the covariance, which the compiler vectorises.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from processing.arrays import Floats
 from processing.estimators.compiled import inner
 
+CACHE_LINE = 8  # numbers
 INPUTS = 3  # states that drive others in a step of `predict`
 
 
@@ -26,7 +28,15 @@ class Gaussian(NamedTuple):
 
 
 def empty_gaussians(count: int, active: int, states: int) -> Gaussian:
-    return Gaussian(np.zeros((count, states)), np.zeros((count, active, states)), *np.zeros((2, count, states)))
+    """They are quickest if `states` is a multiple of CACHE_LINE."""
+    return Gaussian(*map(_aligned_zeros, [(count, states), (count, active, states), (count, states), (count, states)]))
+
+
+def _aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """An array that begins on a cache line, as NumPy's own need not. That saves a fifth of the time at an edge."""
+    spare = np.zeros(math.prod(shape) + CACHE_LINE)
+    first = -spare.ctypes.data // spare.itemsize % CACHE_LINE
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 @inner

@@ -8,6 +8,7 @@ import numpy as np
 from processing.arrays import Floats, Integers
 from processing.conduction.scales import resistance
 from processing.estimators import tuning
+from processing.estimators.filter.kalman import CACHE_LINE
 from processing.estimators.model.modes import linear_range
 from processing.estimators.model.network import Network
 from processing.estimators.model.response import (
@@ -22,7 +23,6 @@ from processing.estimators.model.response import (
 from processing.tile import Cooled, Tile
 
 FLUX_COPY, FACE_COPY, ENERGY_COPY = range(3)
-_VECTOR = 4  # numbers that a processor adds at once
 
 
 class Layout(NamedTuple):
@@ -137,7 +137,7 @@ def _layout(nodes: int, sensors: int, stride: int, lag_rows: float, look: tuning
     ramps = nodes + 5 + sensors
     past = ramps + sum(look.ramps)
     active = past + tuning.PAST_LOADS
-    states = math.ceil((active + 3 * knots) / _VECTOR) * _VECTOR
+    states = math.ceil((active + 3 * knots) / CACHE_LINE) * CACHE_LINE
     energy, flux, slope, back, trend, offsets = range(nodes, nodes + 6)
     return Layout(energy, flux, slope, back, trend, offsets, ramps, past, active, states, stride, knots)
 
