@@ -12,7 +12,7 @@ LONGEST_WAIT = 5.0
 _VALUES_PER_PIECE = 60_000
 
 
-class Backlog:
+class EstimationQueue:
     def __init__(self) -> None:
         self._waiting: deque[tuple[float, Block]] = deque()
         self.skipped = 0  # rows that were never estimated

@@ -11,7 +11,7 @@ from daq.alarms.panel import Alarms
 from daq.clock import Clock, CorrectedClock
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentHealth
-from daq.live.backlog import Backlog
+from daq.live.backlog import EstimationQueue
 from daq.live.clock_watch import ClockWatch
 from daq.live.feed import Feed
 from daq.live.latest import Latest
@@ -77,7 +77,7 @@ class RunningBench:
         self.is_measuring: Callable[[], bool] = lambda: False  # The clock is not stepped then.
         self.started = clock.now()
         self.feed = Feed()
-        self.backlog = Backlog()
+        self.backlog = EstimationQueue()
         self.latest = Latest(bench, self.feed.publish)
         delays, intervals = pipeline.delays, pipeline.intervals
         self.shots = Shots(bench, recorder, delays, intervals, self.feed.publish, workers.results)

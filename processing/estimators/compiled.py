@@ -54,7 +54,7 @@ def _source(place: Traversable) -> bytes:
     return place.read_bytes() if place.name.endswith(".py") else b""
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
     """Says once why nothing happens for a while."""
 
     given = False
@@ -68,4 +68,4 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompilingNotice())

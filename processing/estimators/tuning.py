@@ -80,7 +80,7 @@ MAINS_TOLERANCE = 0.004  # 0.2 Hz in 50
 # The flux
 
 
-class Look(NamedTuple):
+class LookAhead(NamedTuple):
     """How far a method looks, in knots."""
 
     ramps: tuple[int, int, int]  # that are still being learnt, on each of RAMP_SPANS
@@ -89,8 +89,8 @@ class Look(NamedTuple):
     foresight: int  # rows from which the noise is learnt before the first result, beyond those of the delay
 
 
-LIVE = Look(ramps=(11, 6, 4), longest_lag=40, bandwidth=0.4, foresight=0)
-WHOLE_RECORD = Look(ramps=(16, 10, 6), longest_lag=48, bandwidth=0.3, foresight=1000)
+LIVE = LookAhead(ramps=(11, 6, 4), longest_lag=40, bandwidth=0.4, foresight=0)
+WHOLE_RECORD = LookAhead(ramps=(16, 10, 6), longest_lag=48, bandwidth=0.3, foresight=1000)
 
 KNOTS_A_RESPONSE = 9  # The flux is linear between knots. No sensor resolves more.
 RAMP_SPANS = (1, 4, 16)  # knots: for edges, for waves, and for a tile that is hot or has lost its first sensor

@@ -9,7 +9,7 @@ from processing.blocks import Finding
 from processing.estimators.errors.hum import HumRemover, mains_frequency
 
 if TYPE_CHECKING:
-    from processing.estimators.errors.screening import Sensors
+    from processing.estimators.errors.screening import SensorHistories
 
 _ROWS_BETWEEN = 250  # updates, each of which costs about as much as filtering a few rows
 _LEAST_SAMPLES = 100  # before anything is said of the noise
@@ -19,7 +19,7 @@ _NOTABLE_RUN = 1.5  # rows for each value
 
 
 class Findings:
-    def __init__(self, hum: HumRemover, sensors: "Sensors | None" = None) -> None:
+    def __init__(self, hum: HumRemover, sensors: "SensorHistories | None" = None) -> None:
         self._hum, self._sensors = hum, sensors
         self._found: tuple[Finding, ...] = ()
         self._rows = 0

@@ -25,7 +25,7 @@ from processing.estimators.model.response import quickening, response_time
 from processing.tile import Tile
 
 
-class Screened(NamedTuple):
+class ScreenedReadings(NamedTuple):
     """Each is (rows, tiles, sensors)."""
 
     degC: Floats
@@ -36,7 +36,7 @@ class Screened(NamedTuple):
     leaps: Floats  # K² by which the sensor's offset may have changed since the reading before
 
 
-class Sensors(NamedTuple):
+class SensorHistories(NamedTuple):
     wait: float  # s within which a later reading may change the verdict on an earlier one
     stated: Floats  # (sensors,) K² of noise; zero if not stated
     responses: Floats  # (sensors,) s, at the temperature at which the tile is quickest
@@ -46,13 +46,13 @@ class Sensors(NamedTuple):
     noise: Any  # (tiles, sensors, scales) of SCALE
 
 
-def make_sensors(tile: Tile, tiles: int, interval: float, wait: float, stride: int) -> Sensors:
+def make_sensors(tile: Tile, tiles: int, interval: float, wait: float, stride: int) -> SensorHistories:
     rows = np.array([response_time(tile, sensor) / interval for sensor in tile.sensors], float)
     scales = np.rint(np.log2(np.maximum(tuning.LONGEST_MEAN * rows, 1))) + 1
     histories = np.zeros((tiles, len(rows)), HISTORY).view(np.recarray)
     histories.raw = histories.degC = np.nan
     histories.typical_run, histories.step, histories.variance = 1.0, tuning.COARSEST_STEP, tuning.FIRST_NOISE**2
-    return Sensors(
+    return SensorHistories(
         wait=float(wait),
         stated=np.array([(sensor.noise or 0.0) ** 2 for sensor in tile.sensors], float),
         responses=rows * interval / quickening(tile),
@@ -64,7 +64,9 @@ def make_sensors(tile: Tile, tiles: int, interval: float, wait: float, stride: i
 
 
 @kernel
-def screen(sensors: Sensors, stamps: Floats, clock: Floats, rows: Screened, first: int, base: int) -> None:
+def screen(
+    sensors: SensorHistories, stamps: Floats, clock: Floats, rows: ScreenedReadings, first: int, base: int
+) -> None:
     """Fill in the rows from `first` on, whose `degC` is given. `base` rows came before those in the arrays."""
     for tile in range(rows.degC.shape[1]):
         for sensor in range(rows.degC.shape[2]):

@@ -13,12 +13,12 @@ from typing import NamedTuple
 from processing.arrays import Floats
 from processing.constants import ZERO_CELSIUS
 from processing.estimators.compiled import inner, kernel
-from processing.estimators.model.network import CAPACITY, CONDUCTIVITY, DEGC, ENTHALPY, KIRCHHOFF, Network
+from processing.estimators.model.network import CAPACITY, CONDUCTIVITY, DEGC, ENTHALPY, KIRCHHOFF, ThermalNetwork
 
 BACK_AMBIENT, SIDE_AMBIENT = range(2)
 
 
-class Field(NamedTuple):
+class ThermalField(NamedTuple):
     """The tile at one instant. Each is (nodes,), or with a leading axis for several."""
 
     enthalpy: Floats  # J/m³
@@ -29,7 +29,7 @@ class Field(NamedTuple):
 
 
 @inner
-def find_temperatures(network: Network, field: Field) -> None:
+def find_temperatures(network: ThermalNetwork, field: ThermalField) -> None:
     """From the enthalpies. ρ·cp and k are linear between a table's points, so their integrals are parabolas."""
     for node in range(len(field.enthalpy)):
         table, point = network.tables[network.materials[node]], 0
@@ -52,7 +52,7 @@ def _slope(table: Floats, point: int, column: int) -> float:
 
 
 @inner
-def find_rates(network: Network, field: Field, ambient: Floats) -> None:
+def find_rates(network: ThermalNetwork, field: ThermalField, ambient: Floats) -> None:
     """f(H), from the temperatures. `ambient` is the °C behind the back and beside the side."""
     degC, rate, back = field.degC, field.rate, len(network.volumes) - 1
     for node in range(back + 1):
@@ -80,9 +80,11 @@ def find_rates(network: Network, field: Field, ambient: Floats) -> None:
 
 
 @kernel
-def evaluate(network: Network, fields: Field, ambient: Floats) -> None:
+def evaluate(network: ThermalNetwork, fields: ThermalField, ambient: Floats) -> None:
     """Fill in several fields from their enthalpies."""
     for i in range(len(fields.enthalpy)):
-        field = Field(fields.enthalpy[i], fields.degC[i], fields.capacity[i], fields.kirchhoff[i], fields.rate[i])
+        field = ThermalField(
+            fields.enthalpy[i], fields.degC[i], fields.capacity[i], fields.kirchhoff[i], fields.rate[i]
+        )
         find_temperatures(network, field)
         find_rates(network, field, ambient)

@@ -16,8 +16,8 @@ import numpy as np
 from processing.arrays import Floats
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
-from processing.estimators.model.conduction import Field, evaluate, find_rates, find_temperatures
-from processing.estimators.model.network import CAPACITY, Network
+from processing.estimators.model.conduction import ThermalField, evaluate, find_rates, find_temperatures
+from processing.estimators.model.network import CAPACITY, ThermalNetwork
 from processing.tile import HeatLoss, Tile
 
 
@@ -27,7 +27,7 @@ class StateSpace(NamedTuple):
     jacobian: Floats  # (nodes, nodes) J
     inputs: Floats  # (nodes, 2) B
     outputs: Floats  # (sensors + 1, nodes) C
-    field: Field
+    field: ThermalField
 
 
 class Modes(NamedTuple):
@@ -43,18 +43,18 @@ class Modes(NamedTuple):
     integrals: Floats  # (nodes, 3)
 
 
-def uniform_enthalpy(tile: Tile, network: Network, degC: float) -> Floats:
+def uniform_enthalpy(tile: Tile, network: ThermalNetwork, degC: float) -> Floats:
     return np.array([float(layer.material.enthalpy(degC)) for layer in tile.layers])[network.materials]
 
 
-def linearise(network: Network, enthalpy: Floats, ambient: Floats) -> StateSpace:
+def linearise(network: ThermalNetwork, enthalpy: Floats, ambient: Floats) -> StateSpace:
     """The Jacobian is taken by differences, so that it cannot disagree with the equations."""
     nodes, back = len(enthalpy), len(network.volumes) - 1
     nudges = tuning.NUDGE * network.tables[network.materials, 0, CAPACITY]
-    fields = Field(*np.empty((len(Field._fields), nodes + 1, nodes)))
+    fields = ThermalField(*np.empty((len(ThermalField._fields), nodes + 1, nodes)))
     fields.enthalpy[:] = enthalpy + np.eye(nodes + 1, nodes) * nudges
     evaluate(network, fields, ambient)
-    field, inputs = Field(*(each[-1] for each in fields)), np.zeros((nodes, 2))
+    field, inputs = ThermalField(*(each[-1] for each in fields)), np.zeros((nodes, 2))
     inputs[0, 0], inputs[back, 1] = 1 / network.volumes[0], -network.back_area / network.volumes[back]
     return StateSpace((fields.rate[:-1] - field.rate).T / nudges, inputs, network.probes / field.capacity, field)
 
@@ -82,7 +82,7 @@ def linear_range(tile: Tile) -> float:
 
 
 @inner
-def set_field(network: Network, field: Field, modes: Modes, amplitudes: Floats) -> None:
+def set_field(network: ThermalNetwork, field: ThermalField, modes: Modes, amplitudes: Floats) -> None:
     """H = V·m, and its temperatures."""
     for node in range(len(modes.rates)):
         enthalpy = 0.0
@@ -94,7 +94,7 @@ def set_field(network: Network, field: Field, modes: Modes, amplitudes: Floats) 
 
 @inner
 def find_remainder(
-    network: Network, field: Field, ambient: Floats, modes: Modes, amplitudes: Floats, remainder: Floats
+    network: ThermalNetwork, field: ThermalField, ambient: Floats, modes: Modes, amplitudes: Floats, remainder: Floats
 ) -> None:
     """g = V⁻¹·f(H) - λ·m, for a field that is set."""
     find_rates(network, field, ambient)

@@ -22,7 +22,7 @@ from processing.tile import FixedTemperature, HeatLoss, Tile
 DEGC, CAPACITY, CONDUCTIVITY, ENTHALPY, KIRCHHOFF = range(5)  # the columns of a material's table
 
 
-class Network(NamedTuple):
+class ThermalNetwork(NamedTuple):
     """For each m² of the face. Nodes run from the face to the back, and then there is one for each lagging sensor."""
 
     volumes: Floats  # (nodes of the body,) m
@@ -41,7 +41,7 @@ class Network(NamedTuple):
     probes: Floats  # (sensors + 1, nodes) that give what each sensor reads, and last the face's temperature
 
 
-def build_network(tile: Tile, interval: float) -> Network:
+def build_network(tile: Tile, interval: float) -> ThermalNetwork:
     """The network that resolves whatever readings taken every `interval` seconds can show."""
     points, weights, basis = _lobatto(tuning.ELEMENT_DEGREE)
     slopes = np.array([polynomial.deriv()(points) for polynomial in basis])
@@ -76,7 +76,7 @@ def build_network(tile: Tile, interval: float) -> Network:
 
     area, back = float(tile.area(tile.thickness)), tile.back
     coefficient = _perfect_contact(tile) if isinstance(back, FixedTemperature) else 0.0
-    return Network(
+    return ThermalNetwork(
         volumes=np.array(volumes),
         materials=np.array(materials + [0] * len(lagging), np.int64),
         tables=_tables(tile),

@@ -5,8 +5,8 @@ import numpy as np
 from processing.arrays import Floats
 from processing.estimators import tuning
 from processing.estimators.model.response import ROOM_DEGC
-from processing.estimators.plates.filling import Filled
-from processing.estimators.plates.sideways import Corrections
+from processing.estimators.plates.filling import FilledRows
+from processing.estimators.plates.sideways import SidewaysCorrections
 from processing.plate import Plate
 from processing.plates.kriging import COVERAGE_FACTOR, Kriging
 
@@ -20,7 +20,7 @@ class PlateBand:
         self._mean, self._mean_error = kriging.mean()
         self._first_degC: Floats | None = None
 
-    def of(self, filled: Filled, added: Corrections) -> tuple[Floats, Floats, Floats]:
+    def of(self, filled: FilledRows, added: SidewaysCorrections) -> tuple[Floats, Floats, Floats]:
         """Half-widths at 95% for the sites and for their mean, and the sites' without the detail that is lost."""
         flux, own = filled.flux + added.flux, filled.band
         kriging, pattern = self._kriging, added.degC - added.degC.mean(axis=1, keepdims=True)

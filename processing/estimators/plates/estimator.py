@@ -15,9 +15,9 @@ from processing.estimators.holding import LastReading
 from processing.estimators.interface import Settings
 from processing.estimators.plates.apparent import ApparentEstimator
 from processing.estimators.plates.band import PlateBand
-from processing.estimators.plates.filling import Filler
-from processing.estimators.plates.narrow import NarrowWatch
-from processing.estimators.plates.sideways import Apparent, Sideways
+from processing.estimators.plates.filling import SensorFiller
+from processing.estimators.plates.narrow import NarrowBeamDetector
+from processing.estimators.plates.sideways import ApparentRows, SidewaysFlow
 from processing.plate import Plate
 from processing.plates.kriging import Kriging
 from processing.quality import NO_VALUE, Quality
@@ -31,10 +31,10 @@ class PlateEstimator:
         self._stated = np.array([sensor.offset for sensor in plate.tile.sensors])
         self._kriging = kriging = Kriging(plate, level_at_edges=True)
         self._apparent = ApparentEstimator(plate.tile, settings, names[:-1], interval)
-        self._filler = Filler(kriging, sensors, settings.zero)
-        self._sideways = Sideways(plate, self._apparent.assumed_depths, kriging, interval)
+        self._filler = SensorFiller(kriging, sensors, settings.zero)
+        self._sideways = SidewaysFlow(plate, self._apparent.assumed_depths, kriging, interval)
         self._band, self._mean = PlateBand(plate, kriging), kriging.mean()[0]
-        self._narrow = NarrowWatch(plate, interval, self._sideways.evening_time)
+        self._narrow = NarrowBeamDetector(plate, interval, self._sideways.evening_time)
         self._ambient = np.empty(0)  # °C behind the back, for the rows that are held back
         self._last_ambient = LastReading()
         self._time, self._gained = np.nan, 0.0  # at the last row that had any value
@@ -73,7 +73,7 @@ class PlateEstimator:
         steps, self._time = np.nan_to_num(np.diff(time, prepend=self._time)), time[-1]
         around = self._last_ambient.filled(ambient, filled.face.min(axis=1))[:, None].repeat(2, axis=1)
         is_fresh = filled.is_settling | filled.is_back
-        added = self._sideways.correct(Apparent(steps, around, filled.flux, filled.face, filled.offsets, is_fresh))
+        added = self._sideways.correct(ApparentRows(steps, around, filled.flux, filled.face, filled.offsets, is_fresh))
         flux, face, energy = filled.flux + added.flux, filled.face + added.face, filled.energy + added.energy
         band, mean_band, noise = self._band.of(filled, added)
         # What the columns gain from each other would add up to nothing, but for an error of the interpolation.

@@ -7,12 +7,12 @@ import numpy as np
 from processing.arrays import Floats, Mask
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
 from processing.estimators import tuning
-from processing.estimators.plates.offsets import Offsets
+from processing.estimators.plates.offsets import RestingOffsets
 from processing.plates.kriging import Kriging
 from processing.quality import Quality
 
 
-class Filled(NamedTuple):
+class FilledRows(NamedTuple):
     """The apparent results, with a value everywhere. Each is (rows, sensors)."""
 
     flux: Floats
@@ -27,15 +27,15 @@ class Filled(NamedTuple):
     is_back: Mask  # after it was missing in the row before
 
 
-class Filler:
+class SensorFiller:
     def __init__(self, kriging: Kriging, sensors: int, zero: float | None) -> None:
-        self._kriging, self._offsets = kriging, Offsets(sensors, zero)
+        self._kriging, self._offsets = kriging, RestingOffsets(sensors, zero)
         self._coldest = np.nan  # °C, in the first row
         # At the last row
         self._own_energy, self._energy = np.zeros((2, sensors))
         self._was_missing = np.zeros(sensors, bool)
 
-    def fill(self, apparent: Estimate) -> Filled:
+    def fill(self, apparent: Estimate) -> FilledRows:
         """Each row must have some value."""
         kriging, is_missing = self._kriging, np.isnan(apparent.fields[HEAT_FLUX])
         is_settling = (apparent.quality & Quality.SETTLING.value > 0) & ~is_missing
@@ -54,7 +54,7 @@ class Filler:
         is_back = np.vstack([self._was_missing, is_missing[:-1]]) & ~is_missing
         self._own_energy, self._energy, self._was_missing = own[ENERGY][-1], energy[-1], is_missing[-1]
         is_settling |= is_missing & is_settling.any(axis=1, keepdims=True)
-        return Filled(flux, band, face, energy, offsets, doubt, is_missing, is_loose, is_settling, is_back)
+        return FilledRows(flux, band, face, energy, offsets, doubt, is_missing, is_loose, is_settling, is_back)
 
     def _loose(self, face: Floats) -> Mask:
         """A sensor that alone is far colder than its neighbours has come loose, or is shorted outside the plate.

@@ -11,7 +11,7 @@ from processing.plates.kriging import Kriging
 from processing.plates.narrowness import CLEAR, Narrowness
 
 
-class NarrowWatch:
+class NarrowBeamDetector:
     """`evening_time` is the seconds in which the finest pattern that the sensors show evens out."""
 
     def __init__(self, plate: Plate, interval: float, evening_time: float) -> None:

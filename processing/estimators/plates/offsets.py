@@ -6,7 +6,7 @@ from processing.arrays import Floats, Mask
 from processing.estimators import tuning
 
 
-class Offsets:
+class RestingOffsets:
     """The plate is at rest for `zero` seconds from its first row. Without that, it is until something moves."""
 
     def __init__(self, sensors: int, zero: float | None) -> None:

@@ -23,9 +23,9 @@ from scipy.special import exprel
 from processing.arrays import Floats, Mask
 from processing.estimators import tuning
 from processing.estimators.compiled import inner, kernel
-from processing.estimators.model.conduction import Field, find_rates, find_temperatures
+from processing.estimators.model.conduction import ThermalField, find_rates, find_temperatures
 from processing.estimators.model.modes import find_modes, integrals, linearise, uniform_enthalpy
-from processing.estimators.model.network import CONDUCTIVITY, DEGC, Network, build_network
+from processing.estimators.model.network import CONDUCTIVITY, DEGC, ThermalNetwork, build_network
 from processing.estimators.model.response import ROOM_DEGC, crossing_time
 from processing.estimators.tracking.state import each_array
 from processing.plate import Plate
@@ -35,10 +35,10 @@ from processing.tile import Sensor
 ALONE, JOINED = range(2)
 
 
-class Columns(NamedTuple):
+class ColumnModel(NamedTuple):
     """What does not change. Rates and times are those at room temperature."""
 
-    network: Network
+    network: ThermalNetwork
     curvatures: Floats  # (layers, sensors, sensors): what a column gains from each u, 1/m², by the column that has it
     capacity: Floats  # (nodes,) J/m³/K
     conductivity: Floats  # (nodes,) W/m/K
@@ -53,7 +53,7 @@ class Columns(NamedTuple):
     memory: float  # s
 
 
-class Apparent(NamedTuple):
+class ApparentRows(NamedTuple):
     """What the sensors show, each taken as a tile. Each is (rows, sensors), but for the first two."""
 
     steps: Floats  # (rows,) s since the row before
@@ -64,7 +64,7 @@ class Apparent(NamedTuple):
     is_fresh: Mask  # the column's past is not known, so it takes up the face's temperature at once
 
 
-class Corrections(NamedTuple):
+class SidewaysCorrections(NamedTuple):
     """Each is (rows, sensors), or (sensors,) for the present."""
 
     flux: Floats  # W/m² to add to the apparent flux
@@ -75,43 +75,43 @@ class Corrections(NamedTuple):
     lately: Floats  # W/m²: the first, as a running mean over the time that heat takes to reach the sensor
 
 
-class Progress(NamedTuple):
-    fields: Field  # each is (2, sensors, nodes)
-    now: Corrections
+class ColumnStates(NamedTuple):
+    fields: ThermalField  # each is (2, sensors, nodes)
+    now: SidewaysCorrections
     flux: Floats  # (sensors,) the apparent one, at the last row
     face: Floats
     quickness: Floats  # (sensors,) times that at room temperature
-    room: Floats  # (2, the more of sensors and nodes)
+    scratch: Floats  # (2, the more of sensors and nodes)
 
 
-class Sideways:
+class SidewaysFlow:
     """`assumed_depths` are those for which the apparent flux is found."""
 
     def __init__(self, plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: float) -> None:
         self._plate, self._columns = plate, _columns(plate, assumed_depths, kriging, interval)
-        self._progress: Progress | None = None
+        self._states: ColumnStates | None = None
         self.evening_time = self._columns.evening_time
         nothing = np.empty((0, len(assumed_depths)))
-        rows = Apparent(np.empty(0), np.empty((0, 2)), nothing, nothing, nothing, nothing > 0)
+        rows = ApparentRows(np.empty(0), np.empty((0, 2)), nothing, nothing, nothing, nothing > 0)
         self._run(_at_rest(plate, self._columns, np.zeros((2, len(assumed_depths)))), rows)  # loads the compiled code
 
-    def correct(self, rows: Apparent) -> Corrections:
-        if not self._progress:
+    def correct(self, rows: ApparentRows) -> SidewaysCorrections:
+        if not self._states:
             # It starts as if the first row's flux had lasted long.
             first = each_array(lambda values: values[[0, 0]], rows)
-            self._progress = _at_rest(self._plate, self._columns, first.face - [[0], [1]] * first.offsets)
+            self._states = _at_rest(self._plate, self._columns, first.face - [[0], [1]] * first.offsets)
             steps = np.array([0.0, tuning.RUN_UP * self._columns.memory])
-            self._run(self._progress, first._replace(steps=steps, is_fresh=np.ones_like(first.is_fresh)))
-            self._progress.now.energy[:] = 0.0
-        return self._run(self._progress, rows)
+            self._run(self._states, first._replace(steps=steps, is_fresh=np.ones_like(first.is_fresh)))
+            self._states.now.energy[:] = 0.0
+        return self._run(self._states, rows)
 
-    def _run(self, progress: Progress, rows: Apparent) -> Corrections:
-        corrections = Corrections(*np.empty((len(Corrections._fields), *rows.flux.shape)))
-        _correct(self._columns, progress, each_array(np.ascontiguousarray, rows), corrections)
+    def _run(self, states: ColumnStates, rows: ApparentRows) -> SidewaysCorrections:
+        corrections = SidewaysCorrections(*np.empty((len(SidewaysCorrections._fields), *rows.flux.shape)))
+        _correct(self._columns, states, each_array(np.ascontiguousarray, rows), corrections)
         return corrections
 
 
-def _columns(plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: float) -> Columns:
+def _columns(plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: float) -> ColumnModel:
     depths = [*assumed_depths, *(sensor.depth for sensor in plate.tile.sensors)]
     tile = replace(plate.tile, sensors=tuple(map(Sensor, depths)))
     network = build_network(tile, interval)
@@ -127,7 +127,7 @@ def _columns(plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: f
     horizons = np.maximum(tuning.HORIZON * crossings, shortest)
     probes = network.probes[:-1].reshape(2, len(horizons), -1)
     leads = (probes @ modes.shapes * horizons[:, None] * exprel(horizons[:, None] * modes.rates)) @ modes.inverse
-    return Columns(
+    return ColumnModel(
         network=network,
         curvatures=np.ascontiguousarray(by_layer.transpose(0, 2, 1)),
         capacity=model.field.capacity,
@@ -144,45 +144,45 @@ def _columns(plate: Plate, assumed_depths: Floats, kriging: Kriging, interval: f
     )
 
 
-def _at_rest(plate: Plate, columns: Columns, degC: Floats) -> Progress:
+def _at_rest(plate: Plate, columns: ColumnModel, degC: Floats) -> ColumnStates:
     """With each of the (2, sensors) columns at one temperature."""
     tile, sensors, nodes = plate.tile, degC.shape[1], len(columns.rates)
-    fields = Field(*np.zeros((len(Field._fields), 2, sensors, nodes)))
+    fields = ThermalField(*np.zeros((len(ThermalField._fields), 2, sensors, nodes)))
     fields.enthalpy[:] = np.stack([layer.material.enthalpy(degC) for layer in tile.layers], -1)[
         ..., columns.network.materials
     ]
-    now = Corrections(*np.zeros((len(Corrections._fields), sensors)))
-    return Progress(
+    now = SidewaysCorrections(*np.zeros((len(SidewaysCorrections._fields), sensors)))
+    return ColumnStates(
         fields, now, np.zeros(sensors), degC[ALONE].copy(), np.ones(sensors), np.zeros((2, max(sensors, nodes)))
     )
 
 
 @kernel
-def _correct(columns: Columns, progress: Progress, rows: Apparent, corrections: Corrections) -> None:
+def _correct(columns: ColumnModel, states: ColumnStates, rows: ApparentRows, corrections: SidewaysCorrections) -> None:
     """Take the columns through those rows, in steps that are short enough to be stable."""
-    now, degC, volumes = progress.now, progress.fields.degC, columns.network.volumes
+    now, degC, volumes = states.now, states.fields.degC, columns.network.volumes
     thickness = volumes.sum()
     for row in range(len(rows.steps)):
         quickest = 0.0
-        for quickness in progress.quickness:
+        for quickness in states.quickness:
             quickest = max(quickest, quickness)
         needed = max(math.ceil(rows.steps[row] * quickest / columns.longest_step), 1)
         step, count = rows.steps[row] / needed, min(needed, tuning.MOST_SUBSTEPS)
         for left in range(count, 0, -1):
-            for sensor in range(len(progress.flux)):
-                change = (rows.flux[row, sensor] - progress.flux[sensor]) / left
-                progress.face[sensor] += (rows.face[row, sensor] - progress.face[sensor]) / left
+            for sensor in range(len(states.flux)):
+                change = (rows.flux[row, sensor] - states.flux[sensor]) / left
+                states.face[sensor] += (rows.face[row, sensor] - states.face[sensor]) / left
                 # The filter knows the column's temperature better than the sum of its fluxes does.
                 pull = 1.0 if rows.is_fresh[row, sensor] else step / (step + columns.memory)
-                _advance(columns, progress, sensor, progress.flux[sensor] + change / 2, step, pull, rows.ambient[row])
-                progress.flux[sensor] += change
-            _conduct_sideways(columns, progress)
-            for sensor in range(len(progress.flux)):
+                _advance(columns, states, sensor, states.flux[sensor] + change / 2, step, pull, rows.ambient[row])
+                states.flux[sensor] += change
+            _conduct_sideways(columns, states)
+            for sensor in range(len(states.flux)):
                 before = now.flux[sensor]
-                now.flux[sensor] = _match(columns, progress, sensor, rows.offsets[row, sensor])
+                now.flux[sensor] = _match(columns, states, sensor, rows.offsets[row, sensor])
                 now.energy[sensor] += before * rows.steps[row] / count
                 now.lately[sensor] += (before - now.lately[sensor]) * step / (step + columns.crossings[sensor] + 1e-12)
-        for sensor in range(len(progress.flux)):
+        for sensor in range(len(states.flux)):
             corrections.flux[row, sensor], corrections.energy[row, sensor] = now.flux[sensor], now.energy[sensor]
             corrections.face[row, sensor] = degC[JOINED, sensor, 0] - degC[ALONE, sensor, 0]
             corrections.gained[row, sensor], corrections.lately[row, sensor] = now.gained[sensor], now.lately[sensor]
@@ -193,40 +193,40 @@ def _correct(columns: Columns, progress: Progress, rows: Apparent, corrections: 
 
 @inner
 def _advance(
-    columns: Columns, progress: Progress, sensor: int, flux: float, step: float, pull: float, ambient: Floats
+    columns: ColumnModel, states: ColumnStates, sensor: int, flux: float, step: float, pull: float, ambient: Floats
 ) -> None:
     """H ← H + V·(e^(λh) - 1)/λ·V⁻¹·dH/dt in both columns. Then both are moved by `pull` towards the filter's face."""
-    network, fields, nodes, gains = columns.network, progress.fields, len(columns.rates), progress.room[0]
+    network, fields, nodes, gains = columns.network, states.fields, len(columns.rates), states.scratch[0]
     shift = 0.0
     for kind in (ALONE, JOINED):
-        field = Field(
+        field = ThermalField(
             fields.enthalpy[kind, sensor],
             fields.degC[kind, sensor],
             fields.capacity[kind, sensor],
             fields.kirchhoff[kind, sensor],
             fields.rate[kind, sensor],
         )
-        field.rate[0] += (flux + (progress.now.flux[sensor] if kind == JOINED else 0.0)) / network.volumes[0]
+        field.rate[0] += (flux + (states.now.flux[sensor] if kind == JOINED else 0.0)) / network.volumes[0]
         for mode in range(nodes):
             rate = 0.0
             for node in range(nodes):
                 rate += columns.inverse[mode, node] * field.rate[node]
-            gains[mode] = rate * integrals(progress.quickness[sensor] * columns.rates[mode], step)[1]
+            gains[mode] = rate * integrals(states.quickness[sensor] * columns.rates[mode], step)[1]
         for node in range(nodes):
             for mode in range(nodes):
                 field.enthalpy[node] += columns.shapes[node, mode] * gains[mode]
         find_temperatures(network, field)
         if kind == ALONE:
-            shift = pull * (progress.face[sensor] - field.degC[0])
+            shift = pull * (states.face[sensor] - field.degC[0])
         for node in range(nodes):
             field.enthalpy[node] += shift * field.capacity[node]
         find_temperatures(network, field)
         find_rates(network, field, ambient)
-    progress.quickness[sensor] = _quickness(columns, fields.degC[JOINED, sensor], fields.capacity[JOINED, sensor])
+    states.quickness[sensor] = _quickness(columns, fields.degC[JOINED, sensor], fields.capacity[JOINED, sensor])
 
 
 @inner
-def _quickness(columns: Columns, degC: Floats, capacity: Floats) -> float:
+def _quickness(columns: ColumnModel, degC: Floats, capacity: Floats) -> float:
     """How many times quicker than at room temperature a column's quickest node is."""
     quickest = 0.0
     for node in range(len(degC)):
@@ -245,8 +245,8 @@ def _quickness(columns: Columns, degC: Floats, capacity: Floats) -> float:
 
 
 @inner
-def _conduct_sideways(columns: Columns, progress: Progress) -> None:
-    fields, gained, total = progress.fields, progress.now.gained, progress.room[1]
+def _conduct_sideways(columns: ColumnModel, states: ColumnStates) -> None:
+    fields, gained, total = states.fields, states.now.gained, states.scratch[1]
     for node in range(len(columns.rates)):
         weights = columns.curvatures[columns.network.materials[node]]
         for sensor in range(len(gained)):
@@ -261,17 +261,17 @@ def _conduct_sideways(columns: Columns, progress: Progress) -> None:
 
 
 @inner
-def _match(columns: Columns, progress: Progress, sensor: int, offset: float) -> float:
+def _match(columns: ColumnModel, states: ColumnStates, sensor: int, offset: float) -> float:
     """The W/m² beyond the apparent flux, with which the joined column will be as hot at the sensor as the one alone."""
-    fields, probes, leads, lacking = progress.fields, columns.probes, columns.leads, 0.0
+    fields, probes, leads, lacking = states.fields, columns.probes, columns.leads, 0.0
     for kind, sign in ((ALONE, 1.0), (JOINED, -1.0)):
         for node in range(len(columns.rates)):
             heat = fields.enthalpy[kind, sensor, node] - (
                 offset * fields.capacity[kind, sensor, node] if kind == ALONE else 0.0
             )
-            lacking += sign * progress.quickness[sensor] * probes[kind, sensor, node] * heat
+            lacking += sign * states.quickness[sensor] * probes[kind, sensor, node] * heat
             lacking += sign * leads[kind, sensor, node] * fields.rate[kind, sensor, node]
-    flux = progress.flux[sensor]
+    flux = states.flux[sensor]
     return float(
         (lacking * columns.network.volumes[0] + leads[ALONE, sensor, 0] * flux) / leads[JOINED, sensor, 0] - flux
     )

@@ -8,7 +8,7 @@ from processing.estimators.compiled import kernel
 from processing.tile import Tile
 
 
-class Band:
+class TileBand:
     def __init__(self, tile: Tile, tiles: int, interval: float) -> None:
         self._times, self._weights = sensitivities(tile, interval)
         self._means = np.zeros((tiles, len(self._times)))

@@ -10,7 +10,7 @@ from processing.conduction.scales import resistance
 from processing.estimators import tuning
 from processing.estimators.filter.kalman import CACHE_LINE
 from processing.estimators.model.modes import linear_range
-from processing.estimators.model.network import Network
+from processing.estimators.model.network import ThermalNetwork
 from processing.estimators.model.response import (
     ROOM_DEGC,
     crossing_time,
@@ -25,7 +25,7 @@ from processing.tile import Cooled, Tile
 FLUX_COPY, FACE_COPY, ENERGY_COPY = range(3)
 
 
-class Layout(NamedTuple):
+class StateLayout(NamedTuple):
     """Where each of the filter's states is. The tile's modes come first."""
 
     energy: int  # J/m² that have entered
@@ -54,8 +54,8 @@ class Ramps(NamedTuple):
     suddenness: float  # the share of a one-row ramp that comes as a step at its start
 
 
-class Design(NamedTuple):
-    layout: Layout
+class FilterDesign(NamedTuple):
+    layout: StateLayout
     ramps: Ramps
     interval: float  # s
     response: float  # s, of the quickest sensor
@@ -81,7 +81,9 @@ def stride_of(tile: Tile, interval: float) -> int:
     return max(1, round(quickest_response(tile) / math.sqrt(quickening(tile)) / interval / tuning.KNOTS_A_RESPONSE))
 
 
-def make_design(tile: Tile, network: Network, interval: float, lag: float, look: tuning.Look) -> Design:
+def make_design(
+    tile: Tile, network: ThermalNetwork, interval: float, lag: float, look: tuning.LookAhead
+) -> FilterDesign:
     """For results that are wanted up to `lag` seconds behind the newest reading."""
     responses = np.array([max(response_time(tile, sensor), interval) for sensor in tile.sensors], float)
     depths = np.array([sensor.depth for sensor in tile.sensors], float)
@@ -100,7 +102,7 @@ def make_design(tile: Tile, network: Network, interval: float, lag: float, look:
     cooled = isinstance(tile.back, Cooled)
     joints = np.cumsum([0.0, *(layer.thickness for layer in tile.layers)])
     resistances = [resistance(tile.layers[:count], ROOM_DEGC) for count in range(len(joints))]
-    return Design(
+    return FilterDesign(
         layout=layout,
         ramps=_ramps(layout, look, interval, wander, gains[2, order[0], 0], hot_rows),
         interval=float(interval),
@@ -131,7 +133,7 @@ def _tolerances(tile: Tile, front: int) -> Floats:
     return np.asarray(shares + shares[front] + tile.conductivity_tolerance + tile.specific_heat_tolerance)
 
 
-def _layout(nodes: int, sensors: int, stride: int, lag_rows: float, look: tuning.Look) -> Layout:
+def _layout(nodes: int, sensors: int, stride: int, lag_rows: float, look: tuning.LookAhead) -> StateLayout:
     # Beside the lag's own knots, one is kept for the present, and one before the oldest to compare it with.
     knots = math.ceil(min(lag_rows / stride, look.longest_lag)) + 3
     ramps = nodes + 5 + sensors
@@ -139,10 +141,12 @@ def _layout(nodes: int, sensors: int, stride: int, lag_rows: float, look: tuning
     active = past + tuning.PAST_LOADS
     states = math.ceil((active + 3 * knots) / CACHE_LINE) * CACHE_LINE
     energy, flux, slope, back, trend, offsets = range(nodes, nodes + 6)
-    return Layout(energy, flux, slope, back, trend, offsets, ramps, past, active, states, stride, knots)
+    return StateLayout(energy, flux, slope, back, trend, offsets, ramps, past, active, states, stride, knots)
 
 
-def _ramps(layout: Layout, look: tuning.Look, interval: float, wander: float, gain: float, rows: float) -> Ramps:
+def _ramps(
+    layout: StateLayout, look: tuning.LookAhead, interval: float, wander: float, gain: float, rows: float
+) -> Ramps:
     """`gain` is the K that 1 W/m² makes in one response, and `rows` is how many there are in the quickest."""
     spans, counts = layout.stride * np.array(tuning.RAMP_SPANS, np.int64), np.array(look.ramps, np.int64)
     rings = np.split(np.arange(layout.ramps, layout.past), np.cumsum(counts)[:-1])

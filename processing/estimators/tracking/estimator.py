@@ -13,18 +13,18 @@ from processing.estimators import tuning
 from processing.estimators.cores import shares, side_by_side
 from processing.estimators.errors.findings import Findings
 from processing.estimators.errors.hum import HumRemover
-from processing.estimators.errors.screening import Screened, make_sensors, screen
+from processing.estimators.errors.screening import ScreenedReadings, make_sensors, screen
 from processing.estimators.holding import LastReading
 from processing.estimators.interface import Method, Settings
 from processing.estimators.model.network import build_network
 from processing.estimators.model.response import ROOM_DEGC, default_delay
 from processing.estimators.timeline import Timeline
-from processing.estimators.tracking.band import Band
+from processing.estimators.tracking.band import TileBand
 from processing.estimators.tracking.design import make_design, stride_of
-from processing.estimators.tracking.results import Results
+from processing.estimators.tracking.results import FilterResults
 from processing.estimators.tracking.starting import renew_modes, start
-from processing.estimators.tracking.state import NOTHING, START, Rows, each_array, empty_room, empty_tiles
-from processing.estimators.tracking.tracker import Schedule, run
+from processing.estimators.tracking.state import NOTHING, START, PendingRows, each_array, empty_tiles, empty_workspace
+from processing.estimators.tracking.tracker import LookAheadSchedule, run
 from processing.estimators.zeroing import Zeroing
 from processing.quality import NO_VALUE, Quality
 from processing.tile import Tile
@@ -52,8 +52,8 @@ class ModelEstimator:
         self._network = build_network(tile, interval)
         self._design = make_design(tile, self._network, interval, self._delay - self._wait, self._look)
         self._tiles = empty_tiles(self._design.layout, self._network, len(names))
-        self._rooms = [empty_room(self._design.layout, self._network, share) for share in shares(len(names))]
-        self._band = Band(tile, len(names), interval)
+        self._workspaces = [empty_workspace(self._design.layout, self._network, share) for share in shares(len(names))]
+        self._band = TileBand(tile, len(names), interval)
 
         self._ambient = LastReading((len(names), 2))
         self._given = self._primed = 0  # rows, counted from the first ever
@@ -78,7 +78,7 @@ class ModelEstimator:
     def finish(self) -> Estimate:
         return self._give(final=True)
 
-    def _new_rows(self, time: Floats, temperatures: Floats, ambient: Floats | None) -> Rows:
+    def _new_rows(self, time: Floats, temperatures: Floats, ambient: Floats | None) -> PendingRows:
         time, degC = np.asarray(time, float), np.asarray(temperatures, float)
         around = np.empty((*degC.shape[:2], 2))
         around[..., 0], around[..., 1] = self._tile.ambient("back", ambient), self._tile.ambient("side", ambient)
@@ -86,18 +86,20 @@ class ModelEstimator:
         if self._tile.measured and len(time):
             coldest = np.nan_to_num(np.fmin.reduce(degC, axis=2, keepdims=True), nan=ROOM_DEGC)
             around = self._ambient.filled(around, coldest)
-        return Rows(
+        return PendingRows(
             time,
             *self._timeline.extend(time),
             ambient=around,
             offsets=np.zeros(degC.shape) + self._zeroing.offsets(time, degC),
-            screened=Screened(self._hum.push(time, degC), np.empty(degC.shape, np.uint8), *np.empty((4, *degC.shape))),
+            screened=ScreenedReadings(
+                self._hum.push(time, degC), np.empty(degC.shape, np.uint8), *np.empty((4, *degC.shape))
+            ),
             quality=np.where(unread, Quality.DEGRADED.value, 0).astype(np.uint8),
             suspects=np.empty(degC.shape, bool),
             doubt=np.zeros(unread.shape),
         )
 
-    def _schedule(self, final: bool) -> Schedule:
+    def _schedule(self, final: bool) -> LookAheadSchedule:
         stamps, layout = self._rows.stamps, self._design.layout
         index = np.arange(len(stamps))
 
@@ -118,15 +120,15 @@ class ModelEstimator:
             noise = np.minimum(self._rows.screened.noise[later], noise * np.maximum(finest[later] / finest[now], 1))
         else:
             due = np.count_nonzero(stamps + (self._delay - self._slack) <= stamps[-1:])
-        return Schedule(self._given, reach[: len(stamps) if final else due], ahead, noise)
+        return LookAheadSchedule(self._given, reach[: len(stamps) if final else due], ahead, noise)
 
     def _give(self, final: bool) -> Estimate:
         schedule = self._schedule(final)
         due = len(schedule.reach)
-        results = Results(*np.empty((len(Results._fields), due, len(self._names))))
+        results = FilterResults(*np.empty((len(FilterResults._fields), due, len(self._names))))
         run_in = partial(run, self._design, self._network, self._tiles, self._rows, schedule, results)
         while True:
-            side_by_side([partial(run_in, room) for room in self._rooms])
+            side_by_side([partial(run_in, work) for work in self._workspaces])
             if not len(waiting := np.flatnonzero(self._tiles.status["request"])):
                 break
             for tile in waiting:

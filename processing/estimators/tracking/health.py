@@ -7,14 +7,14 @@ from processing.arrays import Flags, Mask
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.errors.faults import LEAPT, SHIFTED, STUCK
-from processing.estimators.tracking.design import Design
+from processing.estimators.tracking.design import FilterDesign
 from processing.quality import Quality
 
 _MISSING, _UNKNOWN, _DEGRADED = Quality.MISSING.value, Quality.UNKNOWN.value, Quality.DEGRADED.value
 
 
 @inner
-def choose_sensors(design: Design, status: Any, sensors: Any, verdicts: Flags, suspects: Mask) -> int:
+def choose_sensors(design: FilterDesign, status: Any, sensors: Any, verdicts: Flags, suspects: Mask) -> int:
     """The quickest sensor that is alive leads, and on a cooled tile the deepest too. Gives the row's quality.
 
     A sensor is named if it is stuck, or has leapt alone. When several leap, the cause lies outside them.
@@ -53,7 +53,7 @@ def keep_time(status: Any, step: float, heard: bool, interval: float, response: 
 
 
 @inner
-def name_misfits(design: Design, status: Any, sensors: Any, face: float, step: float) -> None:
+def name_misfits(design: FilterDesign, status: Any, sensors: Any, face: float, step: float) -> None:
     """Name the sensors whose offsets have grown beyond ordinary tolerances, and keep the W/m² that are in doubt.
 
     If all that do not lead disagree, the fault lies with the one that does. With only one other, nobody can tell which.

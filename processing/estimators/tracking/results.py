@@ -8,13 +8,13 @@ from processing.constants import ZERO_CELSIUS
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, assign, clear
-from processing.estimators.tracking.design import ENERGY_COPY, FACE_COPY, FLUX_COPY, Design, Layout
+from processing.estimators.tracking.design import ENERGY_COPY, FACE_COPY, FLUX_COPY, FilterDesign, StateLayout
 from processing.quality import Quality
 
 _UNKNOWN, _SETTLING = Quality.UNKNOWN.value, Quality.SETTLING.value
 
 
-class Results(NamedTuple):
+class FilterResults(NamedTuple):
     """Each is (rows, tiles)."""
 
     flux: Floats
@@ -25,7 +25,14 @@ class Results(NamedTuple):
 
 @inner
 def copy_results(
-    layout: Layout, belief: Gaussian, knots: Integers, status: Any, h: Floats, face_bias: float, row: int, back: float
+    layout: StateLayout,
+    belief: Gaussian,
+    knots: Integers,
+    status: Any,
+    h: Floats,
+    face_bias: float,
+    row: int,
+    back: float,
 ) -> None:
     """`knots` is the ring of the rows that the copies are of. `h` must select the face's temperature.
 
@@ -46,7 +53,14 @@ def copy_results(
 
 @inner
 def give_row(
-    design: Design, belief: Gaussian, knots: Integers, status: Any, results: Results, row: int, tile: int, flags: int
+    design: FilterDesign,
+    belief: Gaussian,
+    knots: Integers,
+    status: Any,
+    results: FilterResults,
+    row: int,
+    tile: int,
+    flags: int,
 ) -> int:
     """Write the next row that is due, from the knots on each side of it, and give the flags that it earns."""
     layout, mean, number = design.layout, belief.mean, status.given
@@ -97,7 +111,7 @@ def give_row(
 
 
 @inner
-def _flux_at(layout: Layout, mean: Floats, knots: Integers, status: Any, knot: int, suddenness: float) -> float:
+def _flux_at(layout: StateLayout, mean: Floats, knots: Integers, status: Any, knot: int, suddenness: float) -> float:
     """The flux at a knot, held between its means over the two spans that meet there.
 
     A line through the knots can match an edge that is sharper than itself only by overshooting at one of them. This
@@ -116,5 +130,5 @@ def _flux_at(layout: Layout, mean: Floats, knots: Integers, status: Any, knot: i
 
 
 @inner
-def _copies(layout: Layout, knot: int) -> int:
+def _copies(layout: StateLayout, knot: int) -> int:
     return layout.active + 3 * (knot % layout.knots)

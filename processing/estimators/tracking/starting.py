@@ -17,16 +17,16 @@ from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, add_noise, forget, reset, transform
 from processing.estimators.filter.learning import Priors, likeliest, set_variance
 from processing.estimators.model.modes import Modes, StateSpace, find_modes, linearise, uniform_enthalpy
-from processing.estimators.model.network import Network
-from processing.estimators.tracking.design import Design, Layout
-from processing.estimators.tracking.state import Tiles
+from processing.estimators.model.network import ThermalNetwork
+from processing.estimators.tracking.design import FilterDesign, StateLayout
+from processing.estimators.tracking.state import TileFilters
 from processing.tile import Tile
 
 
-def renew_modes(network: Network, track: Tiles, ambient: Floats) -> StateSpace:
+def renew_modes(network: ThermalNetwork, track: TileFilters, ambient: Floats) -> StateSpace:
     """Linearise about the present field, and carry the belief over: m_new = V_new⁻¹·V_old·m_old.
 
-    `track` is one tile's part of `Tiles`, here and below.
+    `track` is one tile's part of `TileFilters`, here and below.
     """
     old = track.modes.shapes.copy()
     model = _set_modes(network, track.modes, old @ track.beliefs.mean[: len(old)], ambient)
@@ -34,7 +34,9 @@ def renew_modes(network: Network, track: Tiles, ambient: Floats) -> StateSpace:
     return model
 
 
-def start(tile: Tile, design: Design, network: Network, track: Tiles, degC: Floats, ambient: Floats) -> None:
+def start(
+    tile: Tile, design: FilterDesign, network: ThermalNetwork, track: TileFilters, degC: Floats, ambient: Floats
+) -> None:
     """`degC` is the row that the filter will take next."""
     layout, belief, modes, status = design.layout, track.beliefs, track.modes, track.status
     flowing = design.cooled and (status.known or abs(degC[status.deep] - degC[status.front]) > tuning.REST_SPREAD)
@@ -67,7 +69,9 @@ def start(tile: Tile, design: Design, network: Network, track: Tiles, degC: Floa
     status.hid_load = status.missed != 0
 
 
-def _cross_gap(design: Design, network: Network, track: Tiles, found_degC: float, ambient: Floats) -> StateSpace:
+def _cross_gap(
+    design: FilterDesign, network: ThermalNetwork, track: TileFilters, found_degC: float, ambient: Floats
+) -> StateSpace:
     """Carry the belief over a gap as if the tile had been left alone, and see how much of a load was missed."""
     belief, modes, status, field = track.beliefs, track.modes, track.status, slice(design.layout.energy)
     model = renew_modes(network, track, ambient)
@@ -89,7 +93,7 @@ def _cross_gap(design: Design, network: Network, track: Tiles, found_degC: float
     return renew_modes(network, track, ambient)
 
 
-def _start_sensors(layout: Layout, track: Tiles, degC: Floats, flowing: bool) -> None:
+def _start_sensors(layout: StateLayout, track: TileFilters, degC: Floats, flowing: bool) -> None:
     """The front sensor has no offset, by definition. Nor has the deepest, if the two show a flow to a cooled back."""
     belief, status = track.beliefs, track.status
     forget(belief, slice(layout.active))
@@ -102,7 +106,7 @@ def _start_sensors(layout: Layout, track: Tiles, degC: Floats, flowing: bool) ->
             belief.covariance[offset, offset] = tuning.OFFSET**2
 
 
-def _add_past_loads(design: Design, track: Tiles, resumes: bool) -> None:
+def _add_past_loads(design: FilterDesign, track: TileFilters, resumes: bool) -> None:
     layout, modes, variance = design.layout, track.modes, design.past_floor * track.status.noise
     # A load may have begun up to a response before a gap, and not have been seen.
     oldest = min(track.status.stopped + design.response, design.memory) if resumes else design.memory
@@ -123,7 +127,7 @@ def note_opening(status: Any, degC: float, is_early: bool) -> None:
 
 
 @inner
-def assess_past(layout: Layout, belief: Gaussian, priors: Priors, status: Any, is_last: bool) -> None:
+def assess_past(layout: StateLayout, belief: Gaussian, priors: Priors, status: Any, is_last: bool) -> None:
     """Learn the past loads' variance from one more row. After the last, they need no longer be states of their own."""
     variance = floor = priors.floor[layout.past]
     for _ in range(tuning.ROUNDS):
@@ -153,7 +157,7 @@ def _began_at_rest(status: Any) -> bool:
     return not status.restarted and (swayed or paused)
 
 
-def _set_modes(network: Network, modes: Modes, enthalpy: Floats, ambient: Floats) -> StateSpace:
+def _set_modes(network: ThermalNetwork, modes: Modes, enthalpy: Floats, ambient: Floats) -> StateSpace:
     model = linearise(network, enthalpy, ambient)
     for kept, new in zip(modes, find_modes(model), strict=True):
         kept[:] = new
@@ -165,7 +169,7 @@ def _gained(modes: Modes, duration: float) -> Floats:
     return np.asarray(duration * exprel(modes.rates * duration))
 
 
-def _direction(layout: Layout, field: Floats, flux: float = 0.0, energy: float = 0.0) -> Floats:
+def _direction(layout: StateLayout, field: Floats, flux: float = 0.0, energy: float = 0.0) -> Floats:
     direction = np.zeros(layout.active)
     direction[: layout.energy], direction[layout.flux], direction[layout.energy] = field, flux, energy
     return direction

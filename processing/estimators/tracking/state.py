@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from processing.arrays import Flags, Floats, Integers, Mask
-from processing.estimators.errors.screening import Screened
+from processing.estimators.errors.screening import ScreenedReadings
 from processing.estimators.filter.kalman import INPUTS, Gaussian, empty_gaussians
 from processing.estimators.filter.learning import Priors
-from processing.estimators.model.conduction import Field
+from processing.estimators.model.conduction import ThermalField
 from processing.estimators.model.modes import Modes
-from processing.estimators.model.network import Network
-from processing.estimators.tracking.design import Layout
+from processing.estimators.model.network import ThermalNetwork
+from processing.estimators.tracking.design import StateLayout
 
 NOTHING, START, RENEWAL = range(3)  # what a tile may ask of the code that is not compiled
 
@@ -68,7 +68,7 @@ _SENSOR = np.dtype(
 )
 
 
-class Tiles(NamedTuple):
+class TileFilters(NamedTuple):
     """Each has a leading axis for the tiles."""
 
     beliefs: Gaussian
@@ -79,11 +79,11 @@ class Tiles(NamedTuple):
     sensors: Any
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's share of the tiles, and arrays to work in, which hold nothing from one row to the next."""
 
     share: tuple[int, int]
-    field: Field
+    field: ThermalField
     decay: Floats  # (driven,)
     gains: Floats  # (driven, 3)
     forcing: Floats  # (driven,)
@@ -91,24 +91,24 @@ class Room(NamedTuple):
     biases: Floats  # (sensors + 1,) K by which the readings and the face are beyond their linear part
 
 
-class Rows(NamedTuple):
+class PendingRows(NamedTuple):
     stamps: Floats  # (rows,) s
     steps: Floats  # (rows,) s since the row before
     clock: Floats  # (rows,) their sum
     ambient: Floats  # (rows, tiles, 2) °C behind the back and beside the side
     offsets: Floats  # (rows, tiles, sensors) K that are stated, or learnt by zeroing
-    screened: Screened
+    screened: ScreenedReadings
     quality: Flags  # (rows, tiles)
     suspects: Mask  # (rows, tiles, sensors)
     doubt: Floats  # (rows, tiles) W/m² that rough readings or a misfit add to the band
 
 
-def empty_tiles(layout: Layout, network: Network, tiles: int) -> Tiles:
+def empty_tiles(layout: StateLayout, network: ThermalNetwork, tiles: int) -> TileFilters:
     outputs, nodes = network.probes.shape
     shapes = (nodes,), (nodes,), (nodes, nodes), (nodes, nodes), (nodes, 2), (outputs, nodes), (1,), (nodes, 3)
     status = np.zeros(tiles, _STATUS).view(np.recarray)
     status.newest = -1
-    return Tiles(
+    return TileFilters(
         beliefs=empty_gaussians(tiles, layout.active, layout.states),
         priors=Priors(*np.zeros((len(Priors._fields), tiles, layout.active))),
         modes=Modes(*(np.zeros((tiles, *shape)) for shape in shapes)),
@@ -118,11 +118,11 @@ def empty_tiles(layout: Layout, network: Network, tiles: int) -> Tiles:
     )
 
 
-def empty_room(layout: Layout, network: Network, share: tuple[int, int] = (0, 1)) -> Room:
+def empty_workspace(layout: StateLayout, network: ThermalNetwork, share: tuple[int, int] = (0, 1)) -> Workspace:
     driven, (outputs, nodes) = layout.flux + 1, network.probes.shape
-    field = Field(*np.zeros((len(Field._fields), nodes)))
+    field = ThermalField(*np.zeros((len(ThermalField._fields), nodes)))
     shapes = driven, (driven, INPUTS), driven, layout.active, outputs
-    return Room(share, field, *(np.zeros(shape) for shape in shapes))
+    return Workspace(share, field, *(np.zeros(shape) for shape in shapes))
 
 
 def each_array(function: Any, *trees: Any) -> Any:

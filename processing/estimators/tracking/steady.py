@@ -11,13 +11,13 @@ from processing.arrays import Floats
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.errors.faults import SHIFTED, SKIPPED, USED
-from processing.estimators.errors.screening import Screened
+from processing.estimators.errors.screening import ScreenedReadings
 from processing.estimators.filter.learning import Priors
-from processing.estimators.tracking.design import Design
+from processing.estimators.tracking.design import FilterDesign
 
 
 @inner
-def longest_stretch(design: Design, priors: Priors, status: Any) -> int:
+def longest_stretch(design: FilterDesign, priors: Priors, status: Any) -> int:
     """The most rows from the next on that may be one step. With no edge being learnt, that is a middle ramp's span.
 
     With no wave being learnt either, it is two spans.
@@ -36,7 +36,7 @@ def longest_stretch(design: Design, priors: Priors, status: Any) -> int:
 
 
 @inner
-def is_steady(status: Any, rows: Screened, clock: Floats, tile: int, first: int, last: int, ahead: int) -> bool:
+def is_steady(status: Any, rows: ScreenedReadings, clock: Floats, tile: int, first: int, last: int, ahead: int) -> bool:
     """Whether those rows are sound, and the front sensor keeps to its trend in them and up to the row `ahead`."""
     for row in range(first, last + 1):
         if clock[row] - clock[row - 1] > 1.5 * status.pace:
@@ -56,7 +56,7 @@ def is_steady(status: Any, rows: Screened, clock: Floats, tile: int, first: int,
 
 @inner
 def mean_reading(
-    rows: Screened, clock: Floats, tile: int, sensor: int, first: int, last: int, trend: float
+    rows: ScreenedReadings, clock: Floats, tile: int, sensor: int, first: int, last: int, trend: float
 ) -> tuple[float, int]:
     """The mean of a sensor's readings in those rows, carried along its trend to the last, and how many there are."""
     total, count = 0.0, 0

@@ -14,14 +14,14 @@ from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, assign, clear, predict, project, reset, update
 from processing.estimators.filter.learning import Priors
 from processing.estimators.model.modes import Modes, find_remainder, integrals, set_field
-from processing.estimators.model.network import Network
-from processing.estimators.tracking.design import Design, Layout, Ramps
-from processing.estimators.tracking.state import Room
+from processing.estimators.model.network import ThermalNetwork
+from processing.estimators.tracking.design import FilterDesign, Ramps, StateLayout
+from processing.estimators.tracking.state import Workspace
 
 
 @inner
 def begin_ramps(
-    design: Design, belief: Gaussian, priors: Priors, status: Any, h: Floats, step: float, rows: int
+    design: FilterDesign, belief: Gaussian, priors: Priors, status: Any, h: Floats, step: float, rows: int
 ) -> None:
     """At a knot, replace the oldest ramp of each scale that is due, and make the slope the sum of the newest.
 
@@ -58,11 +58,17 @@ def _newest(ramps: Ramps, scale: int, row: int) -> int:
 
 @inner
 def advance(
-    layout: Layout, network: Network, belief: Gaussian, modes: Modes, room: Room, ambient: Floats, step: float
+    layout: StateLayout,
+    network: ThermalNetwork,
+    belief: Gaussian,
+    modes: Modes,
+    work: Workspace,
+    ambient: Floats,
+    step: float,
 ) -> None:
     """Predict over one step, in which the flux is linear and the back's is constant."""
-    set_field(network, room.field, modes, belief.mean)
-    find_remainder(network, room.field, ambient, modes, belief.mean, room.forcing)
+    set_field(network, work.field, modes, belief.mean)
+    find_remainder(network, work.field, ambient, modes, belief.mean, work.forcing)
     if abs(step - modes.step[0]) > 1e-6 * step:
         modes.step[0] = step
         for mode in range(len(modes.rates)):
@@ -70,29 +76,29 @@ def advance(
                 modes.rates[mode], step
             )
     for mode in range(len(modes.rates)):
-        room.decay[mode], level, ramp = modes.integrals[mode, 0], modes.integrals[mode, 1], modes.integrals[mode, 2]
-        room.gains[mode, 0], room.gains[mode, 1] = level * modes.inputs[mode, 0], ramp * modes.inputs[mode, 0]
-        room.gains[mode, 2] = level * modes.inputs[mode, 1]
-        room.forcing[mode] *= level
-    room.decay[layout.energy] = room.decay[layout.flux] = 1.0
-    room.gains[layout.energy, 0], room.gains[layout.energy, 1] = step, step * step / 2
-    room.gains[layout.flux, 1] = step
-    predict(belief, room.decay, room.gains, room.forcing, layout.flux)
+        work.decay[mode], level, ramp = modes.integrals[mode, 0], modes.integrals[mode, 1], modes.integrals[mode, 2]
+        work.gains[mode, 0], work.gains[mode, 1] = level * modes.inputs[mode, 0], ramp * modes.inputs[mode, 0]
+        work.gains[mode, 2] = level * modes.inputs[mode, 1]
+        work.forcing[mode] *= level
+    work.decay[layout.energy] = work.decay[layout.flux] = 1.0
+    work.gains[layout.energy, 0], work.gains[layout.energy, 1] = step, step * step / 2
+    work.gains[layout.flux, 1] = step
+    predict(belief, work.decay, work.gains, work.forcing, layout.flux)
 
 
 @inner
-def find_biases(network: Network, modes: Modes, room: Room, mean: Floats) -> float:
+def find_biases(network: ThermalNetwork, modes: Modes, work: Workspace, mean: Floats) -> float:
     """Set probes·T(H) - outputs·m, so that until the next step each reading is linear in the state.
 
     Gives the most K by which a node has left the field about which the modes were found.
     """
-    set_field(network, room.field, modes, mean)
-    degC, drift = room.field.degC, 0.0
-    for output in range(len(room.biases)):
+    set_field(network, work.field, modes, mean)
+    degC, drift = work.field.degC, 0.0
+    for output in range(len(work.biases)):
         bias = 0.0
         for i in range(len(degC)):
             bias += network.probes[output, i] * degC[i] - modes.outputs[output, i] * mean[i]
-        room.biases[output] = bias
+        work.biases[output] = bias
     for node in range(len(degC)):
         drift = max(drift, abs(degC[node] - modes.degC[node]))
     return drift
@@ -115,7 +121,9 @@ def select_output(outputs: Floats, output: int, h: Floats) -> None:
 
 
 @inner
-def add_drift(design: Design, status: Any, p: Floats, sensor: int, change: float, noise: float, step: float) -> None:
+def add_drift(
+    design: FilterDesign, status: Any, p: Floats, sensor: int, change: float, noise: float, step: float
+) -> None:
     """Let the state take up what the model may have got wrong of a sensor's `change` over a step.
 
     The front sensor defines the tile's temperature. On a cooled tile the deepest shows the back's flux, which changes
@@ -132,7 +140,7 @@ def add_drift(design: Design, status: Any, p: Floats, sensor: int, change: float
 
 
 @inner
-def deep_error(design: Design, status: Any, step: float) -> float:
+def deep_error(design: FilterDesign, status: Any, step: float) -> float:
     """The K² that the model's own error adds to each reading of the sensor that shows a cooled back's flux.
 
     Only an enormous flux at a distant back could explain a quick misfit, so that must count as noise.

@@ -10,12 +10,12 @@ from processing.estimators.errors.faults import SHIFTED
 from processing.estimators.filter.kalman import Gaussian
 from processing.estimators.filter.learning import Priors, learn
 from processing.estimators.model.modes import Modes
-from processing.estimators.model.network import Network
-from processing.estimators.tracking.design import Design
+from processing.estimators.model.network import ThermalNetwork
+from processing.estimators.tracking.design import FilterDesign
 from processing.estimators.tracking.health import choose_sensors, keep_time, name_misfits, note_sensor
-from processing.estimators.tracking.results import Results, copy_results, give_row
+from processing.estimators.tracking.results import FilterResults, copy_results, give_row
 from processing.estimators.tracking.starting import assess_past, note_opening
-from processing.estimators.tracking.state import NOTHING, RENEWAL, START, Room, Rows, Tiles
+from processing.estimators.tracking.state import NOTHING, RENEWAL, START, PendingRows, TileFilters, Workspace
 from processing.estimators.tracking.steady import is_steady, longest_stretch, mean_reading
 from processing.estimators.tracking.stepping import (
     add_drift,
@@ -34,7 +34,7 @@ from processing.quality import Quality
 _UNKNOWN, _SUSPECT = Quality.UNKNOWN.value, Quality.SUSPECT.value
 
 
-class Schedule(NamedTuple):
+class LookAheadSchedule(NamedTuple):
     """Which rows may count for which, so that no result looks past its delay."""
 
     base: int  # rows that came before those
@@ -45,14 +45,20 @@ class Schedule(NamedTuple):
 
 @kernel
 def run(
-    design: Design, network: Network, tiles: Tiles, rows: Rows, schedule: Schedule, results: Results, room: Room
+    design: FilterDesign,
+    network: ThermalNetwork,
+    tiles: TileFilters,
+    rows: PendingRows,
+    schedule: LookAheadSchedule,
+    results: FilterResults,
+    work: Workspace,
 ) -> None:
-    """Take each tile of the room's share as far as the schedule goes, or until it makes a request.
+    """Take each tile of the workspace's share as far as the schedule goes, or until it makes a request.
 
     This is one function because each further level of calls adds seconds to the compilation.
     """
-    layout, ramps, screened, h = design.layout, design.ramps, rows.screened, room.h
-    for tile in range(room.share[0], room.share[1]):
+    layout, ramps, screened, h = design.layout, design.ramps, rows.screened, work.h
+    for tile in range(work.share[0], work.share[1]):
         b, p, m, status, sensors = tiles.beliefs, tiles.priors, tiles.modes, tiles.status[tile], tiles.sensors[tile]
         knots = tiles.knots[tile]
         belief = Gaussian(b.mean[tile], b.covariance[tile], b.variance[tile], b.cross[tile])
@@ -111,10 +117,10 @@ def run(
                 if step and (status.taken - 1) % layout.stride == 0:
                     begin_ramps(design, belief, priors, status, h, step, count)
                 if step:
-                    advance(layout, network, belief, modes, room, rows.ambient[last, tile], step)
-                drift = find_biases(network, modes, room, belief.mean)
+                    advance(layout, network, belief, modes, work, rows.ambient[last, tile], step)
+                drift = find_biases(network, modes, work, belief.mean)
                 for sensor in range(len(sensors)):
-                    change = temperature(modes.outputs, room.biases, belief.mean, sensor) - sensors[sensor].degC
+                    change = temperature(modes.outputs, work.biases, belief.mean, sensor) - sensors[sensor].degC
                     sensors[sensor].trend = change / step if step else 0.0
                     # A leading one keeps its offset while it is silent, or the tile's level would wander.
                     if step and (sensors[sensor].alive or not (design.cooled or sensor == design.order[0])):
@@ -134,7 +140,7 @@ def run(
                     if sensor == status.deep and step:
                         variance += deep_error(design, status, step)
                     select_output(modes.outputs, sensor, h)
-                    observe(belief, h, layout.offsets + sensor, degC - room.biases[sensor], variance, leads)
+                    observe(belief, h, layout.offsets + sensor, degC - work.biases[sensor], variance, leads)
                     if sensor == status.front:
                         follow_swing(status, degC, step, design.responses[sensor])
                         # Readings that are far rougher than noise may have hidden this much heat.
@@ -151,9 +157,9 @@ def run(
 
                 # Keep what was found.
                 for sensor in range(len(sensors)):
-                    degC = temperature(modes.outputs, room.biases, belief.mean, sensor)
+                    degC = temperature(modes.outputs, work.biases, belief.mean, sensor)
                     note_sensor(sensors[sensor], degC, belief.mean[layout.offsets + sensor], leaps[sensor])
-                face = temperature(modes.outputs, room.biases, belief.mean, len(sensors))
+                face = temperature(modes.outputs, work.biases, belief.mean, len(sensors))
                 if heard:
                     front = sensors[status.front]
                     status.reading = front.degC + front.offset + rows.offsets[last, tile, status.front]
@@ -161,7 +167,7 @@ def run(
                     name_misfits(design, status, sensors, face, step)
                 select_output(modes.outputs, len(sensors), h)
                 back = ramps.suddenness * step / 2 if count == 1 else 0.0
-                copy_results(layout, belief, knots, status, h, room.biases[len(sensors)], schedule.base + last, back)
+                copy_results(layout, belief, knots, status, h, work.biases[len(sensors)], schedule.base + last, back)
                 if not abs(face) < 4 * tuning.HOTTEST:
                     status.running = status.known = False  # The numbers would soon overflow.
                 elif drift > design.linear_range:

@@ -17,7 +17,7 @@ from processing.estimators.model.network import _edges, build_network
 from processing.estimators.tracking import stepping
 from processing.estimators.tracking.design import make_design
 from processing.estimators.tracking.starting import renew_modes
-from processing.estimators.tracking.state import each_array, empty_room, empty_tiles
+from processing.estimators.tracking.state import each_array, empty_tiles, empty_workspace
 from processing.material import Material
 from processing.tile import FixedTemperature, HeatLoss, Layer, Sensor, SideLoss, Tile
 
@@ -98,7 +98,7 @@ def simulate(tile, time, flux, start, ambient=(25.0, 25.0), back=0.0):
     network, ambient = build_network(tile, time[1]), np.array(ambient)
     design = make_design(tile, network, time[1], 0.0, tuning.Look((1, 1, 1), 0, 1.0, 0))
     layout, track = design.layout, each_array(itemgetter(0), empty_tiles(design.layout, network, 1))
-    room, mean, readings = empty_room(layout, network), track.beliefs.mean, [start]
+    room, mean, readings = empty_workspace(layout, network), track.beliefs.mean, [start]
     track.modes.shapes[:], mean[: layout.energy] = np.eye(layout.energy), modes.uniform_enthalpy(tile, network, start)
     mean[layout.flux], mean[layout.back], drift = flux[0], back, np.inf
     for step, change in zip(np.diff(time), np.diff(flux), strict=True):
