@@ -16,7 +16,6 @@ NUDGE = 0.01  # K, for derivatives: far above rounding, and far below any bend i
 PROPERTY_DRIFT = 0.05  # the share by which k or cp may move before the modes are renewed; a factor of 2 is unstable
 RADIATION_SLOPE = 0.003  # 1/K, about how fast a radiating back's conductance grows
 LEAST_LINEAR_RANGE = 5.0  # K, so that a sharp peak in cp does not renew the modes on every row
-HOTTEST = 5000.0  # °C. No tile is hotter, so a reading beyond it is a logger's mark for none.
 
 # Noise
 

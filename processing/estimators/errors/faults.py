@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from processing.constants import ZERO_CELSIUS
+from processing.constants import HOTTEST_READING_DEGC, ZERO_CELSIUS
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 
@@ -58,7 +58,7 @@ HISTORY = np.dtype(
 @inner
 def judge_repeat(past: Any, degC: float, time: float, noise: float, response: float) -> int:
     """Only the first of a run of equal values is a reading, unless the instrument is too coarse to show its noise."""
-    if not -ZERO_CELSIUS <= degC < tuning.HOTTEST:
+    if not -ZERO_CELSIUS <= degC < HOTTEST_READING_DEGC:
         return MISSING
     if degC != past.raw:
         if past.raw == past.raw:

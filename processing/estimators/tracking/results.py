@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from processing.arrays import Floats, Integers
-from processing.constants import ZERO_CELSIUS
+from processing.constants import HOTTEST_READING_DEGC, ZERO_CELSIUS
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, assign, clear
@@ -81,7 +81,7 @@ def give_row(
     energy = results.energy[row, tile] = mean[a + ENERGY_COPY] + share * (mean[b + ENERGY_COPY] - mean[a + ENERGY_COPY])
     variance = belief.variance[(b if share > 0.5 else a) + FLUX_COPY]
 
-    if not (-ZERO_CELSIUS < face < 2 * tuning.HOTTEST and variance >= 0):
+    if not (-ZERO_CELSIUS < face < 2 * HOTTEST_READING_DEGC and variance >= 0):
         if since_start:
             status.running = status.known = False  # No tile could be so, and the filter starts again.
         return _UNKNOWN

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from processing.arrays import Floats, Integers
+from processing.constants import HOTTEST_READING_DEGC
 from processing.estimators import tuning
 from processing.estimators.compiled import kernel
 from processing.estimators.errors.faults import SHIFTED
@@ -168,7 +169,7 @@ def run(
                 select_output(modes.outputs, len(sensors), h)
                 back = ramps.suddenness * step / 2 if count == 1 else 0.0
                 copy_results(layout, belief, knots, status, h, work.biases[len(sensors)], schedule.base + last, back)
-                if not abs(face) < 4 * tuning.HOTTEST:
+                if not abs(face) < 4 * HOTTEST_READING_DEGC:
                     status.running = status.known = False  # The numbers would soon overflow.
                 elif drift > design.linear_range:
                     status.request = RENEWAL

@@ -87,25 +87,25 @@ def test_heat_that_leaves_the_back():
 
 
 @kernel
-def step_on(layout, network, belief, track, room, ambient, step):
-    stepping.advance(layout, network, belief, track, room, ambient, step)
-    drift = stepping.find_biases(network, track, room, belief.mean)
-    return drift, stepping.temperature(track.outputs, room.biases, belief.mean, 0)
+def step_on(layout, network, belief, track, work, ambient, step):
+    stepping.advance(layout, network, belief, track, work, ambient, step)
+    drift = stepping.find_biases(network, track, work, belief.mean)
+    return drift, stepping.temperature(track.outputs, work.biases, belief.mean, 0)
 
 
 def simulate(tile, time, flux, start, ambient=(25.0, 25.0), back=0.0):
     """The first sensor's °C under a known load."""
     network, ambient = build_network(tile, time[1]), np.array(ambient)
-    design = make_design(tile, network, time[1], 0.0, tuning.Look((1, 1, 1), 0, 1.0, 0))
+    design = make_design(tile, network, time[1], 0.0, tuning.LookAhead((1, 1, 1), 0, 1.0, 0))
     layout, track = design.layout, each_array(itemgetter(0), empty_tiles(design.layout, network, 1))
-    room, mean, readings = empty_workspace(layout, network), track.beliefs.mean, [start]
+    work, mean, readings = empty_workspace(layout, network), track.beliefs.mean, [start]
     track.modes.shapes[:], mean[: layout.energy] = np.eye(layout.energy), modes.uniform_enthalpy(tile, network, start)
     mean[layout.flux], mean[layout.back], drift = flux[0], back, np.inf
     for step, change in zip(np.diff(time), np.diff(flux), strict=True):
         if drift >= design.linear_range:
             renew_modes(network, track, ambient)
         mean[layout.slope] = change / step
-        drift, degC = step_on(layout, network, track.beliefs, track.modes, room, ambient, step)
+        drift, degC = step_on(layout, network, track.beliefs, track.modes, work, ambient, step)
         readings.append(degC)
     assert mean[layout.energy] == pytest.approx(np.trapezoid(flux, time))
     return np.array(readings)
