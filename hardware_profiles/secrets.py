@@ -21,6 +21,20 @@ def where_it_goes(variable: str) -> str:
     return f"Set {variable} in the environment, or {variable}_FILE to a file that holds it."
 
 
+def refuse_password_in_url(url: str, variable: str) -> None:
+    """The message does not repeat the URL."""
+    if "@" in url:
+        raise InputError(
+            "A user or password in the URL would be recorded and logged. "
+            f"Take both out, and give the user as the username. For the password: {where_it_goes(variable)}"
+        )
+
+
+def refuse_password_key(table: object, variable: str) -> None:
+    if isinstance(table, dict) and any(str(key).startswith("password") for key in table):
+        raise InputError(f"The bench file is recorded, so it takes no password. {where_it_goes(variable)}")
+
+
 def read_named_secrets(variable: str) -> dict[str, str]:
     """Likewise, for entries NAME=SECRET with commas or line ends between them."""
     if (text := _read(variable)) is None:

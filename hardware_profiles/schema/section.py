@@ -1,9 +1,10 @@
 """What all tables of a bench file have in common."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import InitErrorDetails
 
 from hardware_profiles.quantities import write_defaults
@@ -74,3 +75,18 @@ def _check_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_check_name)]
+
+
+def path_from(folder: Path, written: str | Path) -> Path:
+    """A path as a file in that folder writes it."""
+    try:
+        return folder / Path(written).expanduser()
+    except RuntimeError:  # "~name" is no user's home, so it is an ordinary name.
+        return folder / written
+
+
+def _beside_the_bench(path: Path, info: ValidationInfo) -> Path:
+    return path_from((info.context or {}).get("folder", Path()), path)
+
+
+FileBesideBench = Annotated[Path, AfterValidator(_beside_the_bench)]

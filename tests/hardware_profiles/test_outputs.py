@@ -4,10 +4,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from api.web.routes.properties import TolerancesRequest
 from hardware_profiles.loading import bench_warnings, parse_bench
 from hardware_profiles.schema.outputs.servers import node_id, record_name
 from hardware_profiles.schema.outputs.tags import bench_tags
+from hardware_profiles.schema.rig import TolerancesSpec
 from processing.errors import InputError
+from processing.properties.hotwire.rig import Tolerances
 
 TILE = '{ thickness = "20 mm", back = "insulated", material = "copper", sensors = [{ channel = "T", depth = "1 mm" }] }'
 EPICS = 'epics.prefix = "LAB:"'
@@ -70,3 +73,14 @@ def test_every_meaning_and_unit_fits_a_record():
     names = {record_name("L:", tag) for tag in tags}
     assert {"L:a:IncidentFlux", "L:a:HeatTransfer", "L:b:55:HeatFlux", "L:b:LastShot:BeamPeak"} <= names
     assert all(len(tag.meaning) <= 40 and len(tag.unit) <= 15 for tag in tags)
+
+
+def test_a_path_may_start_with_a_tilde_that_is_no_home(tmp_path):
+    text = '[channels.T1]\n[mqtt]\nurl = "mqtts://broker"\ntls = { ca = "~no-such-user.pem" }'
+    assert parse_bench(text, folder=tmp_path).mqtt.tls.ca == tmp_path / "~no-such-user.pem"
+
+
+def test_a_rig_file_and_a_request_can_each_give_every_tolerance():
+    names = list(vars(Tolerances()))
+    assert list(TolerancesSpec.model_fields) == names
+    assert [name.removesuffix("_K") for name in TolerancesRequest.model_fields] == names

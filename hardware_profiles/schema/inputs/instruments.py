@@ -15,7 +15,7 @@ from hardware_profiles.schema.inputs.profiles import (
     Profile,
     Setting,
 )
-from hardware_profiles.schema.section import Section
+from hardware_profiles.schema.section import Section, path_from
 
 
 class InstrumentSpec(Section):
@@ -91,7 +91,7 @@ class InstrumentSpec(Section):
 
     def beside(self, path: str) -> Path:
         """A path that is written in the bench file."""
-        return self._folder / Path(path).expanduser()
+        return path_from(self._folder, path)
 
     @cached_property
     def described(self) -> Profile:

@@ -1,10 +1,9 @@
 """`[mqtt]`: the plant's broker, and what is published to it."""
 
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hardware_profiles.quantities import (
     NOT_NEGATIVE,
@@ -16,13 +15,12 @@ from hardware_profiles.quantities import (
     TemperatureDifference,
     written_in,
 )
-from hardware_profiles.schema.section import Name, Section
-from hardware_profiles.secrets import where_it_goes
+from hardware_profiles.schema.section import FileBesideBench, Name, Section
+from hardware_profiles.secrets import refuse_password_in_url, refuse_password_key
 from processing.errors import InputError
 
 PASSWORD_VARIABLE = "HEATLOAD_MQTT_PASSWORD"
 SMALLEST_SIZE_LIMIT = 8000  # bytes, in which one tile's Sparkplug tags fit whatever its name
-_WHERE_SECRETS_GO = where_it_goes(PASSWORD_VARIABLE)
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -38,11 +36,7 @@ class Address(NamedTuple):
 
 def parse_url(url: str) -> Address:
     """No message repeats the URL, which may hold a password."""
-    if "@" in url:
-        raise InputError(
-            "A user or password in the URL would be recorded and logged. "
-            f"Take both out, and give the user as the username. For the password: {_WHERE_SECRETS_GO}"
-        )
+    refuse_password_in_url(url, PASSWORD_VARIABLE)
     try:
         parts = urlsplit(url.strip())
         host, port = parts.hostname or "", parts.port
@@ -55,12 +49,7 @@ def parse_url(url: str) -> Address:
     raise InputError('This is not a broker\'s URL. Write "mqtt://HOST:1883", or "mqtts://HOST:8883" for TLS.')
 
 
-def _beside_the_bench(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", ""), path.expanduser())
-
-
 _Url = Annotated[str, AfterValidator(lambda url: str(parse_url(url)))]
-FileBesideBench = Annotated[Path, AfterValidator(_beside_the_bench)]
 
 
 class TlsSpec(Section):
@@ -139,8 +128,7 @@ class MqttSpec(Section):
     @model_validator(mode="before")
     @classmethod
     def _has_no_secret(cls, data: Any) -> Any:
-        if isinstance(data, dict) and any(str(key).startswith("password") for key in data):
-            raise InputError(f"The bench file is recorded, so it takes no password. {_WHERE_SECRETS_GO}")
+        refuse_password_key(data, PASSWORD_VARIABLE)
         return data
 
     @property

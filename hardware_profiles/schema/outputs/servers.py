@@ -8,11 +8,10 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from hardware_profiles.quantities import Interval
-from hardware_profiles.schema.outputs.mqtt import FileBesideBench
 from hardware_profiles.schema.outputs.tags import node_id as node_id
 from hardware_profiles.schema.outputs.tags import record_name as record_name
-from hardware_profiles.schema.section import Section
-from hardware_profiles.secrets import where_it_goes
+from hardware_profiles.schema.section import FileBesideBench, Section
+from hardware_profiles.secrets import refuse_password_in_url, refuse_password_key
 from processing.errors import InputError
 
 OPCUA_PASSWORD_VARIABLE = "HEATLOAD_OPCUA_PASSWORD"
@@ -37,11 +36,7 @@ def _check_interface(address: str) -> str:
 
 def _check_url(url: str) -> str:
     """No message repeats the URL, which may hold a password."""
-    if "@" in url:
-        raise InputError(
-            "A user or password in the URL would be recorded and logged. Take both out, and give the user as the "
-            f"username. For the password: {where_it_goes(OPCUA_PASSWORD_VARIABLE)}"
-        )
+    refuse_password_in_url(url, OPCUA_PASSWORD_VARIABLE)
     try:
         parts = urlsplit(url.strip())
         (parts.hostname or "").encode("idna")
@@ -91,10 +86,7 @@ class OpcuaSpec(ServerSpec):
     @model_validator(mode="before")
     @classmethod
     def _has_no_secret(cls, data: Any) -> Any:
-        if isinstance(data, dict) and any(str(key).startswith("password") for key in data):
-            raise InputError(
-                f"The bench file is recorded, so it takes no password. {where_it_goes(OPCUA_PASSWORD_VARIABLE)}"
-            )
+        refuse_password_key(data, OPCUA_PASSWORD_VARIABLE)
         return data
 
     @property
