@@ -1,10 +1,10 @@
-from .beams import FiredBeam
 from .client import (
     Alarm,
     ChannelStatus,
     Client,
     Event,
     EventKind,
+    FiredBeam,
     Frame,
     Health,
     PlateMap,

@@ -20,12 +20,12 @@ from daq.events import Event, EventKind
 from daq.live.outcomes import ChangeOutcome
 from daq.shots.shot import Shot
 from daq.tables.output import replacing
-from heatload.beams import FiredBeam, beam_request
-from heatload.quantities import Quantity, Seconds
+from heatload.quantities import Quantity, Seconds, number_of, seconds_of
 from heatload.shot_table import ShotTable
 from processing.arrays import Flags, Floats
 from processing.columns import StampedColumns
 from processing.conduction.loads import Load
+from processing.errors import InputError
 
 __all__ = [
     "Alarm",
@@ -34,6 +34,7 @@ __all__ = [
     "Client",
     "Event",
     "EventKind",
+    "FiredBeam",
     "Frame",
     "Health",
     "PlateMap",
@@ -63,6 +64,16 @@ class Frame(StampedColumns):
     thinned: bool = False  # on the stream: only extremes were sent
     dropped: bool = False  # on the stream: rows before these were missed, and REST has them
     unit: str | None = None  # of a channel
+
+
+@dataclass(frozen=True)
+class FiredBeam:
+    """A beam, as it was fired. `time` is its start in Unix seconds, and the peak is on the tile that gets the most."""
+
+    beam: str
+    time: float
+    duration_s: float
+    peak_W_m2: float
 
 
 class Client:
@@ -220,7 +231,7 @@ class Client:
         load: Load | None = None,
     ) -> FiredBeam:
         """Fire a beam at a simulated bench. `load` is a shape of your own, which `peak` and `duration` may scale."""
-        return FiredBeam(**self._ask("POST", f"simulation/beams/{_step(beam)}", beam_request(peak, duration, load)))
+        return FiredBeam(**self._ask("POST", f"simulation/beams/{_step(beam)}", _beam_request(peak, duration, load)))
 
     def stream(
         self,
@@ -231,10 +242,10 @@ class Client:
         max_rate: float | None = None,
     ) -> Iterator[Frame | Event]:
         """New series of these tiles (by default all) and channels. Raises ServiceError when the stream ends."""
-        wishes = _given(
+        query = _given(
             tile=tiles, series=tiles is None or bool(tiles), channel=channels, events=events, max_rate=max_rate
         )
-        url = str(self._http.base_url.join("stream").copy_merge_params(wishes)).replace("http", "ws", 1)
+        url = str(self._http.base_url.join("stream").copy_merge_params(query)).replace("http", "ws", 1)
         tls = self._tls if url.startswith("wss") else None
         try:
             with connect(
@@ -271,6 +282,17 @@ class Client:
                 yield response
         except httpx.TransportError as error:
             raise ServiceError(f"Cannot reach {self._http.base_url}: {error}") from error
+
+
+def _beam_request(peak: Quantity | None, duration: Seconds | None, load: Load | None) -> dict[str, object]:
+    """The body that the service takes."""
+    if load is not None and not isinstance(load, Load):
+        raise InputError("load must be a Load. Write heatload.Load(times in s, heat fluxes in W/m²).")
+    return {
+        "peak_W_m2": None if peak is None else number_of("peak", peak, "W/m^2", "2 MW/m^2"),
+        "duration_s": seconds_of("duration", duration),
+        "load": load and {"time_s": load.time_s.tolist(), "heat_flux_W_m2": load.heat_flux_W_m2.tolist()},
+    }
 
 
 def _given(**query: Any) -> dict[str, Any]:

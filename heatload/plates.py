@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daq.pipeline.alignment import select_tiles
-from heatload.estimation import Ambient, HeatFlux, RowStream, whole_record
+from heatload.estimation import HeatFlux
 from heatload.quantities import Seconds
+from heatload.rows import Ambient, RowStream, whole_record, whole_record_method
 from processing.arrays import Floats
 from processing.blocks import Estimate
 from processing.conduction.plate_simulation import PlateSimulation, simulate_plate
@@ -90,7 +91,7 @@ class PlateStream(RowStream):
             check_plate(plate, settings)
             return make_plate_estimator(plate, settings, ("tile",) * (len(plate.positions) + 1), step)
 
-        self._plate = plate
+        self._plate = _only_plate(plate)
         super().__init__(plate.tile, make, interval, method, delay, zero)
 
     def push(self, time: ArrayLike, temperatures: ArrayLike, ambient: Ambient | None = None) -> PlateFlux:
@@ -114,6 +115,12 @@ def estimate_plate(
     progress: Callable[[int, int], object] | None = None,
 ) -> PlateFlux:
     """The heat flux into a plate's face at each time. The arguments are as for `estimate`."""
-    method = method or (Method.SMOOTH if delay is None else Method.KALMAN)
-    stream = partial(PlateStream, plate, method=method, delay=delay, zero=zero)
+    method = whole_record_method(method, delay)
+    stream = partial(PlateStream, _only_plate(plate), method=method, delay=delay, zero=zero)
     return PlateFlux._of(plate, whole_record(plate.tile, stream, time, temperatures, ambient, progress))
+
+
+def _only_plate(plate: object) -> Plate:
+    if not isinstance(plate, Plate):
+        raise InputError("This takes a Plate. For a Tile, use estimate or FluxStream.")
+    return plate

@@ -15,8 +15,7 @@ from api.mqtt.broker import embedded_broker
 from daq.instruments.health import InstrumentState
 from daq.simulation.faults import Fault
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
-from heatload.beams import FiredBeam
-from heatload.client import Alarm, Client, Shot
+from heatload.client import Alarm, Client, FiredBeam, Shot
 from heatload.quantities import Quantity, Seconds, seconds_of
 from heatload.testing.bench_file import given_bench, text_for_a_test
 from heatload.testing.launcher import BenchProcess

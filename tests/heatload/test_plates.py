@@ -217,3 +217,11 @@ def test_a_reload_restarts_a_plate_only_if_it_has_changed(tmp_path):
         assert now["sensors"][0]["position_m"] == pytest.approx([-0.036, 0])
         true = service.get("tiles/target/heat-flux", start=now["start"], truth=True)["true_heat_flux_W_m2"]
         assert true[0] is not None
+
+
+def test_a_tile_given_for_a_plate_is_told_where_it_belongs():
+    tile = heatload.Tile((heatload.Layer(0.02, heatload.builtin_material("copper")),), (heatload.Sensor(0.001),))
+    with pytest.raises(heatload.InputError, match="For a Tile, use estimate or FluxStream"):
+        heatload.estimate_plate(tile, [0, 1], [20, 20])
+    with pytest.raises(heatload.InputError, match="For a Tile, use estimate or FluxStream"):
+        heatload.PlateStream(tile, 0.001)
