@@ -11,7 +11,7 @@ from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import (
     Change,
     LinkSpec,
-    Measure,
+    MeasureSpec,
     Profile,
     ReadSpec,
     Register,
@@ -31,7 +31,7 @@ class Input:
     channel: str
     name: str  # on its module
     address: int
-    measure: Measure
+    measure: MeasureSpec
     read: ReadSpec | None
     unit: str  # in which it is held: scale × the number sent + offset
     scale: float

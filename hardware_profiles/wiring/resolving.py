@@ -13,7 +13,7 @@ from hardware_profiles.schema.inputs.instruments import InstrumentSpec
 from hardware_profiles.schema.inputs.profiles import (
     Kind,
     LinkSpec,
-    Measure,
+    MeasureSpec,
     Profile,
     Setting,
 )
@@ -128,7 +128,7 @@ def _split_input(text: str, profile: Profile) -> tuple[int, str]:
     return int(address), name
 
 
-def _choose_measure(name: str, table: ChannelSpec, sensor: Thermometer | None, spec: InstrumentSpec) -> Measure:
+def _choose_measure(name: str, table: ChannelSpec, sensor: Thermometer | None, spec: InstrumentSpec) -> MeasureSpec:
     offered = [each for each in spec.described.measures if each.inputs is None or name in each.inputs]
     wanted: Kind | None = None
     if table.arriving_unit is not None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Connected:
+class ConnectedInputs:
     intake: Intake
     set_current: Callable[[str, float], Awaitable[None]]
     world: "GrowingWorld | None" = None
@@ -44,10 +44,10 @@ class Inputs(Protocol):
     @property
     def clock(self) -> Clock: ...
 
-    def connect(self, running: RunningBench) -> "AbstractAsyncContextManager[Connected]": ...
+    def connect(self, running: RunningBench) -> "AbstractAsyncContextManager[ConnectedInputs]": ...
 
 
-class Instruments:
+class InstrumentInputs:
     def __init__(self, bench: Bench, *, simulate: bool) -> None:
         self._simulate, self.clock = simulate, Clock()
         self.system_time: Callable[[], float] | None = time.time
@@ -55,11 +55,11 @@ class Instruments:
         self.sources = sources_of(bench)
 
     @asynccontextmanager
-    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+    async def connect(self, running: RunningBench) -> AsyncIterator[ConnectedInputs]:
         bench, clock = running.bench, self.clock
         if not self._simulate:
             acquisition = Acquisition(bench, clock, running.take, running.publish)
-            yield Connected(
+            yield ConnectedInputs(
                 acquisition, acquisition.set_current, None, acquisition.ping, {}, partial(_rewire, acquisition)
             )
             return
@@ -71,7 +71,7 @@ class Instruments:
             acquisition = Acquisition(bench, clock, running.take, running.publish, resources)
             rewire = partial(simulators.rewire, acquisition, sources_of)
             world, served = simulators.world, simulators.instruments
-            yield Connected(acquisition, acquisition.set_current, world, acquisition.ping, served, rewire)
+            yield ConnectedInputs(acquisition, acquisition.set_current, world, acquisition.ping, served, rewire)
 
 
 def sources_of(bench: Bench) -> list[Source]:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Listening:
+class WebEndpoint:
     access: Access
     listener: socket.socket
     tls: server.Tls | None
@@ -43,7 +43,7 @@ class Listening:
 
 
 @contextmanager
-def listening(options: ServiceOptions, *, read_only: bool = False) -> Iterator[Listening]:
+def listening(options: ServiceOptions, *, read_only: bool = False) -> Iterator[WebEndpoint]:
     access = Access(
         options.host,
         read_secret("HEATLOAD_READ_TOKEN"),
@@ -61,7 +61,7 @@ def listening(options: ServiceOptions, *, read_only: bool = False) -> Iterator[L
     with server.bind(options.host, options.port) as listener:
         if not is_loopback(options.host) and access.has_tokens and not tls:
             log.warning("Tokens cross the network in the clear. Use --tls-certificate, or a proxy that adds TLS.")
-        yield Listening(access, listener, tls)
+        yield WebEndpoint(access, listener, tls)
 
 
 @asynccontextmanager

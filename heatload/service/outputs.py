@@ -24,7 +24,7 @@ def check_outputs(bench: Bench) -> None:
         webhook_address()
 
 
-class Outputs:
+class ServersAndWebhook:
     """Each waits for a bench that has its table, so a reload can turn it on or off."""
 
     def __init__(self, running: RunningBench, folder: Path, origin: Origin) -> None:

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 from daq.analysis.records import Record
 from daq.live.running import RunningBench
 from daq.replay import Replay, ReplayClock
-from heatload.service.inputs import Connected
+from heatload.service.inputs import ConnectedInputs
 from processing.errors import InputError
 
 
-class Replayed:
+class ReplayInputs:
     def __init__(self, record: Record, clock: ReplayClock) -> None:
         self._record = record
         self.clock = clock
@@ -21,9 +21,9 @@ class Replayed:
         self.origin, self.sources = f"replay of {record.name}", record.sources
 
     @asynccontextmanager
-    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+    async def connect(self, running: RunningBench) -> AsyncIterator[ConnectedInputs]:
         replay = Replay(self._record, self.clock, running.take, running.publish, lambda: bool(running.backlog))
-        yield Connected(replay, _no_current)
+        yield ConnectedInputs(replay, _no_current)
 
 
 async def _no_current(instrument: str, amperes: float) -> None:

@@ -28,10 +28,10 @@ from hardware_profiles.loading import bench_warnings
 from hardware_profiles.schema.bench import Bench
 from heatload.service.inputs import Inputs
 from heatload.service.interpreter import keep_interpreter_tidy
-from heatload.service.listening import Listening, in_background, listening
+from heatload.service.listening import WebEndpoint, in_background, listening
 from heatload.service.log import log_event, start_logging
 from heatload.service.options import ServiceOptions
-from heatload.service.outputs import Outputs, check_outputs
+from heatload.service.outputs import ServersAndWebhook, check_outputs
 from heatload.service.signals import answer_hang_ups, stopped_by_signals
 from heatload.service.systemd import report_to_systemd
 from processing.errors import InputError
@@ -61,10 +61,10 @@ def serve(bench: Bench, inputs: Inputs, options: ServiceOptions, file: BenchFile
         runner.run(_run(running, inputs, file, web, folder))
 
 
-async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, web: Listening, folder: Path) -> None:
+async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, web: WebEndpoint, folder: Path) -> None:
     stop, hang_up = asyncio.Event(), asyncio.Event()
     mqtt = MqttOutput(running, folder, inputs.origin)
-    outputs = Outputs(running, folder, Origin.of(inputs.origin))
+    outputs = ServersAndWebhook(running, folder, Origin.of(inputs.origin))
     async with AsyncExitStack() as stack:
         is_detached = stack.enter_context(stopped_by_signals(stop, hang_up if file else None))
         stack.enter_context(running.feed.listen(log_event))
@@ -129,7 +129,7 @@ async def _reload_for_signal(running: RunningBench, changes: Changes) -> None:
     running.feed.publish(audit_event(asked_at, "reload", {}, who=None, address=None, route="signal", request="SIGHUP"))
 
 
-def _welcome(bench: Bench, origin: str, web: Listening, folder: Path) -> str:
+def _welcome(bench: Bench, origin: str, web: WebEndpoint, folder: Path) -> str:
     places = {"Stream": f"ws{web.url[4:]}/api/v1/stream"}
     if bench.mqtt:
         places["MQTT"] = f"{bench.mqtt.url}  heatload/{bench.name}/#"

@@ -12,7 +12,7 @@ from api.web.viewer import Viewer
 from daq.live.bench_file import BenchFile
 from daq.recording.reading.reader import Recording
 from daq.workers.worker import Workers
-from heatload.service.listening import Listening, in_background, listening
+from heatload.service.listening import WebEndpoint, in_background, listening
 from heatload.service.log import start_logging
 from heatload.service.options import ServiceOptions
 from heatload.service.signals import stopped_by_signals
@@ -27,7 +27,7 @@ def show(find: Callable[[Workers], Path], what: str, corrected: BenchFile | None
         asyncio.run(_run(viewer, web, web.welcome(f"Showing {what}, read-only.", **places)))
 
 
-async def _run(viewer: Viewer, web: Listening, welcome: str) -> None:
+async def _run(viewer: Viewer, web: WebEndpoint, welcome: str) -> None:
     stop = asyncio.Event()
     with stopped_by_signals(stop):
         async with in_background(viewer.follow(), stop), in_background(web.serve(make_app(viewer)), stop):

@@ -29,7 +29,7 @@ from daq.simulation.unwired import SteppedClock, UnwiredInstrument
 from hardware_profiles.loading import load_bench
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
-from heatload.service.inputs import Connected, Instruments
+from heatload.service.inputs import ConnectedInputs, InstrumentInputs
 from heatload.service.options import LogFormat, ServiceOptions
 from heatload.service.serve import serve
 from processing.errors import InputError, NotFoundError
@@ -106,20 +106,20 @@ class _UnwiredBench(_Orders):
             running.alarms.tick(self._clock.now())
 
 
-class _WiredInputs(Instruments):
+class _WiredInputs(InstrumentInputs):
     def __init__(self, bench: Bench, test: "_TestLink") -> None:
         super().__init__(bench, simulate=True)
         self._test = test
 
     @asynccontextmanager
-    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+    async def connect(self, running: RunningBench) -> AsyncIterator[ConnectedInputs]:
         async with super().connect(running) as connected:
             assert connected.world
             self._test.obey(_Orders(running, connected.world, connected.simulators))
             yield connected
 
 
-class _UnwiredInputs(Instruments):
+class _UnwiredInputs(InstrumentInputs):
     def __init__(self, bench: Bench, test: "_TestLink") -> None:
         super().__init__(bench, simulate=True)
         self._test = test
@@ -127,10 +127,10 @@ class _UnwiredInputs(Instruments):
         self.system_time = None
 
     @asynccontextmanager
-    async def connect(self, running: RunningBench) -> AsyncIterator[Connected]:
+    async def connect(self, running: RunningBench) -> AsyncIterator[ConnectedInputs]:
         world = GrowingWorld(running.bench, running.clock)
         self._test.obey(unwired := _UnwiredBench(running, world, self._stepped))
-        yield Connected(unwired, _no_current, world)
+        yield ConnectedInputs(unwired, _no_current, world)
 
 
 async def _no_current(instrument: str, amperes: float) -> None:

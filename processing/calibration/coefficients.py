@@ -16,7 +16,7 @@ _WORST_CONDITION = 25.0
 _FORMULA_ERROR = 0.001  # of a shot's energy: what the best A and B leave unexplained even without noise
 
 
-class Coefficients(NamedTuple):
+class FormulaCoefficients(NamedTuple):
     values: Floats  # A and B
     uncertainties: Floats  # half-widths at 95%
     condition: float
@@ -25,7 +25,7 @@ class Coefficients(NamedTuple):
     residuals: Floats  # the calibrated formula's energy over that, less one
 
 
-def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> Coefficients:
+def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> FormulaCoefficients:
     """`weights` are those of A = B = 1."""
     settled = np.array([settled_rise(tile, shot) for shot in shots])
     rows = np.array([_integrals(tile, weights, shot, *rise) for shot, rise in zip(shots, settled, strict=True)])
@@ -51,7 +51,7 @@ def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> Coe
             f"The shots give A = {values[0]:.3g} and B = {values[1]:.3g}, which no tile has. "
             "Check the sensors' order and depths, and that the back was insulated."
         )
-    return Coefficients(values, uncertainties, condition, settled[:, 0], energies, residuals)
+    return FormulaCoefficients(values, uncertainties, condition, settled[:, 0], energies, residuals)
 
 
 def _integrals(tile: Tile, weights: Balance, shot: Shot, rise: float, rise_deviation: float) -> tuple[float, ...]:

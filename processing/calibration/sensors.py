@@ -36,13 +36,13 @@ class SensorFit:
 
 def is_steady(tile: Tile, shot: Shot) -> bool:
     """Whether some depths and lags make the shot that of a steady beam."""
-    problem = _Problem(tile, [shot])
+    problem = _SensorFitProblem(tile, [shot])
     [misfit] = problem.misfits(problem.solve(most_steps=25))
     return bool(misfit < np.hypot(1.15 * np.sqrt(np.mean(shot.noise**2)), _STEADY_MISFIT * np.ptp(shot.degC)))
 
 
 def fit_sensors(tile: Tile, shots: Sequence[Shot]) -> SensorFit:
-    problem = _Problem(tile, shots)
+    problem = _SensorFitProblem(tile, shots)
     best = problem.solve(most_steps=80)
     depths, lags, ratio = problem.tile_unknowns(best)
     depth_errors, lag_errors, ratio_error = problem.tile_unknowns(problem.uncertainties(best))
@@ -57,7 +57,7 @@ def fit_sensors(tile: Tile, shots: Sequence[Shot]) -> SensorFit:
     return SensorFit(sensors, ratio, ratio_error, irradiations, problem.misfits(best))
 
 
-class _Problem:
+class _SensorFitProblem:
     """The unknowns are scaled to be about one: depths, lags and the diffusivity ratio, and then those of each beam."""
 
     def __init__(self, tile: Tile, shots: Sequence[Shot]) -> None:

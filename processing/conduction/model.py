@@ -21,7 +21,7 @@ class State(NamedTuple):
     readings: Floats  # °C at each sensor
 
 
-class Trace(NamedTuple):
+class StepResults(NamedTuple):
     """Values at the end of each step."""
 
     readings: Floats  # (steps, sensors) °C, with lag but no noise or offset
@@ -92,7 +92,7 @@ class Conduction:
         enthalpy = table[nodes, below] + along * (table[nodes, below + 1] - table[nodes, below])
         return State(enthalpy, (self._weights * degC[self._first_nodes[:, None] + np.arange(4)]).sum(axis=1))
 
-    def advance(self, state: State, steps: Floats, fluxes: Floats, ambients: Ambients) -> tuple[State, Trace]:
+    def advance(self, state: State, steps: Floats, fluxes: Floats, ambients: Ambients) -> tuple[State, StepResults]:
         """Take steps of the given lengths in seconds, each under its own mean flux."""
         grid, state = self._grid, State(state.enthalpy.copy(), state.readings.copy())
         out, around = np.empty((len(steps), len(self._lags) + 4)), np.empty((len(steps) + 1, len(ambients)))
@@ -107,7 +107,7 @@ class Conduction:
         )
         if not converged or not np.isfinite(out).all():
             raise InputError("The conduction model did not converge. Use a shorter interval, or check the load's unit.")
-        return state, Trace(out[:, :-4], *out[:, -4:].T)
+        return state, StepResults(out[:, :-4], *out[:, -4:].T)
 
     def face_loss(self, surface_degC: Floats, ambients: Ambients) -> Floats:
         radiating, convection = self._ends[:2]

@@ -28,7 +28,7 @@ class PlateState(NamedTuple):
     readings: Floats  # °C at each sensor, with its lag
 
 
-class _Side:
+class _PlateAxis:
     """Equal cells along one side, whose ends are insulated."""
 
     def __init__(self, length: float, cells: int) -> None:
@@ -54,7 +54,7 @@ class PlateConduction:
 
     def __init__(self, plate: Plate, grid: Grid, cells: tuple[int, int], ambient_degC: float) -> None:
         tile, self._grid = plate.tile, grid
-        self._x, self._y = (_Side(length, count) for length, count in zip(plate.size, cells, strict=True))
+        self._x, self._y = (_PlateAxis(length, count) for length, count in zip(plate.size, cells, strict=True))
         self.x, self.y = self._x.centres[None, :], self._y.centres[:, None]
         self._knots, self._enthalpy, self._kirchhoff = (
             _extended(table, grid.knots) for table in (grid.knots, grid.enthalpy, grid.kirchhoff)

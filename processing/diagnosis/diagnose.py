@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Floats
-from processing.diagnosis.errors import Scatter, response_times, tolerances
-from processing.diagnosis.fitting import Fit, descend, linearise
+from processing.diagnosis.fitting import LinearisedFit, descend, linearise
 from processing.diagnosis.mistakes import Mistake, described_mistakes, explain, wiring_mistakes
-from processing.diagnosis.prediction import Prediction
-from processing.diagnosis.readings import FEWEST_ROWS, Readings, excerpts
+from processing.diagnosis.prediction import SensorPrediction
+from processing.diagnosis.readings import FEWEST_ROWS, ReadingsExcerpt, excerpts
+from processing.diagnosis.tolerances import ResidualCovariance, response_times, tolerances
 from processing.diagnosis.verdict import Cause, Diagnosis, gravest, has_spare_sensor
 from processing.errors import InputError
 from processing.tile import Tile
@@ -19,7 +19,7 @@ from processing.tile import Tile
 _WHOLE = 0.9  # of the rows, for a sensor to count as having lasted
 _LEAST_SWING = 1.0  # K; less is within the drift of a thermocouple
 _LEAST_SWING_IN_NOISE = 30.0
-_LARGEST_STRAIN = 3.0  # standard deviations: one in 370 by chance, for each of a dozen tolerances
+_LARGEST_SCORE = 3.0  # standard deviations: one in 370 by chance, for each of a dozen tolerances
 _LARGEST_MISFIT = 4.0  # times the noise and the model's own error
 _LEAST_EVIDENCE = 6.0  # in -2 ln: a mistake must be 20 times as likely as the description, to be held against it
 _EXPLAINED = 0.15  # A mistake that leaves less than this share of a gross misfit is its cause.
@@ -32,8 +32,8 @@ _HOPELESS = 10.0  # times the best one's χ², beyond which a mistake is not fit
 @dataclass(frozen=True)
 class _Candidate:
     mistake: Mistake
-    prediction: Prediction
-    fit: Fit
+    prediction: SensorPrediction
+    fit: LinearisedFit
     evidence: float  # -2 ln, so less is likelier
 
 
@@ -43,7 +43,7 @@ def diagnose(tile: Tile, time: Floats, degC: Floats, ambient: Floats | None, nam
         return Diagnosis("untested", "The tile has no spare sensor against which to test its description.")
     ambient = _filled(time, np.full((len(time), len(tile.measured)), np.nan) if ambient is None else ambient)
     needed = [name in ("back", "side") for name in tile.measured]  # What is at the face plays no part.
-    readings = Readings(time, degC - [sensor.offset for sensor in tile.sensors], np.where(needed, ambient, 0.0))
+    readings = ReadingsExcerpt(time, degC - [sensor.offset for sensor in tile.sensors], np.where(needed, ambient, 0.0))
     # A sensor that fails midway is tested as far as it goes, since a reversed one soon leaves its table.
     counts = np.isfinite(degC).sum(axis=0)
     choices = {
@@ -55,7 +55,7 @@ def diagnose(tile: Tile, time: Floats, degC: Floats, ambient: Floats | None, nam
     return gravest(verdicts or [too_few])
 
 
-def _verdicts(tile: Tile, readings: Readings, names: Sequence[str], chosen: list[int]) -> Iterator[Diagnosis]:
+def _verdicts(tile: Tile, readings: ReadingsExcerpt, names: Sequence[str], chosen: list[int]) -> Iterator[Diagnosis]:
     tile, names = replace(tile, sensors=tuple(tile.sensors[i] for i in chosen)), [names[i] for i in chosen]
     if not has_spare_sensor(tile):
         return
@@ -75,15 +75,15 @@ def _filled(time: Floats, ambient: Floats) -> Floats:
     return filled
 
 
-def _judge(tile: Tile, readings: Readings, interval: float, names: Sequence[str]) -> Diagnosis:
+def _judge(tile: Tile, readings: ReadingsExcerpt, interval: float, names: Sequence[str]) -> Diagnosis:
     too_little = Diagnosis("untested", "The temperatures change too little to test the tile's description.")
     if readings.swing < _LEAST_SWING:
         return too_little
-    prediction = Prediction(tile, readings)
+    prediction = SensorPrediction(tile, readings)
     ordinary = tolerances(prediction, interval)
     as_described = np.zeros(len(ordinary))
     residuals = prediction.residuals(as_described)
-    scatter = Scatter(prediction, residuals)
+    scatter = ResidualCovariance(prediction, residuals)
     misfit, expected = scatter.misfit(residuals), scatter.expected
     if readings.swing < _LEAST_SWING_IN_NOISE * scatter.noise and misfit < _LARGEST_MISFIT * expected:
         return too_little
@@ -93,11 +93,11 @@ def _judge(tile: Tile, readings: Readings, interval: float, names: Sequence[str]
 
     count = len(readings) * (len(tile.sensors) - len(prediction.imposed(as_described)))  # a sound tile's χ², at most
 
-    def is_close(fit: Fit) -> bool:
+    def is_close(fit: LinearisedFit) -> bool:
         return scatter.misfit(fit.residuals) < _LARGEST_MISFIT * expected or fit.chi_squared < count
 
-    def is_sound(fit: Fit) -> bool:
-        return is_close(fit) and fit.strains(ordinary).max() < _LARGEST_STRAIN
+    def is_sound(fit: LinearisedFit) -> bool:
+        return is_close(fit) and fit.standard_scores(ordinary).max() < _LARGEST_SCORE
 
     start = linearise(prediction, scatter, as_described, ordinary)
     if is_sound(start) or is_sound(tolerated := descend(prediction, scatter, start, ordinary, ordinary)):
@@ -113,7 +113,7 @@ def _judge(tile: Tile, readings: Readings, interval: float, names: Sequence[str]
         if each.evidence < evidence
         and (scatter.misfit(each.fit.residuals) < kelvins or each.fit.chi_squared < chi_squared)
     ]
-    if not explaining and is_close(tolerated) and tolerated.strains(ordinary).max() < 2 * _LARGEST_STRAIN:
+    if not explaining and is_close(tolerated) and tolerated.standard_scores(ordinary).max() < 2 * _LARGEST_SCORE:
         return consistent
     found = _likeliest(explaining, names)
     message = f"The sensors miss the tile's description by {misfit:.3g} K. {found.message}"
@@ -121,7 +121,7 @@ def _judge(tile: Tile, readings: Readings, interval: float, names: Sequence[str]
 
 
 def _candidates(
-    prediction: Prediction, scatter: Scatter, start: Fit, ordinary: Floats, interval: float
+    prediction: SensorPrediction, scatter: ResidualCovariance, start: LinearisedFit, ordinary: Floats, interval: float
 ) -> list[_Candidate]:
     """The mistakes that are worth fitting, fitted, with the likeliest first."""
     mistakes = [*wiring_mistakes(prediction.readings), *described_mistakes(prediction, ordinary, interval)]
@@ -143,10 +143,12 @@ def _candidates(
     return sorted(candidates, key=_evidence)
 
 
-def _guess(mistake: Mistake, prediction: Prediction, scatter: Scatter, start: Fit, ordinary: Floats) -> _Candidate:
+def _guess(
+    mistake: Mistake, prediction: SensorPrediction, scatter: ResidualCovariance, start: LinearisedFit, ordinary: Floats
+) -> _Candidate:
     """The best of a few sizes of a mistake, with the rest of the tile fitted by the linear model alone."""
     if mistake.cause in (Cause.SWAPPED, Cause.REVERSED):
-        prediction = Prediction(prediction.tile, mistake.rewired(prediction.readings))
+        prediction = SensorPrediction(prediction.tile, mistake.rewired(prediction.readings))
         start = start.moved(start.deviation, prediction.residuals(start.deviation), scatter)
     fits, free = [start], mistake.free_widths(prediction, ordinary)
     for value in mistake.guesses(prediction):

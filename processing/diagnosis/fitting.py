@@ -7,20 +7,20 @@ from typing import Self
 import numpy as np
 
 from processing.arrays import Floats
-from processing.diagnosis.errors import Scatter
-from processing.diagnosis.prediction import DEPTH, GAIN, LAG, Prediction, Whole, by_sensor
+from processing.diagnosis.prediction import DEPTH, GAIN, LAG, SensorPrediction, TileEntry, by_sensor
+from processing.diagnosis.tolerances import ResidualCovariance
 from processing.errors import InputError
 
 _MOST_ITERATIONS = 12
 _SETTLED = 0.5  # of χ²: a step that promises less would change no verdict
 _SETTLED_SHARE = 0.02  # of χ²; the same for a fit that is far from explaining the readings
-_LOGARITHMS = [Whole.DIFFUSIVITY, Whole.TREND, Whole.THICKNESS, Whole.CONTACT, Whole.SIDE]
+_LOGARITHMS = [TileEntry.DIFFUSIVITY, TileEntry.TREND, TileEntry.THICKNESS, TileEntry.CONTACT, TileEntry.SIDE]
 _LARGEST_LOGARITHM = 7.0  # a factor of a thousand, as between millimetres and metres
 _STRIDES = (1.0, 0.5, 0.2, 0.05)
 
 
 @dataclass(frozen=True)
-class Fit:
+class LinearisedFit:
     """The model at one deviation, and linearised there."""
 
     deviation: Floats
@@ -33,7 +33,7 @@ class Fit:
     def chi_squared(self) -> float:
         return float(self.white @ self.white)
 
-    def moved(self, deviation: Floats, residuals: Floats, scatter: Scatter) -> Self:
+    def moved(self, deviation: Floats, residuals: Floats, scatter: ResidualCovariance) -> Self:
         """At another deviation, with the slopes of this one."""
         return replace(self, deviation=deviation, residuals=residuals, white=scatter.whitened(residuals).ravel())
 
@@ -55,14 +55,16 @@ class Fit:
         """What the cost lacks of -2 ln(evidence), by Laplace's method: the price of the freedom that a fit has used."""
         return float(np.linalg.slogdet(np.eye(len(widths)) + widths[:, None] * self.information * widths)[1])
 
-    def strains(self, widths: Floats) -> Floats:
-        """How far the readings pull each entry, in standard deviations of what a sound tile would pull it by."""
+    def standard_scores(self, widths: Floats) -> Floats:
+        """Each entry's likeliest deviation, in standard deviations of the one that a sound tile's readings give."""
         deviation, _, covariance = self.best(widths)
         learnt = np.maximum(widths**2 - np.diag(covariance), 1e-9 * widths**2)
         return np.asarray(np.divide(np.abs(deviation), np.sqrt(learnt), out=np.zeros(len(widths)), where=widths > 0))
 
 
-def linearise(prediction: Prediction, scatter: Scatter, deviation: Floats, nudges: Floats) -> Fit:
+def linearise(
+    prediction: SensorPrediction, scatter: ResidualCovariance, deviation: Floats, nudges: Floats
+) -> LinearisedFit:
     """By finite differences, for the entries whose nudge is not zero."""
     imposed, nudges = prediction.imposed(deviation), nudges.copy()
     residuals = prediction.residuals(deviation, imposed)
@@ -83,10 +85,12 @@ def linearise(prediction: Prediction, scatter: Scatter, deviation: Floats, nudge
     for entry in np.setdiff1d(np.flatnonzero(nudges), separate):
         jacobian[:, :, entry] = change(entry) / nudges[entry]
     white, slopes = scatter.whitened(residuals).ravel(), scatter.whitened(jacobian).reshape(-1, len(deviation))
-    return Fit(deviation, residuals, white, slopes, slopes.T @ slopes)
+    return LinearisedFit(deviation, residuals, white, slopes, slopes.T @ slopes)
 
 
-def descend(prediction: Prediction, scatter: Scatter, fit: Fit, widths: Floats, nudges: Floats) -> Fit:
+def descend(
+    prediction: SensorPrediction, scatter: ResidualCovariance, fit: LinearisedFit, widths: Floats, nudges: Floats
+) -> LinearisedFit:
     """Gauss-Newton steps from `fit`, each shortened until it lowers the cost."""
 
     def cost(deviation: Floats) -> float:

@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from processing.arrays import Floats
-from processing.diagnosis.errors import response_times
-from processing.diagnosis.prediction import DEPTH, GAIN, LAG, Prediction, Whole, by_sensor
-from processing.diagnosis.readings import Readings
+from processing.diagnosis.prediction import DEPTH, GAIN, LAG, SensorPrediction, TileEntry, by_sensor
+from processing.diagnosis.readings import ReadingsExcerpt
+from processing.diagnosis.tolerances import response_times
 from processing.diagnosis.verdict import Cause, Diagnosis
 from processing.tile import Insulated
 
@@ -37,7 +37,7 @@ class Mistake:
     size: float = 0.0  # that is typical of it, in that entry's unit
     odds: float = 1.0  # before the readings are seen
 
-    def rewired(self, readings: Readings) -> Readings:
+    def rewired(self, readings: ReadingsExcerpt) -> ReadingsExcerpt:
         """What the channels would have read without it."""
         degC, sensors = readings.degC.copy(), list(self.sensors)
         if self.cause is Cause.SWAPPED:
@@ -46,25 +46,27 @@ class Mistake:
             degC[:, sensors] = np.median(np.delete(degC[0], sensors)) - (degC[:, sensors] - degC[0, sensors])
         return replace(readings, degC=degC)
 
-    def guesses(self, prediction: Prediction) -> list[float]:
+    def guesses(self, prediction: SensorPrediction) -> list[float]:
         """Values of its entry, one of which is near enough to the truth for a fit to start from."""
         if self.cause is Cause.BACK:
             return [cooling - prediction.cooling for cooling in _COOLINGS]
         return [self.size * factor for factor in _GUESSES.get(self.cause, ())]
 
-    def free_widths(self, prediction: Prediction, ordinary: Floats) -> Floats:
+    def free_widths(self, prediction: SensorPrediction, ordinary: Floats) -> Floats:
         """A prior that does not hold it back; except that a reversed sensor's gain must not turn it round again."""
         return self.widths(prediction, ordinary, self.size * (1 if self.cause is Cause.REVERSED else _FREE))
 
-    def widths(self, prediction: Prediction, ordinary: Floats, size: float) -> Floats:
+    def widths(self, prediction: SensorPrediction, ordinary: Floats, size: float) -> Floats:
         widths = ordinary.copy()
         if self.entry is not None:
             widths[self.entry] = max(size, ordinary[self.entry])
         if self.cause is Cause.BACK and isinstance(prediction.tile.back, Insulated):
-            widths[Whole.COOLANT] = math.hypot(_ROOM_DEGC / 5, float(prediction.readings.degC[0].mean()) - _ROOM_DEGC)
+            widths[TileEntry.COOLANT] = math.hypot(
+                _ROOM_DEGC / 5, float(prediction.readings.degC[0].mean()) - _ROOM_DEGC
+            )
         return widths
 
-    def is_possible(self, prediction: Prediction, deviation: Floats) -> bool:
+    def is_possible(self, prediction: SensorPrediction, deviation: Floats) -> bool:
         """Whether a real tile could have the fitted value."""
         sensors = list(self.sensors)
         match self.cause:
@@ -76,11 +78,11 @@ class Mistake:
             case Cause.REVERSED | Cause.GAIN:
                 return bool(by_sensor(deviation)[GAIN, sensors] > (-0.5 if self.cause is Cause.REVERSED else -1.1))
             case Cause.BACK:
-                return bool(prediction.cooling + deviation[Whole.COOLING] > -0.1 * prediction.cooling)
+                return bool(prediction.cooling + deviation[TileEntry.COOLING] > -0.1 * prediction.cooling)
         return True
 
 
-def wiring_mistakes(readings: Readings) -> Iterator[Mistake]:
+def wiring_mistakes(readings: ReadingsExcerpt) -> Iterator[Mistake]:
     count, levels = readings.degC.shape[1], readings.degC.mean(axis=0)
     for pair in combinations(range(count), 2):
         yield Mistake(Cause.SWAPPED, pair)
@@ -90,20 +92,22 @@ def wiring_mistakes(readings: Readings) -> Iterator[Mistake]:
         yield Mistake(Cause.REVERSED, (sensor,), GAIN * count + sensor, 0.3, odds)
 
 
-def described_mistakes(prediction: Prediction, ordinary: Floats, interval: float) -> Iterator[Mistake]:
+def described_mistakes(prediction: SensorPrediction, ordinary: Floats, interval: float) -> Iterator[Mistake]:
     tile, count = prediction.tile, len(prediction.tile.sensors)
     responses = response_times(tile, float(prediction.readings.degC.mean()))
     for index, sensor in enumerate(tile.sensors):
         yield Mistake(Cause.DEPTH, (index,), DEPTH * count + index, max(sensor.depth, tile.thickness / 10) / 2)
         yield Mistake(Cause.LAG, (index,), LAG * count + index, max(responses[index], sensor.time_constant, interval))
         yield Mistake(Cause.GAIN, (index,), GAIN * count + index, 0.2, _RARE)
-    yield Mistake(Cause.MATERIAL, (), Whole.DIFFUSIVITY, 0.5, _RARE)
-    if ordinary[Whole.COOLING]:
-        yield Mistake(Cause.BACK, (), Whole.COOLING, 0.4)
-        yield Mistake(Cause.THICKNESS, (), Whole.THICKNESS, 0.4, _RARE)
+    yield Mistake(Cause.MATERIAL, (), TileEntry.DIFFUSIVITY, 0.5, _RARE)
+    if ordinary[TileEntry.COOLING]:
+        yield Mistake(Cause.BACK, (), TileEntry.COOLING, 0.4)
+        yield Mistake(Cause.THICKNESS, (), TileEntry.THICKNESS, 0.4, _RARE)
 
 
-def explain(mistake: Mistake, prediction: Prediction, deviation: Floats, names: Sequence[str]) -> tuple[str, Diagnosis]:
+def explain(
+    mistake: Mistake, prediction: SensorPrediction, deviation: Floats, names: Sequence[str]
+) -> tuple[str, Diagnosis]:
     """What is wrong in a few words, and the diagnosis that says so with the fix."""
     tile, channels, index = prediction.tile, tuple(names[i] for i in mistake.sensors), (*mistake.sensors, 0)[0]
     name, sensor, found = names[index], tile.sensors[index], Diagnosis("misfit", "", mistake.cause, channels)
@@ -129,14 +133,15 @@ def explain(mistake: Mistake, prediction: Prediction, deviation: Floats, names: 
         case Cause.BACK:
             coefficient = max(prediction.back_coefficient(deviation), 0.0)
             found, amount = replace(found, back_coefficient_W_m2_K=coefficient), f"{_figures(coefficient, 2)} W/m^2/K"
-            fault = f"the back is cooled {'more' if deviation[Whole.COOLING] > 0 else 'less'} than stated"
+            fault = f"the back is cooled {'more' if deviation[TileEntry.COOLING] > 0 else 'less'} than stated"
             fault = "the back is not insulated" if isinstance(tile.back, Insulated) else fault
             fix = f'write back = "cooled", or give its ambient and a coefficient of about {amount}'
-            if prediction.cooling + deviation[Whole.COOLING] > _AS_IF_HELD:
+            if prediction.cooling + deviation[TileEntry.COOLING] > _AS_IF_HELD:
                 fix = 'write back = "cooled", or give the temperature that it is held at'
                 found = replace(found, back_coefficient_W_m2_K=None)
         case Cause.MATERIAL:
-            fault = f"the diffusivity is about {_figures(math.exp(deviation[Whole.DIFFUSIVITY]), 2)} times that stated"
+            ratio = math.exp(deviation[TileEntry.DIFFUSIVITY])
+            fault = f"the diffusivity is about {_figures(ratio, 2)} times that stated"
             fix = "check the tile's material"
         case _:
             fault = f"the tile is about {_figures(prediction.thickness(deviation) * 1e3, 2)} mm thick"

@@ -16,7 +16,7 @@ from processing.arrays import Floats
 from processing.conduction.grid import Grid
 from processing.conduction.model import Ambients, Conduction, holding_coefficient
 from processing.conduction.scales import back_coefficient, diffusion_time, resistance
-from processing.diagnosis.readings import Readings
+from processing.diagnosis.readings import ReadingsExcerpt
 from processing.material import Material
 from processing.tile import Cooled, Face, FixedTemperature, HeatLoss, Insulated, Layer, Sensor, Shape, Tile
 
@@ -26,11 +26,11 @@ _OFFSETS = 2.5  # K between sensors, up to which a difference at the start is ta
 _HELD = 1 - 1e-6  # the cooling of a back that is held at a temperature
 
 # How a tile differs from its description is one vector: each sensor's depth in m, each one's lag in s, each one's gain
-# as a fraction, and then the entries of `Whole`.
+# as a fraction, and then the entries of `TileEntry`.
 DEPTH, LAG, GAIN = range(3)
 
 
-class Whole(IntEnum):
+class TileEntry(IntEnum):
     """The entries that concern the whole tile, counted from the end of that vector."""
 
     DIFFUSIVITY = -1  # the logarithm of a factor
@@ -44,11 +44,11 @@ class Whole(IntEnum):
 
 def by_sensor(deviation: Floats) -> Floats:
     """A view with the rows DEPTH, LAG and GAIN, and a column for each sensor."""
-    return deviation[: -len(Whole)].reshape(3, -1)
+    return deviation[: -len(TileEntry)].reshape(3, -1)
 
 
-class Prediction:
-    def __init__(self, tile: Tile, readings: Readings) -> None:
+class SensorPrediction:
+    def __init__(self, tile: Tile, readings: ReadingsExcerpt) -> None:
         self.tile, self.readings = tile, readings
         time = readings.time - readings.time[0]
         self._steps_in_a_row = math.ceil(_STEPS / len(time))
@@ -85,11 +85,11 @@ class Prediction:
         return np.asarray(self._stated[LAG] + by_sensor(deviation)[LAG])
 
     def thickness(self, deviation: Floats) -> float:
-        return self.tile.thickness + self.tile.layers[-1].thickness * math.expm1(deviation[Whole.THICKNESS])
+        return self.tile.thickness + self.tile.layers[-1].thickness * math.expm1(deviation[TileEntry.THICKNESS])
 
     def back_coefficient(self, deviation: Floats) -> float:
         """In W/m²/K, besides what the back radiates."""
-        cooling = float(np.clip(self.cooling + deviation[Whole.COOLING], -0.1, _HELD))
+        cooling = float(np.clip(self.cooling + deviation[TileEntry.COOLING], -0.1, _HELD))
         return self._conductance * cooling / (1 - cooling) - self._radiative
 
     def imposed(self, deviation: Floats) -> list[int]:
@@ -113,7 +113,7 @@ class Prediction:
         steps = np.diff(self._edges)
         grid = Grid(body, float(steps.mean()), float(np.mean(self._range)))
         held = holding_coefficient(body)
-        behind = boundaries[:, -1] if is_enclosed else self._behind + deviation[Whole.COOLANT]
+        behind = boundaries[:, -1] if is_enclosed else self._behind + deviation[TileEntry.COOLANT]
         coefficient = held if is_enclosed else self.back_coefficient(deviation)
         model = Conduction(body, grid, face=Face(0.0, 0.0, held), back_coefficient=coefficient)
         order = np.argsort(places)
@@ -145,14 +145,14 @@ class Prediction:
         joints = [-math.inf, *np.cumsum([layer.thickness for layer in tile.layers[:-1]]).tolist(), math.inf]
         for layer, front, back in zip(tile.layers, joints, joints[1:], strict=False):
             if back >= top * (1 - 1e-8) and front < bottom * (1 - 1e-8):
-                contact = layer.contact * math.exp(deviation[Whole.CONTACT]) if layer.contact and layers else None
+                contact = layer.contact * math.exp(deviation[TileEntry.CONTACT]) if layer.contact and layers else None
                 thickness = max(min(back, bottom) - max(front, top), least)
                 layers.append(Layer(thickness, self._material(layer.material, deviation), contact))
         radius = None
         if tile.radius is not None:
             thickness = sum(layer.thickness for layer in layers)
             radius = max(tile.radius + top, least) if tile.shape is Shape.BORE else max(tile.radius - top, thickness)
-        side = tile.side and replace(tile.side, coefficient=tile.side.coefficient * math.exp(deviation[Whole.SIDE]))
+        side = tile.side and replace(tile.side, coefficient=tile.side.coefficient * math.exp(deviation[TileEntry.SIDE]))
         body = Tile(tuple(layers), (), shape=tile.shape, radius=radius, side=side)
         return replace(body, back=tile.back) if isinstance(tile.back, HeatLoss) and not body.is_solid else body
 
@@ -160,6 +160,8 @@ class Prediction:
         """Over the record's temperatures alone, which keeps the solver's tables short."""
         low, high = self._range
         degC = np.array([low, *(each for each in material.temperature_degC if low < each < high), high])
-        factor = np.exp(deviation[Whole.DIFFUSIVITY] + deviation[Whole.TREND] * ((degC - low) / (high - low) - 0.5))
+        factor = np.exp(
+            deviation[TileEntry.DIFFUSIVITY] + deviation[TileEntry.TREND] * ((degC - low) / (high - low) - 0.5)
+        )
         specific_heat = material.heat_capacity_at(degC) / material.density / factor
         return Material(material.density, tuple(degC), tuple(material.conductivity_at(degC)), tuple(specific_heat))

@@ -15,7 +15,7 @@ _LEAD_IN = 0.2  # of a closer look, before the quickest change
 
 
 @dataclass(frozen=True)
-class Readings:
+class ReadingsExcerpt:
     time: Floats
     degC: Floats  # (rows, sensors)
     ambient: Floats  # (rows, len(tile.measured))
@@ -43,7 +43,7 @@ def means(values: Floats, rows: int) -> Floats:
     return np.asarray(values[: count * rows].reshape(count, rows, *values.shape[1:]).mean(axis=1))
 
 
-def excerpts(readings: Readings, response: float) -> list[Readings]:
+def excerpts(readings: ReadingsExcerpt, response: float) -> list[ReadingsExcerpt]:
     """The busiest unbroken stretch, and a closer look if its rows are too long to show `response` seconds."""
     readings = readings[np.flatnonzero(np.isfinite(np.hstack([readings.degC, readings.ambient])).all(axis=1))]
     if len(readings) < FEWEST_ROWS:

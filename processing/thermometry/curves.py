@@ -17,7 +17,7 @@ def within(values: ArrayLike, low: float, high: float, margin: float = 0.0) -> F
     return np.where((values >= low - margin) & (values <= high + margin), values, np.nan)
 
 
-class Inverse:
+class InverseFunction:
     """The inverse of a rising function of temperature, to some microkelvin. It gives NaN outside the limits."""
 
     def __init__(self, function: Callable[[Floats], Floats], low: float, high: float) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from processing.arrays import Floats
 from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError, NotFoundError
-from processing.thermometry.curves import MARGIN, Inverse, within
+from processing.thermometry.curves import MARGIN, InverseFunction, within
 
 # fmt: off
 _BELOW_WATER = (
@@ -26,7 +26,7 @@ _ABOVE_WATER = (
 _WATER, _HYDROGEN, _ALUMINIUM, _SILVER = 0.01, -259.3467, 660.323, 961.78  # °C
 
 
-class _Form(NamedTuple):
+class _DeviationForm(NamedTuple):
     low: float
     high: float
     powers: dict[str, tuple[int, int]]  # of W - 1 and of ln W, for each coefficient
@@ -37,17 +37,17 @@ _AB = _A | {"b": (2, 0)}
 _ABC = _AB | {"c": (3, 0)}
 # Named by their ends, because sources number them differently. TPW is the triple point of water.
 SUBRANGES = {
-    "H2-TPW": _Form(_HYDROGEN, _WATER, _AB | {f"c{i}": (0, i + 2) for i in range(1, 6)}),
-    "Ne-TPW": _Form(-248.5939, _WATER, _AB | {f"c{i}": (0, i) for i in range(1, 4)}),
-    "O2-TPW": _Form(-218.7916, _WATER, _AB | {"c1": (0, 2)}),
-    "Ar-TPW": _Form(-189.3442, _WATER, _A | {"b": (1, 1)}),
-    "Hg-Ga": _Form(-38.8344, 29.7646, _AB),
-    "TPW-Ag": _Form(0.0, _SILVER, _ABC),  # and d, which acts only above aluminium
-    "TPW-Al": _Form(0.0, _ALUMINIUM, _ABC),
-    "TPW-Zn": _Form(0.0, 419.527, _AB),
-    "TPW-Sn": _Form(0.0, 231.928, _AB),
-    "TPW-In": _Form(0.0, 156.5985, _A),
-    "TPW-Ga": _Form(0.0, 29.7646, _A),
+    "H2-TPW": _DeviationForm(_HYDROGEN, _WATER, _AB | {f"c{i}": (0, i + 2) for i in range(1, 6)}),
+    "Ne-TPW": _DeviationForm(-248.5939, _WATER, _AB | {f"c{i}": (0, i) for i in range(1, 4)}),
+    "O2-TPW": _DeviationForm(-218.7916, _WATER, _AB | {"c1": (0, 2)}),
+    "Ar-TPW": _DeviationForm(-189.3442, _WATER, _A | {"b": (1, 1)}),
+    "Hg-Ga": _DeviationForm(-38.8344, 29.7646, _AB),
+    "TPW-Ag": _DeviationForm(0.0, _SILVER, _ABC),  # and d, which acts only above aluminium
+    "TPW-Al": _DeviationForm(0.0, _ALUMINIUM, _ABC),
+    "TPW-Zn": _DeviationForm(0.0, 419.527, _AB),
+    "TPW-Sn": _DeviationForm(0.0, 231.928, _AB),
+    "TPW-In": _DeviationForm(0.0, 156.5985, _A),
+    "TPW-Ga": _DeviationForm(0.0, 29.7646, _A),
 }
 
 
@@ -59,8 +59,8 @@ def reference_ratio(degC: Floats) -> Floats:
 
 
 @cache
-def _reference_inverse() -> Inverse:
-    return Inverse(reference_ratio, _HYDROGEN - 2 * MARGIN, _SILVER + 2 * MARGIN)
+def _reference_inverse() -> InverseFunction:
+    return InverseFunction(reference_ratio, _HYDROGEN - 2 * MARGIN, _SILVER + 2 * MARGIN)
 
 
 class Subrange:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
 from processing.errors import InputError
-from processing.thermometry.curves import MARGIN, Inverse, within
+from processing.thermometry.curves import MARGIN, InverseFunction, within
 from processing.thermometry.nist import PIECES, TYPE_K_BUMP
 
 # Type B's voltage dips below zero and returns at 42.1 °C, so a lower one stands for two temperatures.
@@ -65,6 +65,6 @@ def _volts(letter: str, degC: Floats) -> Floats:
 
 
 @cache
-def _inverse(thermocouple: Thermocouple) -> Inverse:
+def _inverse(thermocouple: Thermocouple) -> InverseFunction:
     low, high = thermocouple.range_degC
-    return Inverse(partial(_volts, thermocouple.letter), low - MARGIN, high + MARGIN)
+    return InverseFunction(partial(_volts, thermocouple.letter), low - MARGIN, high + MARGIN)

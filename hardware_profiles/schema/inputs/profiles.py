@@ -185,7 +185,7 @@ class Sentinels(Section):
     missing: tuple[float | str, ...] = ()
 
 
-class Measure(Section):
+class MeasureSpec(Section):
     """One thing that an input can measure. A channel's sensor or unit chooses among them."""
 
     kind: Kind
@@ -284,7 +284,7 @@ class Profile(Section):
     source: SourceSpec | None = None
     numbers: NumberSpec = Field(default_factory=NumberSpec)
     sentinels: Sentinels = Field(default_factory=Sentinels)
-    measures: Annotated[tuple[Measure, ...], Field(min_length=1)]
+    measures: Annotated[tuple[MeasureSpec, ...], Field(min_length=1)]
     extends: str | None = None
     """A built-in profile, which supplies every key that this one leaves out."""
 

@@ -22,7 +22,7 @@ TileName = Annotated[str | None, typer.Option(help="Which tile or plate, if ther
 
 
 @dataclass(frozen=True)
-class Exposure:
+class LoadOptions:
     load: "Load"
     file: Path | None
     interval: float | None
@@ -73,7 +73,7 @@ def _on_plate(text: str, metavar: str = "X,Y") -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="The beam on a plate (by default, as [simulation])")
 
 
-def _exposure(
+def _load_options(
     peak: Annotated[str | None, _option('Such as "3 MW/m^2".')] = None,
     duration: Annotated[str | None, _option('Such as "1 s".')] = None,
     shape: Annotated[
@@ -99,7 +99,7 @@ def _exposure(
     width: Annotated[str | None, _on_plate('Its standard deviation, such as "15 mm", or "5 mm, 40 mm".')] = None,
     sweep: Annotated[str | None, _on_plate('How far it swings to each side, such as "30 mm, 0 mm".')] = None,
     sweep_period: Annotated[str | None, _on_plate("By default, as long as the load.", "Q")] = None,
-) -> Exposure:
+) -> LoadOptions:
     from processing.conduction.loads import Load
 
     if load and (peak or duration or shape or start):
@@ -125,10 +125,10 @@ def _exposure(
         "sweep_period": sweep_period and _positive("--sweep-period", sweep_period, "s", "0.5 s"),
     }
     given = {key: value for key, value in beam.items() if value}
-    return Exposure(heating, load, interval, degC, incident, coefficient, around, given)
+    return LoadOptions(heating, load, interval, degC, incident, coefficient, around, given)
 
 
-with_exposure = shared_options("exposure", _exposure)
+with_load_options = shared_options("options", _load_options)
 
 
 def _positive(option: str, text: str, unit: str, example: str) -> float:

@@ -9,7 +9,7 @@ from processing.arrays import Floats
 from processing.errors import InputError
 from processing.properties.emittance.fresnel import Reflection, flat_emittance
 from processing.properties.emittance.optics import Spectrum
-from processing.properties.emittance.surfaces import Flat, Paths, Surface
+from processing.properties.emittance.surfaces import Flat, RayPaths, Surface
 
 _DIRECTIONS = 64
 _TILTS = 10
@@ -68,7 +68,7 @@ def hemispherical_emittance(surface: Surface, spectrum: Spectrum, reflection: Re
     return min(float(4 / math.pi * (along * np.cos(tilts) ** 2) @ absorbed), 1.0)
 
 
-def _absorbed(paths: Paths, tilt_cosine: float, spectrum: Spectrum, reflection: Reflection) -> float:
+def _absorbed(paths: RayPaths, tilt_cosine: float, spectrum: Spectrum, reflection: Reflection) -> float:
     cosines, reflection = paths.cosines * tilt_cosine, Reflection(reflection)
     bands = zip(spectrum.n.tolist(), spectrum.k.tolist(), strict=True)
     return float(spectrum.shares @ [paths.absorbed(flat_emittance(cosines, n, k, reflection)) for n, k in bands])

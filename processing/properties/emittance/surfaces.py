@@ -25,7 +25,7 @@ _NEEDS = {
 }
 
 
-class Paths(NamedTuple):
+class RayPaths(NamedTuple):
     cosines: Floats  # of every angle of incidence that occurs
     absorbed: Callable[[Floats], float]  # the share of all rays that is absorbed, given the emittance at those angles
 
@@ -34,8 +34,8 @@ class Paths(NamedTuple):
 class Flat:
     """A polished plane."""
 
-    def trace(self, directions: Floats, weights: Floats) -> Paths:
-        return Paths(np.cos(directions), lambda flat: float(weights @ flat))
+    def trace(self, directions: Floats, weights: Floats) -> RayPaths:
+        return RayPaths(np.cos(directions), lambda flat: float(weights @ flat))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class VGroove:
         if not 1 <= self.opening_deg <= 180:
             raise InputError("A V-groove's opening angle must be from 1 to 180 degrees.")
 
-    def trace(self, directions: Floats, weights: Floats) -> Paths:
+    def trace(self, directions: Floats, weights: Floats) -> RayPaths:
         """Exact. Mirrored in its walls the groove becomes a fan, which each ray crosses in a straight line.
 
         A ray that passes the apex at distance p meets a wall while p is under the sine of their angle, and that sine
@@ -68,7 +68,7 @@ class VGroove:
             reflectance[met] = 1 - flat
             return float(np.sum(shares * -np.diff(np.cumprod(reflectance, axis=1), axis=1, prepend=1.0)))
 
-        return Paths(cosines[met], absorbed)
+        return RayPaths(cosines[met], absorbed)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class ArcGrooves:
         rims = low + (high - low) * _midpoints(30)
         return cls(tuple(rims.tolist()), tuple(np.exp(-(((rims - peak_deg) / spread_deg) ** 2) / 2).tolist()))
 
-    def trace(self, directions: Floats, weights: Floats) -> Paths:
+    def trace(self, directions: Floats, weights: Floats) -> RayPaths:
         """In a circle a ray keeps its angle of incidence, and steps along the wall by a fixed arc until it leaves."""
         half_arc = np.radians(90 - np.array(self.rims_deg, float))[:, None, None]
         direction = directions[:, None]
@@ -114,7 +114,7 @@ class ArcGrooves:
         _, first, kind = np.unique(kinds.ravel(), return_index=True, return_inverse=True)
         shares, counts = np.bincount(kind, share), bounces.ravel()[first]
         cosines = np.bincount(kind, share * np.cos(incidence).ravel()) / np.maximum(shares, 1e-300)
-        return Paths(cosines, lambda flat: float(shares @ (1 - (1 - flat) ** counts)))
+        return RayPaths(cosines, lambda flat: float(shares @ (1 - (1 - flat) ** counts)))
 
 
 Surface = Flat | VGroove | ArcGrooves

@@ -10,7 +10,7 @@ from processing.arrays import Floats
 from processing.errors import InputError
 from processing.properties.flash import screening
 from processing.properties.flash.classic import read_off
-from processing.properties.flash.regression import Regression, Term, correlation_length
+from processing.properties.flash.regression import CurveRegression, FitTerm, correlation_length
 from processing.properties.flash.shot import FlashFit, FlashResult, Pulse, Sample
 
 _SIGNIFICANT = 3.0  # standard errors
@@ -40,9 +40,13 @@ def fit_flash(
     time, signal = _checked(time, signal, start)
     level, scale = float(np.median(signal)), float(np.ptp(signal))
     during = np.sum((time > 0) & (time < pulse.duration))
-    wanted = {Term.START: fit_start, Term.DRIFT: drift is not False, Term.STRAY_LIGHT: during >= 4 and not fit_start}
+    wanted = {
+        FitTerm.START: fit_start,
+        FitTerm.DRIFT: drift is not False,
+        FitTerm.STRAY_LIGHT: during >= 4 and not fit_start,
+    }
     extras = frozenset(term for term in wanted if wanted[term])
-    fit = Regression(time, (signal - level) / scale, np.ones(len(time), bool), sample.aspect, pulse, extras)
+    fit = CurveRegression(time, (signal - level) / scale, np.ones(len(time), bool), sample.aspect, pulse, extras)
     fit, notes = _choose_terms(_screened(fit), drift)
 
     screening.refuse_saturation(fit)
@@ -55,17 +59,17 @@ def fit_flash(
     area = sample.thickness**2
     result = FlashResult(
         diffusivity_m2_s=fit.rate * area,
-        diffusivity_error_m2_s=fit.rate * area * fit.error(Term.RATE),
+        diffusivity_error_m2_s=fit.rate * area * fit.error(FitTerm.RATE),
         loss=fit.loss,
-        loss_error=fit.error(Term.LOSS),
+        loss_error=fit.error(FitTerm.LOSS),
         half_time_s=readings.half_time,
         half_time_diffusivity_m2_s=readings.half_time_rate and readings.half_time_rate * area,
         ratio_diffusivity_m2_s=readings.ratio_rate and readings.ratio_rate * area,
         rise_signal=fit.rise * scale,
-        loss_free_rise_signal=fit.linear[Term.AMPLITUDE] * scale,
-        loss_free_rise_error_signal=fit.error(Term.AMPLITUDE) * scale,
-        baseline_signal=fit.linear[Term.BASELINE] * scale + level,
-        drift_signal_s=fit.linear[Term.DRIFT] * scale if Term.DRIFT in fit.extras else None,
+        loss_free_rise_signal=fit.linear[FitTerm.AMPLITUDE] * scale,
+        loss_free_rise_error_signal=fit.error(FitTerm.AMPLITUDE) * scale,
+        baseline_signal=fit.linear[FitTerm.BASELINE] * scale + level,
+        drift_signal_s=fit.linear[FitTerm.DRIFT] * scale if FitTerm.DRIFT in fit.extras else None,
         start_s=start + fit.start,
         residual_fraction=fit.scatter / abs(fit.rise),
         points=len(time),
@@ -73,7 +77,7 @@ def fit_flash(
         notes=(*notes, *_notes(fit)),
         temperature_degC=temperature_degC,
     )
-    errors = math.copysign(max(fit.error(Term.RATE) * fit.error(Term.AMPLITUDE), 1e-300), fit.rise)
+    errors = math.copysign(max(fit.error(FitTerm.RATE) * fit.error(FitTerm.AMPLITUDE), 1e-300), fit.rise)
     return FlashFit(
         result,
         sample,
@@ -82,7 +86,7 @@ def fit_flash(
         signal,
         fitted=signal - fit.residual * scale,
         left_out=np.where(fit.used, np.nan, signal),
-        correlation=fit.covariance(Term.RATE, Term.AMPLITUDE) / errors,
+        correlation=fit.covariance(FitTerm.RATE, FitTerm.AMPLITUDE) / errors,
     )
 
 
@@ -111,7 +115,7 @@ def _checked(time: ArrayLike, signal: ArrayLike, start: float) -> tuple[Floats, 
     return np.where(np.abs(time) < 1e-9 * after[-1], 0.0, time), signal
 
 
-def _screened(fit: Regression) -> Regression:
+def _screened(fit: CurveRegression) -> CurveRegression:
     """The fit without the spike at the pulse and the stray points. Each pass sees them more clearly than the last."""
     fit = fit.guessed()
     everything = fit.used
@@ -126,14 +130,14 @@ def _screened(fit: Regression) -> Regression:
     return fit
 
 
-def _choose_terms(fit: Regression, drift: bool | None) -> tuple[Regression, list[str]]:
+def _choose_terms(fit: CurveRegression, drift: bool | None) -> tuple[CurveRegression, list[str]]:
     """Each extra term costs precision, so it stays only if the curve shows it."""
-    if Term.STRAY_LIGHT in fit.extras:
-        dark, evidence = _leave_out(fit, Term.STRAY_LIGHT)
+    if FitTerm.STRAY_LIGHT in fit.extras:
+        dark, evidence = _leave_out(fit, FitTerm.STRAY_LIGHT)
         fit = fit if evidence > _SIGNIFICANT and _is_explained(fit) else dark
     if drift is not None:
         return fit, []
-    level, evidence = _leave_out(fit, Term.DRIFT)
+    level, evidence = _leave_out(fit, FitTerm.DRIFT)
     has_baseline = fit.start - fit.time[0] > 0.03 * fit.time[-1]
     if evidence > _SIGNIFICANT and (has_baseline or _is_explained(fit)):
         return fit, []
@@ -141,12 +145,12 @@ def _choose_terms(fit: Regression, drift: bool | None) -> tuple[Regression, list
     if not has_baseline or (evidence > _SUGGESTIVE and abs(change) > 0.01):
         return level, [
             "The baseline is taken as level, but too little was recorded before the pulse to be sure. "
-            f"Fitting a drift would change the diffusivity by {change:+.1%} ± {fit.error(Term.RATE):.1%}."
+            f"Fitting a drift would change the diffusivity by {change:+.1%} ± {fit.error(FitTerm.RATE):.1%}."
         ]
     return level, []
 
 
-def _leave_out(fit: Regression, term: Term) -> tuple[Regression, float]:
+def _leave_out(fit: CurveRegression, term: FitTerm) -> tuple[CurveRegression, float]:
     """The fit without a term, and by how many standard errors it is worse.
 
     The two fits are compared, because a drift can pass for a loss, and its own standard error then says little.
@@ -157,12 +161,12 @@ def _leave_out(fit: Regression, term: Term) -> tuple[Regression, float]:
     return simpler, math.sqrt(max(float(worse @ worse - residual @ residual), 0) / variance)
 
 
-def _is_explained(fit: Regression) -> bool:
+def _is_explained(fit: CurveRegression) -> bool:
     """Whether only noise is left. If not, an extra term may just be soaking up some other fault of the model."""
     return correlation_length(fit.residual[fit.used]) < 3 or fit.scatter < _NEGLIGIBLE * abs(fit.rise)
 
 
-def _notes(fit: Regression) -> list[str]:
+def _notes(fit: CurveRegression) -> list[str]:
     notes = []
     misfit = math.sqrt(max(fit.scatter**2 - 2 * screening.noise(fit.residual[fit.used]) ** 2, 0)) / abs(fit.rise)
     if misfit > _NOTABLE_MISFIT:
@@ -172,6 +176,6 @@ def _notes(fit: Regression) -> list[str]:
         )
     if math.isinf(fit.aspect) and fit.loss > _NOTABLE_SIDE_LOSS:
         notes.append("The losses are large, and a slab has none from its side. Give the sample's diameter.")
-    if Term.STRAY_LIGHT in fit.extras:
+    if FitTerm.STRAY_LIGHT in fit.extras:
         notes.append("The detector sees the pulse itself. That was fitted and taken out.")
     return notes

@@ -28,7 +28,7 @@ _BRIEF = 0.005
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
-class Response:
+class RearFaceResponse:
     """The rise of one sample, as a fraction of the rise that it would settle at without losses."""
 
     def __init__(self, loss: float, aspect: float, latest: float) -> None:
@@ -68,7 +68,7 @@ class Response:
 
 
 def rear_rise(time: Floats, rate: float, loss: float, aspect: float, pulse: Pulse) -> Floats:
-    return Response(loss, aspect, rate * float(time.max())).rise(time, rate, pulse)
+    return RearFaceResponse(loss, aspect, rate * float(time.max())).rise(time, rate, pulse)
 
 
 def flash_rise(time: ArrayLike, sample: Sample, pulse: Pulse, diffusivity: float, loss: float = 0.0) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from processing.arrays import Floats, Mask
-from processing.properties.flash.model import Response, rear_rise
+from processing.properties.flash.model import RearFaceResponse, rear_rise
 from processing.properties.flash.shot import Pulse
 
 _MOST_LOSS = 200.0
@@ -23,7 +23,7 @@ _FOURIER_AT_END = (1e-2, 1e7)
 _MOST_EVALUATIONS = 150
 
 
-class Term(Enum):
+class FitTerm(Enum):
     RATE = auto()  # ln(α/l²)
     LOSS = auto()
     START = auto()
@@ -34,7 +34,7 @@ class Term(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class CurveRegression:
     """A curve, a model, and the point that the search has reached."""
 
     time: Floats
@@ -42,7 +42,7 @@ class Regression:
     used: Mask
     aspect: float
     pulse: Pulse
-    extras: frozenset[Term] = frozenset()  # of START, DRIFT and STRAY_LIGHT
+    extras: frozenset[FitTerm] = frozenset()  # of START, DRIFT and STRAY_LIGHT
     rate: float = 1.0
     loss: float = 0.0
     start: float = 0.0
@@ -53,14 +53,14 @@ class Regression:
         first, last = time[time > 0][0], time[-1]
         rates = np.geomspace(0.1 / last, 0.3 / first, 40)
         starts = np.zeros(len(rates))
-        if Term.START in self.extras:
+        if FitTerm.START in self.extras:
             change = np.abs(signal - np.median(signal[:3]))
             starts += time[np.argmax(change >= change.max() / 2)] - self.pulse.centroid - 0.12 / rates
         background = np.column_stack(list(self._background(time).values()))
         background /= np.maximum(np.abs(background).max(axis=0), 1e-30)
         best = (math.inf, self)
         for loss in (0.02, 0.3, 1.5, 6.0):
-            response = Response(loss, self.aspect, rates[-1] * (last - starts.min()))
+            response = RearFaceResponse(loss, self.aspect, rates[-1] * (last - starts.min()))
             shapes = np.array(
                 [response.rise(time - start, rate, self.pulse) for rate, start in zip(rates, starts, strict=True)]
             )
@@ -78,15 +78,15 @@ class Regression:
                 best = (costs[least], replace(self, rate=float(rates[least]), loss=loss, start=float(starts[least])))
         return best[1]
 
-    def solved(self) -> "Regression":
+    def solved(self) -> "CurveRegression":
         """At the least-squares minimum nearest to here."""
         time_scale = 0.14 / self.rate
         slowest, fastest = (math.log(fourier / self.time[-1]) for fourier in _FOURIER_AT_END)
 
         # The offsets keep each unknown near one, which MINPACK's steps need; the square keeps the loss positive.
-        def moved(point: Floats) -> Regression:
+        def moved(point: Floats) -> CurveRegression:
             rate = math.exp(np.clip(math.log(self.rate) + point[0] - 1, slowest, fastest))
-            start = self.start + (point[2] - 1) * time_scale if Term.START in self.extras else self.start
+            start = self.start + (point[2] - 1) * time_scale if FitTerm.START in self.extras else self.start
             start = float(np.clip(start, -self.time[-1], self.time[-1]))
             loss = min(self._loss_scale * float(point[1] - 1) ** 2, _MOST_LOSS)
             return replace(self, rate=rate, loss=loss, start=start)
@@ -94,7 +94,9 @@ class Regression:
         def residual(point: Floats) -> Floats:
             return moved(point).residual[self.used]
 
-        origin = [1.0, 1 + math.sqrt(max(self.loss / self._loss_scale, 1e-3)), 1.0][: 2 + (Term.START in self.extras)]
+        origin = [1.0, 1 + math.sqrt(max(self.loss / self._loss_scale, 1e-3)), 1.0][
+            : 2 + (FitTerm.START in self.extras)
+        ]
         found = least_squares(
             residual,
             origin,
@@ -115,7 +117,7 @@ class Regression:
         return rear_rise(self.time - self.start, self.rate, self.loss, self.aspect, self.pulse)
 
     @cached_property
-    def linear(self) -> dict[Term, float]:
+    def linear(self) -> dict[FitTerm, float]:
         design = np.column_stack(list(self._columns.values()))[self.used]
         scale = np.maximum(np.abs(design).max(axis=0), 1e-30)
         found = np.linalg.lstsq(design / scale, self.signal[self.used], rcond=1e-10)[0] / scale
@@ -128,7 +130,7 @@ class Regression:
     @property
     def rise(self) -> float:
         """The fitted peak, with its sign."""
-        return self.linear[Term.AMPLITUDE] * float(self.shape.max())
+        return self.linear[FitTerm.AMPLITUDE] * float(self.shape.max())
 
     @property
     def scatter(self) -> float:
@@ -136,10 +138,10 @@ class Regression:
         residual = self.residual[self.used]
         return math.sqrt(residual @ residual / max(len(residual) - 4 - len(self.extras), 1))
 
-    def error(self, term: Term) -> float:
+    def error(self, term: FitTerm) -> float:
         return math.sqrt(self.covariance(term, term))
 
-    def covariance(self, first: Term, second: Term) -> float:
+    def covariance(self, first: FitTerm, second: FitTerm) -> float:
         terms, matrix = self._covariance
         return float(matrix[terms.index(first), terms.index(second)])
 
@@ -149,27 +151,27 @@ class Regression:
         return 1 / max(self.rate * float(self.time[-1]), 1.0)
 
     @cached_property
-    def _columns(self) -> dict[Term, Floats]:
-        return {Term.AMPLITUDE: self.shape} | self._background(self.time)
+    def _columns(self) -> dict[FitTerm, Floats]:
+        return {FitTerm.AMPLITUDE: self.shape} | self._background(self.time)
 
-    def _background(self, time: Floats) -> dict[Term, Floats]:
-        columns = {Term.BASELINE: np.ones(len(time))}
-        if Term.DRIFT in self.extras:
-            columns[Term.DRIFT] = time
-        if Term.STRAY_LIGHT in self.extras:
-            columns[Term.STRAY_LIGHT] = np.interp(time, self.pulse.corners, (0, 1, 1, 0), left=0, right=0)
+    def _background(self, time: Floats) -> dict[FitTerm, Floats]:
+        columns = {FitTerm.BASELINE: np.ones(len(time))}
+        if FitTerm.DRIFT in self.extras:
+            columns[FitTerm.DRIFT] = time
+        if FitTerm.STRAY_LIGHT in self.extras:
+            columns[FitTerm.STRAY_LIGHT] = np.interp(time, self.pulse.corners, (0, 1, 1, 0), left=0, right=0)
         return columns
 
     @cached_property
-    def _covariance(self) -> tuple[list[Term], Floats]:
+    def _covariance(self) -> tuple[list[FitTerm], Floats]:
         step = 1e-5
         nudged = {
-            Term.RATE: (replace(self, rate=self.rate * math.exp(step)), step),
-            Term.LOSS: (replace(self, loss=self.loss + step * self._loss_scale), step * self._loss_scale),
+            FitTerm.RATE: (replace(self, rate=self.rate * math.exp(step)), step),
+            FitTerm.LOSS: (replace(self, loss=self.loss + step * self._loss_scale), step * self._loss_scale),
         }
-        if Term.START in self.extras:
-            nudged[Term.START] = (replace(self, start=self.start + step / self.rate), step / self.rate)
-        amplitude = self.linear[Term.AMPLITUDE]
+        if FitTerm.START in self.extras:
+            nudged[FitTerm.START] = (replace(self, start=self.start + step / self.rate), step / self.rate)
+        amplitude = self.linear[FitTerm.AMPLITUDE]
         columns = {term: amplitude * (other.shape - self.shape) / size for term, (other, size) in nudged.items()}
         columns |= self._columns
         jacobian = np.column_stack(list(columns.values()))[self.used]

@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from processing.arrays import Floats, Mask
 from processing.errors import InputError
 from processing.properties.flash.model import rear_rise
-from processing.properties.flash.regression import Regression, Term
+from processing.properties.flash.regression import CurveRegression, FitTerm
 
 FEWEST_POINTS = 15
 _MOST_RESIDUAL = 0.05
@@ -24,12 +24,12 @@ def noise(residual: Floats) -> float:
     return float(np.quantile(np.abs(np.diff(residual)), 0.75)) / 1.627
 
 
-def _code(fit: Regression) -> float:
+def _code(fit: CurveRegression) -> float:
     """The converter's step, or next to nothing if the signal shows none."""
     return float(np.diff(np.unique(fit.signal)).min())
 
 
-def early_spike(fit: Regression) -> Mask:
+def early_spike(fit: CurveRegression) -> Mask:
     """Where the detector shows the pulse itself and recovers from it. No heat can have reached the rear by then."""
     early = (fit.time >= 0) & (np.maximum.accumulate(fit.shape) < 0.05 * fit.shape.max())
     if early.sum() < 2:
@@ -45,7 +45,7 @@ def early_spike(fit: Regression) -> Mask:
     return np.asarray(early & (fit.time <= 2.5 * fit.time[early][last]))  # Its tail goes on under the noise.
 
 
-def outliers(fit: Regression) -> Mask:
+def outliers(fit: CurveRegression) -> Mask:
     """Points that stand far from their neighbours. A misfit, which is smooth, is never trimmed away."""
     residual = fit.residual[fit.used]
     excess = np.abs(residual - median_filter(residual, 9, mode="mirror"))
@@ -55,7 +55,7 @@ def outliers(fit: Regression) -> Mask:
     return found
 
 
-def refuse_saturation(fit: Regression) -> None:
+def refuse_saturation(fit: CurveRegression) -> None:
     """A limited amplifier loses its noise near the top, and a limited converter repeats its last code."""
     sign = math.copysign(1, fit.rise)
     residual, code = fit.residual[fit.used], _code(fit)
@@ -73,7 +73,7 @@ def refuse_saturation(fit: Regression) -> None:
             raise InputError(_SATURATED.format(f"{ceiling.sum()} points stop at its limit"))
 
 
-def refuse_misfit(fit: Regression) -> None:
+def refuse_misfit(fit: CurveRegression) -> None:
     if not fit.scatter <= _MOST_RESIDUAL * abs(fit.rise):
         share = f"{fit.scatter / abs(fit.rise):.1%} of" if fit.scatter < abs(fit.rise) else "more than"
         raise InputError(
@@ -82,7 +82,7 @@ def refuse_misfit(fit: Regression) -> None:
         )
 
 
-def refuse_short(fit: Regression) -> None:
+def refuse_short(fit: CurveRegression) -> None:
     later = np.geomspace(fit.time[-1], fit.time[-1] + fit.pulse.duration + abs(fit.start) + 2 / fit.rate, 200)
     to_come = rear_rise(later - fit.start, fit.rate, fit.loss, fit.aspect, fit.pulse).max()
     if fit.shape.max() < _LEAST_OF_PEAK * to_come:
@@ -92,26 +92,26 @@ def refuse_short(fit: Regression) -> None:
         )
 
 
-def refuse_vague(fit: Regression) -> None:
+def refuse_vague(fit: CurveRegression) -> None:
     climb = np.maximum.accumulate(fit.shape) / fit.shape.max()
     on_rise = int(np.sum(fit.used & (climb > 0.1) & (climb < 0.9)))
     if on_rise < _FEWEST_ON_RISE:
         raise InputError(
             f"The rise is too short to tell: {on_rise} points lie on it. Sample faster, or use a thicker sample."
         )
-    if not fit.error(Term.RATE) <= _MOST_ERROR:
+    if not fit.error(FitTerm.RATE) <= _MOST_ERROR:
         raise InputError(
             "The curve is too short or too noisy to tell: it leaves the diffusivity uncertain by over 5%. "
             "Record more points, or use a shorter pulse or a thicker sample."
         )
 
 
-def check_start(fit: Regression) -> list[str]:
+def check_start(fit: CurveRegression) -> list[str]:
     """A wrong time zero can fit within 5% and still give a wrong diffusivity, so the curve gets a say."""
-    free = replace(fit, extras=fit.extras | {Term.START})
+    free = replace(fit, extras=fit.extras | {FitTerm.START})
     free = (free.guessed() if fit.scatter > _MOST_RESIDUAL * abs(fit.rise) else free).solved()
     change = free.rate / fit.rate - 1
-    clear = abs(free.start) > 4 * free.error(Term.START) and free.scatter < _MOST_RESIDUAL * abs(free.rise)
+    clear = abs(free.start) > 4 * free.error(FitTerm.START) and free.scatter < _MOST_RESIDUAL * abs(free.rise)
     if not clear or abs(change) < 0.02:
         return []
     finding = (

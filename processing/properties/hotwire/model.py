@@ -18,7 +18,7 @@ from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.errors import InputError
 from processing.properties.hotwire.rig import Rig, Strand
 
-HOTTEST = 3000.0  # K of rise
+_LARGEST_RISE = 3000.0  # K; it bounds the searches, and is twice what a reading may have
 _ORDER = 32
 # Heat reaches no further along a fibre than this many decay lengths, so the rest needs no nodes.
 _REACH = 8.0
@@ -26,7 +26,7 @@ _STEEPEST = 80.0  # decay lengths in one part
 _OUT_OF_RANGE = "The wire and fibre cannot be solved at this power and rise. Check both, and the rig's units."
 
 
-class _Part(NamedTuple):
+class _StrandSegment(NamedTuple):
     """A length that starts at the junction, and ends either at ambient or with no heat crossing."""
 
     strand: Strand
@@ -38,15 +38,15 @@ class _Part(NamedTuple):
     heating_slope: float = 0.0  # W/m³/K
 
 
-class Flow(NamedTuple):
+class SegmentSolution(NamedTuple):
     heat: float  # W from the junction into the part
     mean: float  # K of rise
 
 
-Solver = Callable[[_Part, float], Flow]
+Solver = Callable[[_StrandSegment, float], SegmentSolution]
 
 
-def nonlinear(part: _Part, junction: float) -> Flow:
+def nonlinear(part: _StrandSegment, junction: float) -> SegmentSolution:
     """Newton's method on Chebyshev nodes."""
     first, second, weights = _chebyshev()
     radiation = 2 * part.emissivity * STEFAN_BOLTZMANN / part.strand.radius
@@ -66,43 +66,43 @@ def nonlinear(part: _Part, junction: float) -> Flow:
         else:
             jacobian[-1, -1], error[-1] = 1.0, rise[-1]
         step = np.linalg.solve(jacobian, error)
-        rise = np.clip(rise - step, -part.ambient / 2, 10 * HOTTEST)
+        rise = np.clip(rise - step, -part.ambient / 2, 10 * _LARGEST_RISE)
         if np.abs(step).max() <= 1e-7 * np.abs(rise).max() + 1e-15:
             break
     else:
         raise InputError(_OUT_OF_RANGE)
     heat = -part.strand.conductivity * part.strand.section * float(first[0] @ rise) / length
-    return Flow(heat, float(weights @ rise) * length / part.length)
+    return SegmentSolution(heat, float(weights @ rise) * length / part.length)
 
 
-def closed_form(part: _Part, junction: float) -> Flow:
+def closed_form(part: _StrandSegment, junction: float) -> SegmentSolution:
     """The paper's: radiation is h·θ, with h at the part's mean temperature, and the heating is uniform."""
     conductance = part.strand.conductivity * part.strand.section / part.length
 
-    def flow(mean: float) -> Flow:
+    def flow(mean: float) -> SegmentSolution:
         kelvin = part.ambient + mean
         h = part.emissivity * STEFAN_BOLTZMANN * (kelvin**2 + part.ambient**2) * (kelvin + part.ambient)
         z = max(part.length * math.sqrt(2 * h / part.strand.radius / part.strand.conductivity), 1e-3)
         if part.insulated:
-            return Flow(conductance * junction * z * math.tanh(z), junction * math.tanh(z) / z)
+            return SegmentSolution(conductance * junction * z * math.tanh(z), junction * math.tanh(z) / z)
         source = (part.heating + part.heating_slope * mean) * part.length**2 / part.strand.conductivity
         half = math.tanh(z / 2) / z
-        return Flow(
+        return SegmentSolution(
             conductance * (junction * z / math.tanh(z) - source * half),
             junction * half + source * (1 - 2 * half) / z**2,
         )
 
-    return flow(root(lambda mean: flow(mean).mean - mean, -part.ambient / 2, 10 * HOTTEST))
+    return flow(root(lambda mean: flow(mean).mean - mean, -part.ambient / 2, 10 * _LARGEST_RISE))
 
 
 @dataclass(frozen=True)
-class State:
+class WireSolution:
     mean_rise: float  # of the wire
     junction_rise: float
     heat: float  # W into the fibre
 
 
-def wire_state(rig: Rig, power: float, mean_rise: float, solver: Solver = nonlinear) -> State:
+def wire_state(rig: Rig, power: float, mean_rise: float, solver: Solver = nonlinear) -> WireSolution:
     """What a wire's own readings say about its junction, whatever hangs on it."""
 
     def excess(junction: float) -> float:
@@ -111,7 +111,7 @@ def wire_state(rig: Rig, power: float, mean_rise: float, solver: Solver = nonlin
     if excess(0.0) >= 0:  # Even a junction held at ambient would leave the wire warmer than it is.
         return _wire(rig, power, mean_rise, 0.0, solver)
     highest = 2.5 * mean_rise
-    while excess(highest) < 0 and highest < HOTTEST:
+    while excess(highest) < 0 and highest < _LARGEST_RISE:
         highest *= 2
     return _wire(rig, power, mean_rise, root(excess, 0.0, highest), solver)
 
@@ -127,20 +127,21 @@ def current_to_hold(rig: Rig, power: float, mean_rise: float, junction_rise: flo
 
 def fibre_heat(rig: Rig, emissivity: float, junction_rise: float, solver: Solver = nonlinear) -> float:
     return solver(
-        _Part(rig.fibre, rig.fibre.length / 2, emissivity, rig.ambient_degC + ZERO_CELSIUS, True), junction_rise
+        _StrandSegment(rig.fibre, rig.fibre.length / 2, emissivity, rig.ambient_degC + ZERO_CELSIUS, True),
+        junction_rise,
     ).heat
 
 
-def steady_state(rig: Rig, power: float, emissivity: float, solver: Solver = nonlinear) -> State:
+def steady_state(rig: Rig, power: float, emissivity: float, solver: Solver = nonlinear) -> WireSolution:
     """The rig at this power in each wire, with a fibre of this emissivity. With zero it is as if there were none."""
     wire = rig.wire
     without_radiation = power * wire.length / (wire.conductivity * wire.section) / 4
 
-    def balanced(mean_rise: float) -> State:
+    def balanced(mean_rise: float) -> WireSolution:
         def surplus(junction: float) -> float:
             return _wire(rig, power, mean_rise, junction, solver).heat - fibre_heat(rig, emissivity, junction, solver)
 
-        return _wire(rig, power, mean_rise, root(surplus, 0.0, min(without_radiation, HOTTEST)), solver)
+        return _wire(rig, power, mean_rise, root(surplus, 0.0, min(without_radiation, _LARGEST_RISE)), solver)
 
     if not wire.local_heating:
         return _resolved(rig, emissivity, balanced(0.0))
@@ -164,7 +165,7 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
         raise InputError(_OUT_OF_RANGE) from None
 
 
-def _resolved(rig: Rig, fibre_emissivity: float, state: State) -> State:
+def _resolved(rig: Rig, fibre_emissivity: float, state: WireSolution) -> WireSolution:
     """Refuses a profile that is too steep for the nodes, as on a very long or very hot wire."""
     ambient = rig.ambient_degC + ZERO_CELSIUS
     hottest = ambient + max(state.junction_rise, state.mean_rise)
@@ -180,7 +181,7 @@ def _decay(strand: Strand, emissivity: float, kelvin: float) -> float:
     return math.sqrt(8 * emissivity * STEFAN_BOLTZMANN * kelvin**3 / (strand.radius * strand.conductivity))
 
 
-def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Solver) -> State:
+def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Solver) -> WireSolution:
     """The wire with its junction held at this rise. `mean_rise` only shares out the power under local heating."""
     wire, ambient = rig.wire, rig.ambient_degC
     heating, slope = power / (wire.section * wire.length), 0.0
@@ -190,11 +191,12 @@ def _wire(rig: Rig, power: float, mean_rise: float, junction: float, solver: Sol
     shares = (wire.junction, 1 - wire.junction)
     flows = {
         share: solver(
-            _Part(wire, share * wire.length, wire.emissivity, ambient + ZERO_CELSIUS, False, heating, slope), junction
+            _StrandSegment(wire, share * wire.length, wire.emissivity, ambient + ZERO_CELSIUS, False, heating, slope),
+            junction,
         )
         for share in set(shares)
     }
-    return State(
+    return WireSolution(
         sum(share * flows[share].mean for share in shares), junction, -sum(flows[share].heat for share in shares)
     )
 

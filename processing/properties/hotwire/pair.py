@@ -86,6 +86,6 @@ def _rise(rig: Rig, reading: Reading) -> float:
     return rig.wire.mean_degC(reading.resistance) - rig.ambient_degC
 
 
-def _state(rig: Rig, reading: Reading) -> model.State:
+def _state(rig: Rig, reading: Reading) -> model.WireSolution:
     check_reading(reading.power, _rise(rig, reading))
     return model.wire_state(rig, reading.power, _rise(rig, reading))

@@ -40,10 +40,10 @@ def demo(
 
         from hardware_profiles.examples import example_bench
         from hardware_profiles.loading import parse_bench
-        from heatload.service.inputs import Instruments
+        from heatload.service.inputs import InstrumentInputs
         from heatload.service.serve import serve
 
         text = example_bench(example).decode()
         text = text.partition("[mqtt]")[0] if no_broker else text.replace(f":{_BROKER_PORT}", f":{port}")
         bench = parse_bench(text, f"{example}.toml", default_name=example)
-        serve(bench, Instruments(bench, simulate=True), service)
+        serve(bench, InstrumentInputs(bench, simulate=True), service)

@@ -36,7 +36,7 @@ def replay(
     from daq.recording.store import file_of
     from daq.replay import ReplayClock
     from hardware_profiles.loading import load_bench
-    from heatload.service.replay import Replayed
+    from heatload.service.replay import ReplayInputs
     from heatload.service.serve import serve
     from processing.estimators.interface import Method
 
@@ -61,4 +61,4 @@ def replay(
     if places := " or ".join(_OUTPUTS[key] for key in withheld):
         tell(f"Nothing goes to {places}, where a replay would pass for the live bench. Give --publish to send it.")
     played = record.bench.model_copy(update={"tiles": tiles} | dict.fromkeys(withheld))
-    serve(played, Replayed(record, clock), service)
+    serve(played, ReplayInputs(record, clock), service)

@@ -28,10 +28,10 @@ def run(
     file = BenchFile(bench, partial(_load, simulate=simulate))
     loaded = file.read()
 
-    from heatload.service.inputs import Instruments
+    from heatload.service.inputs import InstrumentInputs
     from heatload.service.serve import serve
 
-    serve(loaded, Instruments(loaded, simulate=simulate), service, file)
+    serve(loaded, InstrumentInputs(loaded, simulate=simulate), service, file)
 
 
 def _load(path: Path, *, simulate: bool) -> "Bench":

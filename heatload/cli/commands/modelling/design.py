@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heatload.cli.commands.modelling.findings import cautions, duration_in_words, figures_of
-from heatload.cli.options.loads import BenchFile, Exposure, TileName, one_tile, with_exposure
+from heatload.cli.commands.modelling.figures import cautions, duration_in_words, figures_of
+from heatload.cli.options.loads import BenchFile, LoadOptions, TileName, one_tile, with_load_options
 from heatload.cli.options.quantities import quantity
 from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 from processing.errors import InputError
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from processing.tile import Tile
 
 
-@with_exposure
+@with_load_options
 def design(
     bench: BenchFile,
     tile: TileName = None,
@@ -29,7 +29,7 @@ def design(
     as_json: AsJson = False,
     plot: Plot = None,
     *,
-    exposure: Exposure,
+    options: LoadOptions,
 ) -> None:
     """Each method's error and response for an expected load, and the best r and depths, or a plate's resolution."""
     from rich.console import Console
@@ -41,26 +41,26 @@ def design(
 
     loaded = load_bench(bench)
     name = one_tile(loaded, tile)
-    exposure.check(loaded, [name])
+    options.check(loaded, [name])
     if name in loaded.plates:
         from heatload.cli.commands.modelling.plate_design import report_on_plate
 
         if shallowest:
             raise InputError("The best depths are sought only for a tile. Leave out --shallowest.")
-        report_on_plate(loaded, name, exposure, as_json, plot)
+        report_on_plate(loaded, name, options, as_json, plot)
         return
-    spec, interval = loaded.tiles[name], exposure.interval_for(loaded, name)
+    spec, interval = loaded.tiles[name], options.interval_for(loaded, name)
     with Console(file=sys.stderr).status("Simulating") as status:
         result = designing.design(
             spec.build(),
-            exposure.load,
+            options.load,
             interval,
             settings=spec.settings(Method.KALMAN),
             shallowest_m=quantity("--shallowest", shallowest, "m", "0.5 mm") if shallowest else None,
-            initial_degC=exposure.initial_degC,
-            incident=exposure.incident,
-            cooling_W_m2_K=exposure.cooling,
-            ambient_degC=exposure.ambient_degC,
+            initial_degC=options.initial_degC,
+            incident=options.incident,
+            cooling_W_m2_K=options.cooling,
+            ambient_degC=options.ambient_degC,
             progress=status.update,
         )
     tell(*cautions(loaded, name, result.simulation))

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from hardware_profiles.schema.bench import Bench
-from heatload.cli.commands.modelling.findings import cautions, duration_in_words, figures_of
-from heatload.cli.options.loads import Exposure
+from heatload.cli.commands.modelling.figures import cautions, duration_in_words, figures_of
+from heatload.cli.options.loads import LoadOptions
 from heatload.cli.terminal import print_json, print_rows, tell
 from heatload.plots.models import plot_design
 from processing.estimators.interface import Method
@@ -15,11 +15,11 @@ from processing.plates.beam import in_millimetres, resolution_in_words
 _HALF_MAXIMUM = math.sqrt(8 * math.log(2))  # a Gaussian's full width there, in standard deviations
 
 
-def report_on_plate(bench: Bench, name: str, exposure: Exposure, as_json: bool, plot: Path | None) -> None:
-    spec, interval = bench.plates[name], exposure.interval_for(bench, name)
-    plate, spot = spec.build(), exposure.spot_on(bench, name)
+def report_on_plate(bench: Bench, name: str, options: LoadOptions, as_json: bool, plot: Path | None) -> None:
+    spec, interval = bench.plates[name], options.interval_for(bench, name)
+    plate, spot = spec.build(), options.spot_on(bench, name)
     settings = spec.settings(Method.KALMAN)
-    result = design_plate(plate, exposure.load, spot, interval, settings, exposure.initial_degC, exposure.ambient_degC)
+    result = design_plate(plate, options.load, spot, interval, settings, options.initial_degC, options.ambient_degC)
     site = int(result.simulation.heat_flux_W_m2[:, :-1].max(axis=0).argmax())
     hottest = result.simulation.at(site)
     tell(*cautions(bench, name, hottest))

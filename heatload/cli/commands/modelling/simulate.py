@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from heatload.cli.commands.modelling.findings import cautions, figures_of
-from heatload.cli.options.loads import BenchFile, Exposure, one_tile, with_exposure
+from heatload.cli.commands.modelling.figures import cautions, figures_of
+from heatload.cli.options.loads import BenchFile, LoadOptions, one_tile, with_load_options
 from heatload.cli.options.quantities import seconds
 from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, printable, tell
 from processing.errors import InputError
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 2_000_000  # summed over the tiles
 
 
-@with_exposure
+@with_load_options
 def simulate(
     bench: BenchFile,
     output: Annotated[Path, typer.Option(help="The log to write.", metavar="LOG.csv")],
@@ -34,7 +34,7 @@ def simulate(
     as_json: AsJson = False,
     plot: Plot = None,
     *,
-    exposure: Exposure,
+    options: LoadOptions,
 ) -> None:
     """Write the log that a given load would give, and the truth behind it."""
     import numpy as np
@@ -45,16 +45,16 @@ def simulate(
 
     loaded = load_bench(bench)
     names = [one_tile(loaded, tile)] if tile or not loaded.tiles else list(loaded.bodies)
-    exposure.check(loaded, names)
+    options.check(loaded, names)
     tiles = len(loaded.tiles_of(names))
     truth = truth or output.parent / f"{output.stem}.truth.csv"
     if truth.resolve() == output.resolve():
         raise InputError("--output and --truth are the same file. Give each its own.")
 
-    first, last = exposure.load.time_s[[0, -1]].tolist()
-    begin = first if exposure.file else min(first, 0.0)
-    end = seconds("--until", until) or (last if exposure.file else last + 0.7 * (last - first))
-    interval = exposure.interval_for(loaded, names[0])
+    first, last = options.load.time_s[[0, -1]].tolist()
+    begin = first if options.file else min(first, 0.0)
+    end = seconds("--until", until) or (last if options.file else last + 0.7 * (last - first))
+    interval = options.interval_for(loaded, names[0])
     if not 1 <= (end - begin) / interval <= _MOST_ROWS / tiles:
         raise InputError(
             f"From {begin:g} s to {end:g} s at {1 / interval:g} Hz is not between 2 and "
@@ -62,12 +62,12 @@ def simulate(
         )
     time = (begin + interval * np.arange(int((end - begin) / interval + 1e-6) + 1)).round(12)
 
-    inputs = [bench, *([exposure.file] if exposure.file else [])]
+    inputs = [bench, *([options.file] if options.file else [])]
     with replacing(output, inputs) as log_file, replacing(truth, inputs) as truth_file:
         results: dict[str, Simulation] = {}
         for index, name in enumerate(names):
-            results |= _simulated(loaded, name, exposure, time, seed * len(names) + index if noise else None)
-        _write(log_file, time, _log_columns(loaded, results, exposure.ambient_degC))
+            results |= _simulated(loaded, name, options, time, seed * len(names) + index if noise else None)
+        _write(log_file, time, _log_columns(loaded, results, options.ambient_degC))
         _write(truth_file, time, _truth_columns(loaded, results))
         if plot:
             plot_simulation(plot, names[0], loaded.tiles[names[0]].channels, results[names[0]])
@@ -93,14 +93,14 @@ def simulate(
 
 
 def _simulated(
-    bench: "Bench", name: str, exposure: Exposure, time: "Floats", seed: int | None
+    bench: "Bench", name: str, options: LoadOptions, time: "Floats", seed: int | None
 ) -> dict[str, "Simulation"]:
     """A tile's results, or those of each tile of a plate."""
     from processing.conduction import plate_simulation, simulation
 
-    load, initial, ambient = exposure.load, exposure.initial_degC, exposure.ambient_degC
+    load, initial, ambient = options.load, options.initial_degC, options.ambient_degC
     if plate := bench.plates.get(name):
-        spot = exposure.spot_on(bench, name)
+        spot = options.spot_on(bench, name)
         whole = plate_simulation.simulate_plate(
             plate.build(), load, time, initial, spot=spot, seed=seed, ambient_degC=ambient
         )
@@ -110,8 +110,8 @@ def _simulated(
         load,
         time,
         initial_degC=initial,
-        incident=exposure.incident,
-        cooling_W_m2_K=exposure.cooling,
+        incident=options.incident,
+        cooling_W_m2_K=options.cooling,
         ambient_degC=ambient,
         seed=seed,
     )

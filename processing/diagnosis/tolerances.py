@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from processing.arrays import Floats
 from processing.conduction.scales import diffusion_time
-from processing.diagnosis.prediction import DEPTH, GAIN, LAG, Prediction, Whole, by_sensor
+from processing.diagnosis.prediction import DEPTH, GAIN, LAG, SensorPrediction, TileEntry, by_sensor
 from processing.diagnosis.readings import means
 from processing.tile import Cooled, Tile
 
@@ -41,10 +41,10 @@ def response_times(tile: Tile, degC: float) -> Floats:
     return np.array([diffusion_time(tile.layers, depth, degC) for depth in depths])
 
 
-def tolerances(prediction: Prediction, interval: float) -> Floats:
+def tolerances(prediction: SensorPrediction, interval: float) -> Floats:
     """For each entry of a deviation from the description; zero for one that this tile does not have."""
     tile, sensors = prediction.tile, prediction.tile.sensors
-    widths = np.zeros(3 * len(sensors) + len(Whole))
+    widths = np.zeros(3 * len(sensors) + len(TileEntry))
     lag = math.hypot(_LAG_SHARE * response_times(tile, float(prediction.readings.degC.mean())).min(), _SKEW * interval)
     for index, sensor in enumerate(sensors):
         own = by_sensor(widths)[:, index]
@@ -52,19 +52,21 @@ def tolerances(prediction: Prediction, interval: float) -> Floats:
         own[LAG] = max(math.hypot(lag, _COEFFICIENT * sensor.time_constant), sensor.time_constant_tolerance / 2)
         own[GAIN] = _GAIN
     stated = math.hypot(tile.conductivity_tolerance, tile.specific_heat_tolerance) / 2
-    widths[[Whole.DIFFUSIVITY, Whole.TREND]] = max(_DIFFUSIVITY, stated)
+    widths[[TileEntry.DIFFUSIVITY, TileEntry.TREND]] = max(_DIFFUSIVITY, stated)
     if not (tile.is_solid or isinstance(tile.back, Cooled)):
-        widths[Whole.THICKNESS] = _THICKNESS
-        widths[Whole.COOLING] = math.hypot(_INSULATION, _COEFFICIENT * prediction.cooling * (1 - prediction.cooling))
-    widths[Whole.CONTACT] = _COEFFICIENT * any(layer.contact for layer in tile.layers)
-    widths[Whole.SIDE] = _COEFFICIENT * bool(tile.side)
+        widths[TileEntry.THICKNESS] = _THICKNESS
+        widths[TileEntry.COOLING] = math.hypot(
+            _INSULATION, _COEFFICIENT * prediction.cooling * (1 - prediction.cooling)
+        )
+    widths[TileEntry.CONTACT] = _COEFFICIENT * any(layer.contact for layer in tile.layers)
+    widths[TileEntry.SIDE] = _COEFFICIENT * bool(tile.side)
     return widths
 
 
-class Scatter:
+class ResidualCovariance:
     """The covariance in time of a sensor's residuals, whatever the tile's description. `residuals` show the noise."""
 
-    def __init__(self, prediction: Prediction, residuals: Floats) -> None:
+    def __init__(self, prediction: SensorPrediction, residuals: Floats) -> None:
         tile, readings = prediction.tile, prediction.readings
         time, degC = readings.time - readings.time[0], readings.degC
         # Means of several rows show the noise that an instrument's filter hides from neighbouring rows.
