@@ -1,5 +1,6 @@
 """The `heatload` command."""
 
+import atexit
 import gc
 import io
 import os
@@ -54,6 +55,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # At the default threshold, a fifth of the start-up goes into collecting what the imports have just made.
     gc.set_threshold(100_000)
+    # And a quarter of a short run would go into collecting it all at the end, which the system does at once.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows pipe's code page may lack "²" or a user's letters.
             stream.reconfigure(errors="backslashreplace")
