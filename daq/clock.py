@@ -3,6 +3,10 @@
 import math
 import sys
 import time
+from datetime import UTC, datetime
+
+# s. A longer pause between ticks is the service's own, and the data of that time is still on its way.
+_LONGEST_TICK = 0.5
 
 
 def _elapsed() -> float:
@@ -36,3 +40,22 @@ class CorrectedClock(Clock):
 
     def step(self, seconds: float) -> None:
         self.correction, self.corrected_at = self.correction + seconds, self.steady.now()
+
+
+def utc(seconds: float) -> str:
+    """A Unix time as ISO 8601 text."""
+    try:
+        return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    except (OverflowError, OSError, TypeError, ValueError):  # as when it comes from a damaged recording
+        return "an unknown time"
+
+
+class TickTimer:
+    """The time between ticks that counts as a wait for data. The time is passed in."""
+
+    def __init__(self) -> None:
+        self._last: float | None = None
+
+    def elapsed(self, now: float) -> float:
+        last, self._last = self._last, now
+        return 0.0 if last is None else min(now - last, _LONGEST_TICK)

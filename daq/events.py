@@ -19,6 +19,9 @@ class EventKind(StrEnum):
     AUDIT = "audit"  # somebody acknowledged, marked, noted or changed something
 
 
+SHOT_EVENTS = (EventKind.SHOT_STARTED, EventKind.SHOT, EventKind.SHOT_UPDATED)
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     kind: EventKind

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
 from daq.alarms.watch import Watch
+from daq.clock import TickTimer
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
 from daq.live.feed import Item
@@ -12,8 +13,6 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
 _INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
-# A longer pause between ticks is the service's own, and the data of that time is still on its way.
-_LONGEST_TICK = 0.5
 
 
 class Alarms:
@@ -25,7 +24,7 @@ class Alarms:
         self._built_in: dict[str, Annunciator] = {}
         self._problems: set[str] = set()  # the built-in alarms whose cause is present
         self._lost: dict[str, tuple[float, str]] = {}  # since when, and why
-        self._now: float | None = None
+        self._ticks = TickTimer()
         self.change(bench)
         for alarm in saved:
             if alarm.name in self._watches:
@@ -61,7 +60,7 @@ class Alarms:
             watch.observe(item)
 
     def tick(self, now: float) -> None:
-        elapsed, self._now = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK), now
+        elapsed = self._ticks.elapsed(now)
         for watch in self._watches.values():
             watch.tick(now, elapsed)
         for name, (since, why) in self._lost.items():
@@ -72,7 +71,7 @@ class Alarms:
 
     def step_clock(self, seconds: float) -> None:
         """So that no delay or hold that is running ends early or late."""
-        self._now = None
+        self._ticks = TickTimer()
         self._lost = {name: (since + seconds, why) for name, (since, why) in self._lost.items()}
         for watch in self._watches.values():
             watch.step_clock(seconds)

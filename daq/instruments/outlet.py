@@ -24,6 +24,8 @@ _NO_TIMES = np.empty(0)
 
 
 class Outlet:
+    """A driver has one as its `outlet`, which is the name that drivers in other packages know."""
+
     def __init__(self, wiring: Wiring, deliver: Callable[[Block], None]) -> None:
         inputs = wiring.inputs
         self._name, self._interval, self._deliver = wiring.name, wiring.interval, deliver

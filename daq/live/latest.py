@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daq.events import Event, EventKind
-from daq.pipeline.alignment import select_tiles
 from daq.pipeline.findings import ChannelFinding, findings_of
+from daq.pipeline.selection import select_tiles
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats, Mask
 from processing.blocks import Block, Estimate

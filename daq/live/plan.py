@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daq.live import comparing
 from daq.pipeline.pipeline import Pipeline, Source
-from daq.shots.keeper import times_to_check
+from daq.shots.measuring.cross_check import times_to_check
 from hardware_profiles.schema.bench import Bench
 from processing.estimators.interface import Method
 
@@ -28,7 +28,6 @@ class ChangePlan:
 def plan_change(old: Bench, settled: Bench, earlier: Pipeline, bench: Bench, sources: Sequence[Source]) -> ChangePlan:
     """It takes long, so it is for a thread. Raises InputError. `settled` is `old` with its learnt offsets stated."""
     pipeline = Pipeline(bench, sources, Method.KALMAN, earlier)
-    pipeline.warm_up()
     instruments = comparing.rewired_instruments(old, bench)
     channels = {name for name, spec in old.channels.items() if spec != bench.channels.get(name)}
     channels |= {name for each in instruments for name in old.channels_of(each)}

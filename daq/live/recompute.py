@@ -11,8 +11,8 @@ from daq.recording.reading.reader import Recording
 from daq.recording.run import Run, with_whole_record_default
 from daq.recording.writing.offline import record_offline, scratch_bench
 from daq.recording.writing.recorder import Recorder
-from daq.shots.keeper import figures_of
-from daq.shots.measuring.cross_check import cross_check, plan
+from daq.shots.measuring.beam_shape import figures_of
+from daq.shots.measuring.cross_check import cross_check, planned_check
 from daq.shots.measuring.figures import Span
 from daq.shots.shot import BEAM_FIGURES, Shot
 from daq.shots.timing import crossing_time, model_of
@@ -71,7 +71,7 @@ def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str,
     trigger = bench.shots.trigger
     trigger_interval = sum(each.interval for each in run.sources if trigger and trigger.channel in each.channels)
     interval = max(pipeline.intervals.values())
-    settling = max((planned[1] for name in hit.tiles if (planned := plan(bench, name))), default=0.0)
+    settling = max((planned[1] for name in hit.tiles if (planned := planned_check(bench, name))), default=0.0)
     start = min(each.start for each in originals.values())
     end = (
         max(each.end or each.start for each in originals.values()) + settling + 2 * max(delays.values()) + 6 * interval

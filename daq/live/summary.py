@@ -1,4 +1,4 @@
-"""Boils series down to one row each per interval, so that no pulse falls between two messages. No I/O."""
+"""Reduces series to one row each per interval, so that no pulse falls between two messages. No I/O."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from processing.quality import STALE, Quality, describe
 
 Table = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
 
-_START_GRACE_S = 5.0  # for instruments to connect, before silence counts as stale
+_CONNECT_TIMEOUT_S = 5.0  # for instruments to connect, before silence counts as stale
 _STALE_REPEAT_S = 1.0
 _STALE_CODE = 256
 _WORDS = np.array([*map(describe, range(256)), STALE], object)
@@ -61,7 +61,7 @@ class Summary:
         self._sent, self._sent_at, self._sent_code = np.full(count, np.nan), np.zeros(count), np.full(count, -1)
 
     def start(self, now: float) -> None:
-        self._heard[:] = now + _START_GRACE_S
+        self._heard[:] = now + _CONNECT_TIMEOUT_S
 
     def add(self, names: tuple[str, ...], time: Floats, fields: Mapping[str, Floats], quality: Flags) -> None:
         """Costs next to nothing; `fold` does the work. Arrays are (rows, names)."""
@@ -88,7 +88,7 @@ class Summary:
     def take(self, now: float, *, everything: bool = False) -> Table:
         """The rows that are due. A value is never repeated: a series with nothing new is left out until it is stale."""
         # The clock may have been set back.
-        np.minimum(self._heard, now + _START_GRACE_S, out=self._heard)
+        np.minimum(self._heard, now + _CONNECT_TIMEOUT_S, out=self._heard)
         np.minimum(self._sent_at, now, out=self._sent_at)
         is_silent = now - self._heard > self._stale_after
         is_late = now - self._time > self._stale_after

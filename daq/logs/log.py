@@ -64,7 +64,7 @@ class Log:
     about: dict[str, str] = field(default_factory=dict)  # how it was read
     notices: list[str] = field(default_factory=list)  # what was assumed or left out
     left_out: LeftOut = field(default_factory=LeftOut)
-    open_spells: dict[int, Rows] = field(default_factory=dict)  # by column, the rows where each starts and ends
+    open_ranges: dict[int, Rows] = field(default_factory=dict)  # by column, the rows where each starts and ends
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -107,7 +107,7 @@ class Log:
             around = np.arange(max(start - _MARGIN - 1, 0), min(end + _MARGIN, self.rows))
             values = self.take(around)[:, chosen]
             for place, column in enumerate(chosen):
-                if len(edges := self.open_spells.get(column, ())):
+                if len(edges := self.open_ranges.get(column, ())):
                     values[np.searchsorted(edges, around, "right") % 2 == 1, place] = np.inf
             _flag_open(values, units)
             quality = np.where(np.isinf(values), Quality.OPEN, np.isnan(values) * Quality.MISSING).astype(np.uint8)

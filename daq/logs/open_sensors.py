@@ -22,7 +22,7 @@ _CELLS_AT_ONCE = 2**20
 
 def flag_open_marks(log: Log, units: Mapping[int, str], *, are_sensors: bool = False) -> list[str]:
     """Looks at these columns of temperatures once, and gives a notice for each that has such marks."""
-    columns = [column for column in units if column not in log.open_spells]
+    columns = [column for column in units if column not in log.open_ranges]
     scales = np.array([TEMPERATURES[units[column]][0] for column in columns])
     leaps: dict[int, list[int]] = {column: [] for column in columns}
     levels: dict[int, set[float]] = {column: set() for column in columns}
@@ -38,14 +38,14 @@ def flag_open_marks(log: Log, units: Mapping[int, str], *, are_sensors: bool = F
     notices = []
     for column, scale in zip(columns, scales, strict=True):
         is_measured = are_sensors or len(levels[column]) >= _FEWEST_LEVELS
-        spells = list(_spells(log, column, leaps[column] if is_measured else [], scale))
-        if is_measured or spells:
-            log.open_spells[column] = np.array(spells, np.intp).ravel()
-        if spells:
-            first = spells[0][0]
+        ranges = list(_open_ranges(log, column, leaps[column] if is_measured else [], scale))
+        if is_measured or ranges:
+            log.open_ranges[column] = np.array(ranges, np.intp).ravel()
+        if ranges:
+            first = ranges[0][0]
             notices.append(
                 f"{log.channels[column]} is taken as open where it sticks at {_reading(log, column, first):g}: "
-                f"{sum(end - start for start, end in spells):,} rows, from {log.time[first]:g} s."
+                f"{sum(end - start for start, end in ranges):,} rows, from {log.time[first]:g} s."
             )
     return notices
 
@@ -64,8 +64,8 @@ def _leaps(values: Floats, scale: float) -> np.ndarray:
     return leaps
 
 
-def _spells(log: Log, column: int, leaps: list[int], scale: float) -> Iterator[tuple[int, int]]:
-    """The first row of each spell, and the row after its last."""
+def _open_ranges(log: Log, column: int, leaps: list[int], scale: float) -> Iterator[tuple[int, int]]:
+    """The first row of each range, and the row after its last."""
     end = 0
     if (first := _reading(log, column, 0)) in _SURE_MARKS:
         after = _end_of_constant(log, column, 0)

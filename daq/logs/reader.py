@@ -131,12 +131,12 @@ def _read(name: str, table: Table, source: TimeSource, options: LogOptions, repo
     channels = series.channels
     body = Body(table, source, channels, options)
     spool, timing = Spool(len(channels)), (bytearray(), bytearray(), bytearray())
-    for lot in body:
-        series.add(lot)
-        spool.append(lot.values)
-        timing[0].extend(lot.lines.tobytes())
-        timing[1].extend(lot.dates.tobytes() if lot.dates.any() else b"")
-        timing[2].extend(lot.seconds.tobytes())
+    for batch in body:
+        series.add(batch)
+        spool.append(batch.values)
+        timing[0].extend(batch.lines.tobytes())
+        timing[1].extend(batch.dates.tobytes() if batch.dates.any() else b"")
+        timing[2].extend(batch.seconds.tobytes())
         report()
     if not timing[0]:
         raise InputError("No row of data is left to read. Check --lines and --time-column.")

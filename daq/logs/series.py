@@ -32,15 +32,15 @@ class _Labels:
 
     column: Column
     numbers: dict[str, int] = field(default_factory=dict)
-    lots: list[NDArray[np.int16]] = field(default_factory=list)
+    batches: list[NDArray[np.int16]] = field(default_factory=list)
 
-    def add(self, lot: Lot) -> bool:
+    def add(self, batch: Lot) -> bool:
         """False once there are too many different ones."""
-        cells = lot.cells[self.column.index]
+        cells = batch.cells[self.column.index]
         numbers = {cell: self.numbers.setdefault(cell.strip(), len(self.numbers)) for cell in dict.fromkeys(cells)}
         if len(self.numbers) > MOST_COLUMNS:
             return False
-        self.lots.append(np.fromiter(map(numbers.__getitem__, cells), np.int16, len(cells)))
+        self.batches.append(np.fromiter(map(numbers.__getitem__, cells), np.int16, len(cells)))
         return True
 
 
@@ -63,16 +63,16 @@ class SeriesFinder:
         self._clock = TimeSource("", [Part(clocks[-1])]) if is_needed else None
         self._ignored_times: list[Floats] = []
 
-    def add(self, lot: Lot) -> None:
+    def add(self, batch: Lot) -> None:
         for labels in self._named:
-            if not labels.add(lot):
+            if not labels.add(batch):
                 raise InputError(
                     f"{labels.column} names more than the limit of {MOST_COLUMNS:,} channels. Export fewer."
                 )
-        self._others = [labels for labels in self._others if labels.add(lot)]
-        self._unit = [labels for labels in self._unit if labels.add(lot)]
+        self._others = [labels for labels in self._others if labels.add(batch)]
+        self._unit = [labels for labels in self._unit if labels.add(batch)]
         if self._clock:
-            self._ignored_times.append(self._clock.read(lot.cells)[1])
+            self._ignored_times.append(self._clock.read(batch.cells)[1])
 
     def readings(self, time: Floats, spool: Spool, notices: list[str]) -> Readings | None:
         """None for a table with a column for each channel."""
@@ -87,7 +87,7 @@ class SeriesFinder:
         codes, firsts = _combined(names + unit)
         if len(firsts) * len(values) > MOST_COLUMNS:
             raise InputError(f"It holds more than the limit of {MOST_COLUMNS:,} channels. Export fewer.")
-        texts = [np.array(list(each.numbers), object)[np.concatenate(each.lots)[firsts]] for each in names + unit]
+        texts = [np.array(list(each.numbers), object)[np.concatenate(each.batches)[firsts]] for each in names + unit]
         return Readings(
             list(values.values()),
             [each.column for each in names],
@@ -101,7 +101,7 @@ class SeriesFinder:
     def _further_names(self, time: Floats, spool: Spool, notices: list[str]) -> list[_Labels]:
         varying = [labels for labels in self._others if 1 < len(labels.numbers) <= len(time) / 2]
         if varying and not self._named and not turns_back(np.diff(time)):
-            varying = [labels for labels in varying if _alternates(np.diff(np.concatenate(labels.lots)))]
+            varying = [labels for labels in varying if _alternates(np.diff(np.concatenate(labels.batches)))]
         if not varying:
             return []
         known = _combined(self._named)[0] if self._named else np.zeros(len(time), np.intp)
@@ -112,7 +112,7 @@ class SeriesFinder:
             if _tells_apart(known, _combined(self._named + choice)[0], time, values, is_text):
                 return choice
         for labels in varying:
-            codes, count = np.concatenate(labels.lots), len(labels.numbers)
+            codes, count = np.concatenate(labels.batches), len(labels.numbers)
             if labels.column.kind is Kind.TEXT and not self._named and np.array_equal(codes[count:], codes[:-count]):
                 notices.append(f'{labels.column} goes round {count} words. If they name sensors, head it "sensor".')
         return []
@@ -146,7 +146,7 @@ def _combined(columns: list[_Labels]) -> tuple[Rows, Rows]:
     """A number for each row's combination of labels, in the order of first appearance, and those first rows."""
     codes = firsts = np.zeros(1, np.intp)
     for labels in columns:
-        both = codes * len(labels.numbers) + np.concatenate(labels.lots)
+        both = codes * len(labels.numbers) + np.concatenate(labels.batches)
         _, firsts, codes = np.unique(both, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[codes], np.sort(firsts)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from daq.clock import Clock
-from daq.measurements.tap import Tap
+from daq.measurements.tap import ChannelBuffer
 from daq.workers.worker import Worker
 from hardware_profiles.schema.measurements import FlashSpec
 from processing.arrays import Floats
@@ -27,18 +27,18 @@ class FlashProcedure:
         self._spec, self._clock, self._worker = spec, clock, worker
         self.channels = (spec.channel, spec.lamp)
 
-    async def run(self, tap: Tap, report: Callable[[str], None]) -> FlashResult:
+    async def run(self, buffer: ChannelBuffer, report: Callable[[str], None]) -> FlashResult:
         spec = self._spec
-        tap.keep(spec.lead + spec.duration + _LATENESS)
+        buffer.keep(spec.lead + spec.duration + _LATENESS)
         report("Waiting for the lamp.")
-        start, doubt = await self._next_pulse(tap)
+        start, doubt = await self._next_pulse(buffer)
         self._worker.start_soon("processing.properties.flash.fit")
         report(f"Recording the rear face for {spec.duration:g} s.")
-        await tap.until(start + spec.duration)
-        self._check_pulse(*tap.series(spec.lamp, start, start + spec.duration), start)
+        await buffer.until(start + spec.duration)
+        self._check_pulse(*buffer.series(spec.lamp, start, start + spec.duration), start)
         report("Fitting the curve.")
-        time, signal = tap.series(spec.channel, start - spec.lead, start + spec.duration)
-        result = await self._worker.run(_fit, spec, time, signal, start, tap.units[spec.channel])
+        time, signal = buffer.series(spec.channel, start - spec.lead, start + spec.duration)
+        result = await self._worker.run(_fit, spec, time, signal, start, buffer.units[spec.channel])
         if doubt > 0.01 * result.half_time_s:
             note = (
                 f"The pulse's start is known only to {doubt:.2g} s, which is {doubt / result.half_time_s:.0%} of the "
@@ -47,13 +47,13 @@ class FlashProcedure:
             return replace(result, notes=(*result.notes, note))
         return result
 
-    async def _next_pulse(self, tap: Tap) -> tuple[float, float]:
+    async def _next_pulse(self, buffer: ChannelBuffer) -> tuple[float, float]:
         """Midway between the last dark reading and the first lit one, and how far that may be off."""
         seen = waited = self._clock.now()
         while True:
             waited += _LOOK_EVERY
-            await tap.until(waited, patience=None)
-            time, lamp = tap.series(self._spec.lamp, math.nextafter(seen, 0), math.inf)
+            await buffer.until(waited, timeout=None)
+            time, lamp = buffer.series(self._spec.lamp, math.nextafter(seen, 0), math.inf)
             lit = lamp > self._spec.lamp_on
             if len(edges := np.flatnonzero(lit[1:] & ~lit[:-1])):
                 dark, bright = time[edges[0] : edges[0] + 2].tolist()

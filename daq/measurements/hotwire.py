@@ -8,7 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from daq.clock import Clock
-from daq.measurements.tap import Tap
+from daq.measurements.tap import ChannelBuffer
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import HotWireSpec
@@ -21,7 +21,7 @@ _PROBE = 1 / 3  # of the current: enough for a clean reading, and little enough 
 _MOST_TRIMS = 6
 _CURRENT_TOLERANCE = 0.02
 _FEWEST_READINGS = 2
-_PATIENCE = 5.0  # s without a reading at the current that was set
+_READING_TIMEOUT = 5.0  # s without a reading at the current that was set
 
 
 def _load_solver() -> None:
@@ -36,14 +36,14 @@ class HotWireProcedure:
         self.sources: tuple[str, ...] = spec.sources
         self.channels = (*self._resistances, *self._currents)
 
-    async def run(self, tap: Tap, report: Callable[[str], None]) -> HotWireResult:
-        tap.keep(3 * (self._spec.window + _PATIENCE) + 60)
+    async def run(self, buffer: ChannelBuffer, report: Callable[[str], None]) -> HotWireResult:
+        buffer.keep(3 * (self._spec.window + _READING_TIMEOUT) + 60)
         # SciPy takes a while to load, and no current should flow while it does.
         await self._worker.run(_load_solver)
         await asyncio.to_thread(_load_solver)
         try:
             async with asyncio.timeout(self._spec.timeout):
-                return await self._measure(tap, report)
+                return await self._measure(buffer, report)
         except TimeoutError:
             raise InputError(
                 f"The wires were not steady and balanced within {self._spec.timeout:g} s. Check the source meters "
@@ -54,17 +54,17 @@ class HotWireProcedure:
         finally:
             await self._switch_off()
 
-    async def _measure(self, tap: Tap, report: Callable[[str], None]) -> HotWireResult:
+    async def _measure(self, buffer: ChannelBuffer, report: Callable[[str], None]) -> HotWireResult:
         from processing.properties.hotwire import pair
 
         spec = self._spec
         report("Waiting for the source meters.")
-        await tap.until(self._clock.now(), patience=None)
+        await buffer.until(self._clock.now(), timeout=None)
         report("Reading the wires at a small current.")
-        cool = await self._steady(tap, [spec.current * _PROBE] * 2)
+        cool = await self._steady(buffer, [spec.current * _PROBE] * 2)
         report("Heating the wires until they are steady.")
         currents = [spec.current] * 2
-        hot = await self._steady(tap, currents)
+        hot = await self._steady(buffer, currents)
         rigs = await self._worker.run(pair.rigs_at_true_ambient, self._rigs, hot, cool)
         trims = 0
         while (imbalance := await self._worker.run(pair.imbalance, rigs, hot)) > spec.balance:
@@ -76,12 +76,12 @@ class HotWireProcedure:
             report(f"Trimming the currents: the junctions differ by {imbalance:.3g} K.")
             factors = await self._worker.run(pair.trim, rigs, hot)
             currents = [current * factor for current, factor in zip(currents, factors, strict=True)]
-            hot = await self._steady(tap, currents)
+            hot = await self._steady(buffer, currents)
         await self._switch_off()
         report("Solving for the emissivity.")
         return await self._worker.run(pair.measure_pair, rigs, hot)
 
-    async def _steady(self, tap: Tap, currents: Sequence[float]) -> list[Reading]:
+    async def _steady(self, buffer: ChannelBuffer, currents: Sequence[float]) -> list[Reading]:
         """Set the currents, and give the readings of the third window in a row that agrees with the others."""
         for source, current in zip(self.sources, currents, strict=True):
             await self._set_current(source, current)
@@ -89,8 +89,8 @@ class HotWireProcedure:
         start = end = self._clock.now()
         while True:
             end += self._spec.window / 4  # An overheating wire should not wait for a whole window.
-            await tap.until(end)
-            found = [self._read(tap, wire, current, start, end) for wire, current in enumerate(currents)]
+            await buffer.until(end)
+            found = [self._read(buffer, wire, current, start, end) for wire, current in enumerate(currents)]
             readings = [reading for reading in found if reading]
             if len(readings) < 2 or end - start < 0.99 * self._spec.window:
                 continue
@@ -99,11 +99,11 @@ class HotWireProcedure:
                 return readings
             start = end
 
-    def _read(self, tap: Tap, wire: int, commanded: float, start: float, end: float) -> Reading | None:
+    def _read(self, buffer: ChannelBuffer, wire: int, commanded: float, start: float, end: float) -> Reading | None:
         """A wire's mean over a window, or None if it has too few readings yet."""
         source, rig = self.sources[wire], self._rigs[wire]
-        resistance = tap.series(self._resistances[wire], start, end)[1]
-        current = np.abs(tap.series(self._currents[wire], start, end)[1])
+        resistance = buffer.series(self._resistances[wire], start, end)[1]
+        current = np.abs(buffer.series(self._currents[wire], start, end)[1])
         if (
             len(resistance)
             and (rise := rig.wire.mean_degC(resistance.max()) - rig.ambient_degC) > self._spec.rise_limit
@@ -115,7 +115,7 @@ class HotWireProcedure:
         current = current[np.abs(current / commanded - 1) < _CURRENT_TOLERANCE]
         if min(len(resistance), len(current)) >= _FEWEST_READINGS:
             return Reading(float(current.mean()), float(resistance.mean()))
-        if end - start > self._spec.window + _PATIENCE:
+        if end - start > self._spec.window + _READING_TIMEOUT:
             raise InputError(
                 f'"{source}" gives no readings at the {commanded * 1e3:.4g} mA that was set. '
                 "Check that the wire is whole, the source's voltage limit, and its link."

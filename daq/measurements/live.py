@@ -12,7 +12,7 @@ from daq.live.feed import Feed
 from daq.measurements.flash import FlashProcedure
 from daq.measurements.hotwire import HotWireProcedure, SetCurrent
 from daq.measurements.status import MeasurementState, MeasurementStatus
-from daq.measurements.tap import Tap
+from daq.measurements.tap import ChannelBuffer
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import FlashSpec
@@ -115,9 +115,9 @@ class Measurements:
 
     async def _measure(self, name: str) -> Result:
         procedure = self._procedures[name]
-        tap = Tap(procedure.channels)
-        with self._feed.listen(tap.listen):
-            return await procedure.run(tap, partial(self._report, name))
+        buffer = ChannelBuffer(procedure.channels)
+        with self._feed.listen(buffer.listen):
+            return await procedure.run(buffer, partial(self._report, name))
 
     def _report(self, name: str, progress: str) -> None:
         self._statuses[name] = replace(self._statuses[name], progress=progress)

@@ -12,10 +12,10 @@ from processing.arrays import Floats
 from processing.blocks import Block
 from processing.errors import InputError
 
-_PATIENCE = 15.0  # s
+_READING_TIMEOUT = 15.0  # s
 
 
-class Tap:
+class ChannelBuffer:
     def __init__(self, channels: Iterable[str]) -> None:
         self._parts: dict[str, deque[tuple[Floats, Floats]]] = {channel: deque() for channel in channels}
         self._latest = dict.fromkeys(self._parts, -math.inf)
@@ -39,15 +39,15 @@ class Tap:
                     parts.popleft()
                 self._arrived.set()
 
-    async def until(self, time: float, patience: float | None = _PATIENCE) -> None:
+    async def until(self, time: float, timeout: float | None = _READING_TIMEOUT) -> None:
         """Wait until every channel has been read after this time. Raises InputError if one falls silent."""
         for channel in self._parts:
             while self._latest[channel] <= time:
                 try:
-                    await asyncio.wait_for(self._next(channel), patience)
+                    await asyncio.wait_for(self._next(channel), timeout)
                 except TimeoutError:
                     raise InputError(
-                        f'"{channel}" gave no reading for {patience:g} s. Check its instrument, and start again.'
+                        f'"{channel}" gave no reading for {timeout:g} s. Check its instrument, and start again.'
                     ) from None
 
     def series(self, channel: str, start: float, end: float) -> tuple[Floats, Floats]:

@@ -1,26 +1,27 @@
 """Puts channels of other sources on one source's times."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
-from processing.arrays import Flags, Floats, Mask
-from processing.blocks import Block, Estimate
+from daq.pipeline.selection import select_channels
+from daq.pipeline.selection import select_tiles as select_tiles
+from processing.arrays import Flags, Floats
+from processing.blocks import Block
 from processing.quality import Quality
 
-# How long a lender's readings are kept for a borrower that has fallen silent and may yet send its buffer.
+# How long the other sources' readings are kept while the main one has fallen silent and may yet send its buffer.
 _LONGEST_BACKLOG = 60.0
 
 
 @dataclass(frozen=True)
-class Loan:
-    """Channels borrowed from another source."""
+class ExtraChannels:
+    """Channels of another source, to be added to the main source's rows."""
 
     channels: tuple[str, ...]
-    interval: float  # the lender's nominal step
+    interval: float  # that source's nominal step
     is_slow: bool  # a junction or an ambient: an older value will do, and saves waiting for the next
 
     @property
@@ -28,42 +29,43 @@ class Loan:
         return 1.0 + 2 * self.interval if self.is_slow else 0.0
 
     @property
-    def patience(self) -> float:
+    def longest_step(self) -> float:
         """The longest step to interpolate across, and so the longest wait."""
         return 1.0 + 3 * self.interval
 
 
 class Aligner:
-    """Adds borrowed columns to blocks by linear interpolation, holding rows until their lenders have caught up.
+    """Adds other sources' channels to blocks by linear interpolation, holding rows until those have caught up.
 
     As long as blocks come in the order of their first rows, the result does not depend on how they are cut.
     Rows that wait are never copied, so a source that falls silent adds no work.
     """
 
-    def __init__(self, loans: Mapping[str, Loan]) -> None:
-        self.loans = loans
-        self.borrowed = tuple(channel for loan in loans.values() for channel in loan.channels)
-        self._lent: dict[str, deque[Block]] = {source: deque() for source in loans}
+    def __init__(self, extras: Mapping[str, ExtraChannels]) -> None:
+        self.extras = extras
+        self.added = tuple(channel for extra in extras.values() for channel in extra.channels)
+        self._readings: dict[str, deque[Block]] = {source: deque() for source in extras}
         self._held: deque[Block] = deque()
-        self._units = dict.fromkeys(self.borrowed, "degC")  # Until a reading says otherwise, there is no value.
+        self._units = dict.fromkeys(self.added, "degC")  # Until a reading says otherwise, there is no value.
 
     def offer(self, block: Block) -> None:
-        """Show it any source's readings; it keeps those that it borrows."""
-        if (loan := self.loans.get(block.source)) and len(block):
-            self._lent[block.source].append(lent := select(block, loan.channels))
-            self._units.update(zip(lent.channels, lent.units, strict=True))
-            _forget_before(self._lent[block.source], block.time[0] - _LONGEST_BACKLOG - loan.patience - loan.lag)
+        """Show it any source's readings; it keeps those that it adds."""
+        if (extra := self.extras.get(block.source)) and len(block):
+            self._readings[block.source].append(readings := select_channels(block, extra.channels))
+            self._units.update(zip(readings.channels, readings.units, strict=True))
+            oldest = block.time[0] - _LONGEST_BACKLOG - extra.longest_step - extra.lag
+            _forget_before(self._readings[block.source], oldest)
 
     def push(self, block: Block) -> Block:
-        """The rows that can now be completed, with the borrowed columns after their own."""
-        if not self.loans:
+        """The rows that can now be completed, with the added columns after their own."""
+        if not self.extras:
             return block
         if len(block):
             self._held.append(block)
         return self.release(block.time[0] if len(block) else -np.inf) or self._complete(block[:0])
 
     def release(self, newest: float = -np.inf) -> Block | None:
-        """The rows that need wait no longer, if any, now that the borrower has got as far as `newest`."""
+        """The rows that need wait no longer, if any, now that the main source has got as far as `newest`."""
         ready = []
         while self._held and (count := self._count_ready(self._held[0].time, newest)):
             oldest = self._held.popleft()
@@ -80,33 +82,33 @@ class Aligner:
 
     def _count_ready(self, times: Floats, newest: float) -> int:
         is_ready = np.ones(len(times), bool)
-        for source, loan in self.loans.items():
-            lent_to = self._lent[source][-1].time[-1] if self._lent[source] else -np.inf
-            is_ready &= (times - loan.lag <= lent_to) | (times < newest - loan.patience)
+        for source, extra in self.extras.items():
+            read_to = self._readings[source][-1].time[-1] if self._readings[source] else -np.inf
+            is_ready &= (times - extra.lag <= read_to) | (times < newest - extra.longest_step)
         return int(np.count_nonzero(is_ready))
 
     def _complete(self, rows: Block) -> Block:
-        values, quality = zip(*(self._borrow(source, rows.time) for source in self.loans), strict=True)
+        values, quality = zip(*(self._interpolate(source, rows.time) for source in self.extras), strict=True)
         return replace(
             rows,
-            channels=rows.channels + self.borrowed,
+            channels=rows.channels + self.added,
             units=rows.units + tuple(self._units.values()),
             values=np.hstack([rows.values, *values]),
             quality=np.hstack([rows.quality, *quality]),
         )
 
-    def _borrow(self, source: str, times: Floats) -> tuple[Floats, Flags]:
-        loan, lent, needed = self.loans[source], self._lent[source], []
-        if not lent or not len(times):
-            shape = len(times), len(loan.channels)
+    def _interpolate(self, source: str, times: Floats) -> tuple[Floats, Flags]:
+        extra, readings, needed = self.extras[source], self._readings[source], []
+        if not readings or not len(times):
+            shape = len(times), len(extra.channels)
             return np.full(shape, np.nan), np.full(shape, Quality.MISSING, np.uint8)
-        _forget_before(lent, times[0] - loan.lag)
-        for block in lent:
+        _forget_before(readings, times[0] - extra.lag)
+        for block in readings:
             # Up to the first reading at or after the last time.
             needed.append(block[: int(np.searchsorted(block.time, times[-1])) + 1])
             if block.time[-1] >= times[-1]:
                 break
-        return _sample(Block.join(needed), loan, times)
+        return _sample(Block.join(needed), extra, times)
 
 
 def _forget_before(blocks: deque[Block], time: float) -> None:
@@ -117,36 +119,15 @@ def _forget_before(blocks: deque[Block], time: float) -> None:
         blocks[0] = blocks[0][first:]
 
 
-def select(block: Block, channels: Sequence[str]) -> Block:
-    """The same rows, with only these columns."""
-    place = {channel: index for index, channel in enumerate(block.channels)}
-    columns = [place[channel] for channel in channels]
-    units = tuple(block.units[column] for column in columns)
-    return Block(block.source, tuple(channels), units, block.time, block.values[:, columns], block.quality[:, columns])
-
-
-def select_tiles(estimate: Estimate, wanted: Mask) -> Estimate:
-    """The same rows, with only these tiles."""
-    place = np.cumsum(wanted) - 1
-    return Estimate(
-        tuple(compress(estimate.tiles, wanted)),
-        estimate.time,
-        {name: values.compress(wanted, axis=1) for name, values in estimate.fields.items()},
-        estimate.quality.compress(wanted, axis=1),
-        estimate.suspects.compress(wanted, axis=1),
-        tuple(each._replace(tile=int(place[each.tile])) for each in estimate.findings if wanted[each.tile]),
-    )
-
-
-def _sample(lent: Block, loan: Loan, times: Floats) -> tuple[Floats, Flags]:
+def _sample(readings: Block, extra: ExtraChannels, times: Floats) -> tuple[Floats, Flags]:
     # A slow channel's first reading serves from its own time on, though there is none a lag earlier.
-    wanted = np.maximum(times - loan.lag, np.minimum(times, lent.time[0]))
-    after = np.minimum(np.searchsorted(lent.time, wanted), len(lent) - 1)
-    before = np.where(lent.time[after] == wanted, after, np.maximum(after - 1, 0))
-    start, end = lent.time[before], lent.time[after]
+    wanted = np.maximum(times - extra.lag, np.minimum(times, readings.time[0]))
+    after = np.minimum(np.searchsorted(readings.time, wanted), len(readings) - 1)
+    before = np.where(readings.time[after] == wanted, after, np.maximum(after - 1, 0))
+    start, end = readings.time[before], readings.time[after]
     weight = ((wanted - start) / np.where(end > start, end - start, 1.0))[:, None]
-    values: Floats = lent.values[before] * (1 - weight) + lent.values[after] * weight
-    quality = lent.quality[before] | lent.quality[after]
-    is_uncovered = (wanted < start) | (wanted > end) | (end - start > loan.patience)
+    values: Floats = readings.values[before] * (1 - weight) + readings.values[after] * weight
+    quality = readings.quality[before] | readings.quality[after]
+    is_uncovered = (wanted < start) | (wanted > end) | (end - start > extra.longest_step)
     values[is_uncovered], quality[is_uncovered] = np.nan, Quality.MISSING
     return values, quality

@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from daq.pipeline.alignment import Aligner, Loan, select
+from daq.pipeline.alignment import Aligner, ExtraChannels
+from daq.pipeline.selection import select_channels
 from daq.pipeline.sources import Source
 from hardware_profiles.schema.inputs.calculated import measured_inputs, working_order
 from hardware_profiles.schema.inputs.channels import ChannelSpec
@@ -62,7 +63,7 @@ class Formulas:
         ]
 
     def apply(self, block: Block) -> Block:
-        block = select(block, self.inputs)
+        block = select_channels(block, self.inputs)
         values, flags = (dict(zip(self.inputs, each.T, strict=True)) for each in (block.values, block.quality))
         units = dict(zip(self.inputs, block.units, strict=True))
         for name, expression, (unit, factor, _) in self._steps:
@@ -85,14 +86,14 @@ class Calculator:
             (each, tuple(name for name in self._formulas.inputs if name in each.channels)) for each in inputs
         )
         self._aligner = Aligner(
-            {each.name: Loan(names, each.interval + each.lag, is_slow=False) for each, names in others}
+            {each.name: ExtraChannels(names, each.interval + each.lag, is_slow=False) for each, names in others}
         )
 
     def push(self, readings: Block) -> Block | None:
         """Show it any measured source's readings. It gives the rows that they complete."""
         if readings.source == self._host.name:
-            return self._calculate(self._aligner.push(select(readings, self._own)))
-        if readings.source not in self._aligner.loans:
+            return self._calculate(self._aligner.push(select_channels(readings, self._own)))
+        if readings.source not in self._aligner.extras:
             return None
         self._aligner.offer(readings)
         return self._calculate(self._aligner.release())
@@ -102,7 +103,7 @@ class Calculator:
 
     def take_over(self, earlier: "Calculator") -> bool:
         """Takes the rows that wait in that one, if they are the rows that this one needs."""
-        if is_alike := (self._own, self._aligner.loans) == (earlier._own, earlier._aligner.loans):
+        if is_alike := (self._own, self._aligner.extras) == (earlier._own, earlier._aligner.extras):
             self._aligner = earlier._aligner
         return is_alike
 

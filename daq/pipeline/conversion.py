@@ -22,7 +22,7 @@ _Reference = float | str  # a fixed junction or excitation, or the channel that 
 
 
 class Converter:
-    """Converts blocks laid out like `example`. Its first `own` columns are kept; the rest are borrowed references."""
+    """Converts blocks laid out like `example`. Its first `own` columns are kept; the rest are references."""
 
     def __init__(self, specs: Mapping[str, ChannelSpec], example: Block, own: int) -> None:
         self._own = own

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.live.staleness import MARK_STEP as MARK_STEP
 from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated, offsets_of
-from daq.pipeline.alignment import Aligner, select_tiles
+from daq.pipeline.alignment import Aligner
 from daq.pipeline.guessed_times import GuessedTimes
+from daq.pipeline.selection import select_tiles
 from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats
@@ -21,14 +23,14 @@ from processing.plate import Plate
 from processing.quality import Quality
 from processing.tile import Tile
 
-MARK_STEP = 1e-5  # s between a missing row that marks a break and its neighbour
 
+class EstimatorKey(NamedTuple):
+    """Tiles whose keys are equal share an estimator."""
 
-class Likeness(NamedTuple):
     tile: Tile  # without the offsets of an adjustment, so that tiles which have been zeroed are still alike
     settings: Settings
-    source: str
-    lenders: frozenset[str]
+    source: str  # whose times the results have
+    sensor_sources: frozenset[str]
     is_degraded: bool  # a sensor is left out, and the estimator does not know it
     plate: Plate | None = None  # of which `tile` is the layers and sensors
     plate_name: str = ""  # since no two plates share an estimator
@@ -42,12 +44,12 @@ class Likeness(NamedTuple):
 class TileGroup:
     """The estimator takes the sensors of some bodies, and gives some tiles. `wire` comes before the first push."""
 
-    def __init__(self, likeness: Likeness, specs: Mapping[str, TileSpec], interval: float) -> None:
-        self.likeness, self._bodies = likeness, {spec.body_name(name): spec for name, spec in specs.items()}
+    def __init__(self, key: EstimatorKey, specs: Mapping[str, TileSpec], interval: float) -> None:
+        self.key, self._bodies = key, {spec.body_name(name): spec for name, spec in specs.items()}
         first, self._tiles = next(iter(specs.values())), tuple(specs)
         if isinstance(first, PlateTile):
             # A plate's estimator has every site, and is given no readings of a sensor that is left out.
-            self._tiles = (*first.plate.site_names(likeness.plate_name), likeness.plate_name)
+            self._tiles = (*first.plate.site_names(key.plate_name), key.plate_name)
             self._channels = [as_stated(first).channels]
             self._is_read = ~np.isin(self._channels, adjustment_of(first).left_out)
             offsets = np.array([offsets_of(first)])
@@ -58,27 +60,27 @@ class TileGroup:
         offsets *= [[isinstance(spec, AdjustedTile)] for spec in self._bodies.values()]
         self._offsets: Floats | None = offsets if offsets.any() else None
         self._measured = [tuple(spec.measured.values()) for spec in self._bodies.values()]
-        self.estimator = likeness.estimator(self._tiles, interval)
+        self.estimator = key.estimator(self._tiles, interval)
         self._is_kept = np.array([name in specs for name in self._tiles])
         self.names = tuple(compress(self._tiles, self._is_kept))
         self._earlier_energy, self._energy = np.zeros((2, len(self._tiles)))
         self._follows_a_gap = False
-        self._guessed_times = GuessedTimes(likeness.tile, interval, self.estimator.delay)
+        self._guessed_times = GuessedTimes(key.tile, interval, self.estimator.delay)
         # The estimator's own twin, which tells what that has learnt.
-        self._zeroing = Zeroing(likeness.tile, likeness.settings.zero, len(self._bodies))
+        self._zeroing = Zeroing(key.tile, key.settings.zero, len(self._bodies))
         self._learnt: Floats | None = None
-        self._rests_until, self._has_rested = np.inf, not likeness.settings.zero
+        self._rests_until, self._has_rested = np.inf, not key.settings.zero
 
     def wire(self, channels: tuple[str, ...], aligner: Aligner) -> None:
         """To a source with these channels."""
-        self._aligner, self.lenders = aligner, tuple(aligner.loans)
-        place = {channel: column for column, channel in enumerate(channels + aligner.borrowed)}
+        self._aligner, self.other_sources = aligner, tuple(aligner.extras)
+        place = {channel: column for column, channel in enumerate(channels + aligner.added)}
         # A tile that has been dropped may name channels that are gone. Any column will do for it.
         self._sensors = np.array([[place.get(channel, 0) for channel in body] for body in self._channels])
         self._ambients = np.array([[place.get(channel, 0) for channel in body] for body in self._measured], int)
 
     def push(self, readings: Block) -> Estimate | None:
-        if readings.source != self.likeness.source:
+        if readings.source != self.key.source:
             self._aligner.offer(readings)
             return None
         return self._estimate(self._aligner.push(readings))
@@ -94,7 +96,7 @@ class TileGroup:
         """The estimator goes on for these alone, and does not know it."""
         self._is_kept[self._is_kept] = stays = [name in names for name in self.names]
         self.names = tuple(compress(self.names, stays))
-        if not self.likeness.plate:
+        if not self.key.plate:
             self._is_read[~self._is_kept] = False
 
     def go_on_from(self, energies: Mapping[str, float], *, after_a_gap: bool) -> None:
@@ -126,7 +128,7 @@ class TileGroup:
         if not self._has_rested:
             learnt = self._zeroing.offsets(rows.time, temperatures)[-1]
             self._learnt = learnt if self._offsets is None else learnt + self._offsets
-            self._rests_until = min(self._rests_until, rows.time[0] + (self.likeness.settings.zero or 0.0))
+            self._rests_until = min(self._rests_until, rows.time[0] + (self.key.settings.zero or 0.0))
             self._has_rested = bool(rows.time[-1] > self._rests_until)
         return self._given(self.estimator.push(rows.time, temperatures, ambient))
 
@@ -138,7 +140,7 @@ class TileGroup:
                 estimate = replace(estimate, fields={**estimate.fields, ENERGY: energy})
             newest = estimate.fields[ENERGY][-1]
             self._energy = np.where(np.isnan(newest), self._energy, newest)
-            if self.likeness.is_degraded:
+            if self.key.is_degraded:
                 estimate = replace(estimate, quality=estimate.quality | np.uint8(Quality.DEGRADED))
             if self._follows_a_gap:
                 self._follows_a_gap = False

@@ -5,13 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated
-from daq.pipeline.alignment import Aligner, Loan
+from daq.pipeline.alignment import Aligner, ExtraChannels
 from daq.pipeline.calculation import make_calculators, measured_sources, with_calculated
 from daq.pipeline.conversion import Converter
-from daq.pipeline.group import Likeness, TileGroup
+from daq.pipeline.group import EstimatorKey, TileGroup
 from daq.pipeline.sources import Source as Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
@@ -21,8 +19,8 @@ from processing.blocks import Block, Estimate
 from processing.errors import InputError, suggest
 from processing.estimators.interface import Method
 from processing.estimators.requirements import check_method, check_plate
-
-_WARMING_ROWS = 600  # enough for every part of an estimator to have run
+from processing.plate import Plate
+from processing.tile import Tile
 
 
 class Processed(NamedTuple):
@@ -56,43 +54,35 @@ class Pipeline:
         }
 
         # Once for each plate, since the work for each of its tiles would grow as the square of its sensors.
-        of_body = {
-            name: (self._likeness(name, spec, default), self._needs_of(spec, default)) for name, spec in bodies.items()
-        }
-        likenesses = {name: of_body[spec.body_name(name)][0] for name, spec in bench.tiles.items()}
-        self._needs = {name: of_body[spec.body_name(name)][1] for name, spec in bench.tiles.items()}
+        body_keys, body_needs = {}, {}
+        for name, spec in bodies.items():
+            stated = spec.plate.build() if isinstance(spec, PlateTile) else as_stated(spec).build()
+            body_keys[name] = self._key_of(name, spec, stated, default)
+            body_needs[name] = self._needs_of(spec, stated, default)
+        keys = {name: body_keys[spec.body_name(name)] for name, spec in bench.tiles.items()}
+        self._needs = {name: body_needs[spec.body_name(name)] for name, spec in bench.tiles.items()}
         self.kept = frozenset(
             name for name, needs in self._needs.items() if earlier and earlier._needs.get(name) == needs
         )
-        alike: dict[Likeness, list[str]] = defaultdict(list)
+        alike: dict[EstimatorKey, list[str]] = defaultdict(list)
         for name in (name for name in bench.tiles if name not in self.kept):
-            alike[likenesses[name]].append(name)
-        self._groups = [self._group(likeness, tuple(names)) for likeness, names in alike.items()]
+            alike[keys[name]].append(name)
+        self._groups = [self._group(key, tuple(names)) for key, names in alike.items()]
         delays = {name: group.estimator.delay for group in self._groups for name in group.names}
         self.delays: dict[str, float] = {
             name: (earlier.delays if earlier and name in self.kept else delays)[name] for name in bench.tiles
         }
-        self.intervals = {name: self._sources[likeness.source].interval for name, likeness in likenesses.items()}
-        self.lags = {name: max(self._sources[each].lag for each in like.lenders) for name, like in likenesses.items()}
-
-    def warm_up(self) -> None:
-        """Has the estimators' compiled code loaded, which the first push would otherwise wait for."""
-        likenesses = (group.likeness for group in self._groups)
-        for likeness in {(each.settings.method, each.plate is None): each for each in likenesses}.values():
-            tile, interval = likeness.tile, self._sources[likeness.source].interval
-            readings = 25 + np.random.default_rng(0).normal(0, 0.05, (_WARMING_ROWS, 1, len(tile.sensors)))
-            ambient = np.full((_WARMING_ROWS, 1, len(tile.measured)), 25.0) if tile.measured else None
-            estimator = likeness.estimator(("",) * (len(tile.sensors) + 1 if likeness.plate else 1), interval)
-            estimator.push(interval * np.arange(_WARMING_ROWS, dtype=np.float64), readings, ambient)
+        self.intervals = {name: self._sources[key.source].interval for name, key in keys.items()}
+        self.lags = {name: max(self._sources[each].lag for each in key.sensor_sources) for name, key in keys.items()}
 
     def take_over(self, earlier: "Pipeline") -> list[Estimate]:
         """Go on where that one has got to, which is then spent. Gives what its estimators still held back."""
         last = []
         for name, aligner in earlier._junctions.items():
-            has_same_loans = name in self._junctions and self._junctions[name].loans == aligner.loans
-            if not (has_same_loans and self._sources[name] == earlier._sources[name]) and (held := aligner.finish()):
+            has_same_extras = name in self._junctions and self._junctions[name].extras == aligner.extras
+            if not (has_same_extras and self._sources[name] == earlier._sources[name]) and (held := aligner.finish()):
                 last += earlier._process(held).estimates
-            if has_same_loans:
+            if has_same_extras:
                 self._junctions[name] = aligner
         for name, calculator in earlier._calculators.items():
             if not (name in self._calculators and self._calculators[name].take_over(calculator)):
@@ -103,7 +93,7 @@ class Pipeline:
                 last += group.finish()
                 energies |= group.energies
                 continue
-            sources = {group.likeness.source, *group.lenders}
+            sources = {group.key.source, *group.other_sources}
             is_wired_alike = all(self._sources.get(name) == earlier._sources[name] for name in sources)
             last += [] if is_wired_alike else group.flush()
             energies |= group.energies
@@ -158,8 +148,8 @@ class Pipeline:
         return [
             estimate
             for group in self._groups
-            # Its own source goes last, so that its rows need not wait for what the others lend.
-            for block in sorted(blocks, key=lambda block: block.source == group.likeness.source)
+            # Its own source goes last, so that its rows need not wait for the channels of the others.
+            for block in sorted(blocks, key=lambda block: block.source == group.key.source)
             if (estimate := group.push(block))
         ]
 
@@ -167,10 +157,12 @@ class Pipeline:
     def groups(self) -> int:
         return len(self._groups)
 
-    def _likeness(self, name: str, spec: TileSpec, default: Method) -> Likeness:
-        plate = spec.plate.build() if isinstance(spec, PlateTile) else None
-        tile, settings = plate.tile if plate else spec.build(), spec.settings(default)
+    def _key_of(self, name: str, spec: TileSpec, stated: Tile | Plate, default: Method) -> EstimatorKey:
+        """`stated` is the body as its file gives it, before any adjustment."""
+        plate, tile = (stated, stated.tile) if isinstance(stated, Plate) else (None, stated)
+        settings = spec.settings(default)
         if isinstance(spec, AdjustedTile):
+            tile = tile if plate else spec.build()  # without the sensors that are left out
             tile = replace(tile, sensors=tuple(replace(sensor, offset=0.0) for sensor in tile.sensors))
         try:
             if plate:
@@ -181,29 +173,28 @@ class Pipeline:
             raise InputError(f"{'plates' if plate else 'tiles'}.{name}: {error}") from None
         # The shallowest sensor carries the most news, so its readings are the ones not to interpolate.
         source = self._source(min(spec.sensors, key=lambda sensor: sensor.depth).channel)
-        lenders = frozenset(self._source(channel).name for channel in spec.channels)
+        sensor_sources = frozenset(self._source(channel).name for channel in spec.channels)
         if plate:
-            return Likeness(tile, settings, source.name, lenders, False, replace(plate, tile=tile), name)
-        return Likeness(tile, settings, source.name, lenders, bool(adjustment_of(spec).left_out))
+            return EstimatorKey(tile, settings, source.name, sensor_sources, False, replace(plate, tile=tile), name)
+        return EstimatorKey(tile, settings, source.name, sensor_sources, bool(adjustment_of(spec).left_out))
 
-    def _needs_of(self, spec: TileSpec, default: Method) -> object:
+    def _needs_of(self, spec: TileSpec, stated: Tile | Plate, default: Method) -> object:
         """All that a tile's estimator depends on. While this stays the same, it can go on."""
-        stated, adjustment, channels = as_stated(spec), adjustment_of(spec), self._bench.channels
-        model = stated.plate.build() if isinstance(stated, PlateTile) else stated.build()
+        settings, adjustment, channels = as_stated(spec).settings(default), adjustment_of(spec), self._bench.channels
         needed = self._bench.with_references(spec.thermometers)
         sources = map(self._source, needed)
         inputs = [
             (each, channels.get(each), source.name, source.interval)
             for each, source in zip(needed, sources, strict=True)
         ]
-        return model, stated.settings(default), spec.measured, adjustment.zeroed, adjustment.left_out, inputs
+        return stated, settings, spec.measured, adjustment.zeroed, adjustment.left_out, inputs
 
-    def _group(self, likeness: Likeness, names: tuple[str, ...]) -> TileGroup:
+    def _group(self, key: EstimatorKey, names: tuple[str, ...]) -> TileGroup:
         specs = {name: self._bench.tiles[name] for name in names}
-        return self._wired(TileGroup(likeness, specs, self._sources[likeness.source].interval))
+        return self._wired(TileGroup(key, specs, self._sources[key.source].interval))
 
     def _wired(self, group: TileGroup) -> TileGroup:
-        tiles, source = self._bench.tiles, self._sources[group.likeness.source]
+        tiles, source = self._bench.tiles, self._sources[group.key.source]
         specs = {tiles[name].body_name(name): tiles[name] for name in group.names}.values()
         sensors = [channel for spec in specs for channel in spec.channels]
         ambients = [channel for spec in specs for channel in spec.measured.values()]
@@ -215,14 +206,17 @@ class Pipeline:
         return measured_inputs(self._bench.channels, (name for spec in specs if spec for name in spec.references))
 
     def _aligner(self, source: Source, fast: Sequence[str], slow: Iterable[str]) -> Aligner:
-        borrowed: dict[Source, list[str]] = defaultdict(list)
+        """For the channels among these that come from other sources."""
+        by_source: dict[Source, list[str]] = defaultdict(list)
         for channel in dict.fromkeys([*fast, *slow]):
-            if (lender := self._source(channel)) is not source:
-                borrowed[lender].append(channel)
+            if (other := self._source(channel)) is not source:
+                by_source[other].append(channel)
         return Aligner(
             {
-                lender.name: Loan(tuple(channels), lender.interval + lender.lag, is_slow=set(fast).isdisjoint(channels))
-                for lender, channels in borrowed.items()
+                other.name: ExtraChannels(
+                    tuple(channels), other.interval + other.lag, is_slow=set(fast).isdisjoint(channels)
+                )
+                for other, channels in by_source.items()
             }
         )
 

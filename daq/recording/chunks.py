@@ -1,6 +1,7 @@
 """Streams of rows, the chunks in which they are kept, and the summaries that make long queries quick."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Self
@@ -109,6 +110,20 @@ class Chunk(NamedTuple):
         if self.time is None or not len(time := self.time[first:last]):
             return None
         return Chunk.of_rows(self.first_row + first, time, self.records[:, first:last])
+
+
+def join_consecutive(chunks: Iterable[Chunk], most_values: float = math.inf) -> Iterator[Chunk]:
+    """Joins those that follow on from each other at one level, until they hold so many values."""
+    held: list[Chunk] = []
+    size = 0
+    for chunk in chunks:
+        if held and (size >= most_values or (chunk.level, chunk.first_row) != (held[-1].level, held[-1].next_row)):
+            yield Chunk.join(held)
+            held, size = [], 0
+        held.append(chunk)
+        size += chunk.records.size
+    if held:
+        yield Chunk.join(held)
 
 
 def join_records(parts: Sequence[Records]) -> Records:

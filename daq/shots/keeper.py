@@ -1,4 +1,4 @@
-"""Keeps a running bench's shots: opens and closes them, has them measured, and tells of each step."""
+"""A running bench's shots: opens and closes them, has them measured, and tells of each step."""
 
 import asyncio
 import logging
@@ -14,11 +14,10 @@ from daq.recording.reading.reader import Recording
 from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
 from daq.shots.finding.edges import Closed, Opened
-from daq.shots.finding.finder import Finder, Found
-from daq.shots.measuring.beam_shape import add_beam_shapes
-from daq.shots.measuring.cross_check import cross_check, plan
-from daq.shots.measuring.diagnosing import add_diagnoses
-from daq.shots.measuring.figures import Changes, Span, measure
+from daq.shots.finding.finder import Finder, FoundEdges
+from daq.shots.measuring.beam_shape import figures_of
+from daq.shots.measuring.cross_check import cross_check, times_to_check
+from daq.shots.measuring.figures import Changes, Span
 from daq.shots.numbers import ShotNumbers
 from daq.shots.shot import EndedBy, FoundBy, Shot
 from daq.workers.worker import UnavailableError, Worker
@@ -220,7 +219,7 @@ class Shots:
     def _run(self) -> int:
         return self._recorder.run
 
-    def _apply(self, found: Found) -> None:
+    def _apply(self, found: FoundEdges) -> None:
         for found_by, steady in found:
             edge = steady._replace(time=steady.time + self._correction)
             if isinstance(edge, Opened):
@@ -242,7 +241,7 @@ class Shots:
     def _new_beam(self, found_by: FoundBy, start: float, number: str | None = None, note: str = "") -> Beam:
         if not number:
             number, self.next_number = self.next_number, None
-        self._worker.start_soon(__name__)
+        self._worker.start_soon(figures_of.__module__)
         self._beams.append(beam := Beam.new(start, self._run, self._bench, found_by, number, note))
         if not number and self._bench.shots.number:
             beam.number, beam.reads_number = self._numbers.during(start, start), True
@@ -346,22 +345,6 @@ class Shots:
 
     def _tell(self, kind: EventKind, shot: Shot) -> None:
         self._emit(Event(kind, max(self._now, shot.start), shot.tile, shot.model_dump(mode="json")))
-
-
-def times_to_check(bench: Bench) -> Mapping[str, float]:
-    """How long after its shot each tile's cross-check can be made."""
-    return {tile: planned[1] for tile in bench.tiles if (planned := plan(bench, tile))}
-
-
-def figures_of(recording: Recording, bench: Bench, spans: Sequence[Span], is_whole_beam: bool) -> Changes:
-    changes = measure(recording, spans, is_whole_beam=is_whole_beam)
-    add_diagnoses(recording, spans, changes)
-    if is_whole_beam:
-        add_beam_shapes(recording, spans, changes)
-    for span in spans:
-        if span.spec and (planned := plan(bench, span.shot.tile)):
-            changes[span.shot.id]["cross_check"] = planned[0]
-    return changes
 
 
 def _shots_of_beam(recording: Recording, id: str) -> list[Shot]:

@@ -16,7 +16,7 @@ from daq.instruments.supervisor import Supervisor
 from hardware_profiles.wiring import Wiring
 from processing.blocks import Block
 
-_PATIENCE = 15.0  # s beyond the time that its rows should take
+_EXTRA_WAIT = 15.0  # s beyond the time that its rows should take
 _LOOK_EVERY = 0.02
 
 
@@ -91,7 +91,7 @@ async def read_until(
     blocks: list[Block] = []
     clock = Clock()
     supervisor = Supervisor(wiring, wiring.spec.resource, clock, blocks.append, lambda _: None, intercept)
-    deadline, task = clock.now() + _PATIENCE + seconds, asyncio.create_task(supervisor.run())
+    deadline, task = clock.now() + _EXTRA_WAIT + seconds, asyncio.create_task(supervisor.run())
     try:
         while clock.now() < deadline and not is_enough(sum(map(len, blocks))):
             await asyncio.sleep(_LOOK_EVERY)

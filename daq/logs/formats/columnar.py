@@ -31,8 +31,8 @@ def sheet_of_columns(
     above = [*([f"{name}: {value!r}"] for name, value in settings.items()), list(names), list(units)]
     flags = {n: "holds quality flags" for n, name in enumerate(names) if is_own_export and name.endswith("quality")}
     structure = Structure(len(above), len(above) - 2, list(map(stated_heading, names, units)), unused=flags)
-    lots = iter(lambda: guarded(f"a file in {about['format']} format", rows), [])
-    return Sheet(above + next(lots, []), lots, about, structure=structure)
+    row_batches = iter(lambda: guarded(f"a file in {about['format']} format", rows), [])
+    return Sheet(above + next(row_batches, []), row_batches, about, structure=structure)
 
 
 def _texts(values: Any) -> list[str]:

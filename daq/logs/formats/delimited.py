@@ -58,7 +58,7 @@ def read_delimited(read: Callable[[int], bytes], options: LogOptions) -> Sheet:
 
 
 def _lines(pieces: Iterator[bytes], encoding: str) -> Iterator[list[str]]:
-    """Lots of lines. The very last line is what follows the last line end, so it is usually empty."""
+    """Batches of lines. The very last line is what follows the last line end, so it is usually empty."""
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     held, count = "", 0
     piece = next(pieces)

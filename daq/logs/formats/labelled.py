@@ -12,7 +12,7 @@ from daq.logs.formats.line_stamps import split_stamp
 from daq.logs.left_out import NOT_DATA
 from daq.logs.table.headings import TIME_WORDS, Heading, read_heading, words_of
 from daq.logs.table.layout import Row
-from daq.logs.table.sheet import MOST_LINES_ABOVE, Sheet, Structure, in_lots
+from daq.logs.table.sheet import MOST_LINES_ABOVE, Sheet, Structure, in_batches
 from daq.logs.table.units import known_unit
 from daq.logs.timing.stamps import ZEROS
 from processing.errors import InputError
@@ -77,7 +77,7 @@ def read_labelled(head: list[str], rest: Iterator[list[str]], sheet: Sheet) -> S
     whole = _without_cut_line(chain(head[start:], chain.from_iterable(rest)), start, head, sheet)
     rows = _scans(enumerate(whole, start + 1), places, leader, stamps, sheet)
     sheet.head = [[line] for line in head[:start]] + list(islice(rows, len(head) - start))
-    sheet.rest, sheet.structure = in_lots(rows, len(headings)), Structure(start, None, headings)
+    sheet.rest, sheet.structure = in_batches(rows, len(headings)), Structure(start, None, headings)
     sheet.about["layout"] = "labelled readings"
     return sheet
 

@@ -45,8 +45,8 @@ class Body:
             left_out.add_lines(start, first - 1, "outside --lines")
         for line, rows in self.table.chunks():
             chosen = rows[max(first - line, 0) : max(last + 1 - line, 0)]
-            if any(chosen) and (lot := self._read(chosen, max(line, first))):
-                yield lot
+            if any(chosen) and (batch := self._read(chosen, max(line, first))):
+                yield batch
             if any(rows[max(last + 1 - line, 0) :]):
                 left_out.add_lines(last + 1, None, "outside --lines")
                 break

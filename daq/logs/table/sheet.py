@@ -61,7 +61,7 @@ class Sheet:
             above, data = self.head[: structure.start], self.head[structure.start :]
             rows = rewrite(enumerate(chain(data, chain.from_iterable(self.rest)), structure.start + 1))
             sheet.head = above + list(islice(rows, len(data)))
-            sheet.rest = in_lots(rows, len(structure.headings))
+            sheet.rest = in_batches(rows, len(structure.headings))
         return sheet
 
 
@@ -72,6 +72,6 @@ def rows_at_once(width: int) -> int:
     return max(60, CELLS_AT_ONCE // max(width, 1))
 
 
-def in_lots(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
-    while lot := list(islice(rows, rows_at_once(width))):
-        yield lot
+def in_batches(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
+    while batch := list(islice(rows, rows_at_once(width))):
+        yield batch

@@ -54,7 +54,7 @@ class Table:
         return self.sheet.head[: self.layout.start]
 
     def chunks(self) -> Iterator[tuple[int, list[Row]]]:
-        """The rows from the first of the data on, each lot with the number of its first line."""
+        """The rows from the first of the data on, each batch with the number of its first line."""
         line = self.layout.start + 1
         for rows in chain([self.sheet.head[self.layout.start :]], self.sheet.rest):
             yield line, rows

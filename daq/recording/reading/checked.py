@@ -3,12 +3,12 @@
 import math
 import sqlite3
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import orjson
 
+from daq.clock import utc
 from daq.recording import store
 from daq.recording.checksums import PIECE_BYTES, damaged_pieces, is_head_sound, row_checksum
 from daq.recording.chunks import Chunk, Layout
@@ -110,13 +110,6 @@ class CheckedFile:
             return self._read_data(chunk, start, start + PIECE_BYTES)
         except sqlite3.DatabaseError:
             return bytes(min(PIECE_BYTES, size - start))
-
-
-def utc(time: float) -> str:
-    try:
-        return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-    except (OverflowError, OSError, TypeError, ValueError):  # It is itself damaged.
-        return "an unknown time"
 
 
 def _is_well_formed(row: Row, row_bytes: int) -> bool:

@@ -12,7 +12,7 @@ from typing import IO, Any, Literal
 import numpy as np
 import orjson
 
-from daq.recording.reading.checked import utc
+from daq.clock import utc
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.table import QUALITY, SHOT_PARTS, Table, flat_shot, select_table
 from daq.shots.shot import Shot

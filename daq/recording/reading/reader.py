@@ -8,7 +8,6 @@ import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,15 +15,15 @@ import numpy as np
 import orjson
 
 from daq.alarms.alarm import Alarm
-from daq.events import Event, EventKind
+from daq.events import SHOT_EVENTS, Event, EventKind
+from daq.live.staleness import MARK_STEP
 from daq.recording import store
-from daq.recording.chunks import VALUE, Chunk
+from daq.recording.chunks import VALUE, Chunk, join_consecutive
 from daq.recording.reading.checked import CheckedFile
 from daq.recording.reading.series import Series, read_series
 from daq.recording.reading.snapshot import Snapshot, Stream
 from daq.recording.run import Run
 from daq.recording.writing.backlog import Backlog, Unsaved
-from daq.recording.writing.writer import SHOT_EVENTS
 from daq.shots.shot import Shot
 from processing.blocks import Block
 from processing.errors import InputError
@@ -323,13 +322,11 @@ def _newest(items: list[Any], limit: int | None) -> list[Any]:
 def _blocks(stream: Stream, chunks: list[Chunk], previous: Chunk | None) -> Iterator[Block]:
     """A block for each stretch of consecutive rows. As from an instrument, a missing row marks each break."""
     layout = stream.layout
-    breaks = [at for at, (a, b) in enumerate(pairwise(chunks), 1) if a.next_row != b.first_row]
-    for first, last in pairwise([0, *breaks, len(chunks)] if chunks else []):
-        whole = Chunk.join(chunks[first:last])
+    for whole in join_consecutive(chunks):
         assert whole.time is not None
         time, values, quality = whole.time, whole.records[VALUE].T, whole.records["quality"].T
         if previous and previous.next_row != whole.first_row:
-            time = np.insert(time, 0, max(whole.start - 1e-5, (previous.end + whole.start) / 2))
+            time = np.insert(time, 0, max(whole.start - MARK_STEP, (previous.end + whole.start) / 2))
             values, quality = np.insert(values, 0, np.nan, axis=0), np.insert(quality, 0, Quality.MISSING, axis=0)
         yield Block(layout.source, layout.names, layout.units, time, values.copy(), quality.copy())
         previous = whole

@@ -4,13 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from daq.live.staleness import stale_after
-from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_records, summarise, with_times
+from daq.live.staleness import MARK_STEP, stale_after
+from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_consecutive, join_records, summarise, with_times
 from daq.recording.reading.snapshot import Snapshot, Stream
 from processing.arrays import Flags, Floats
 from processing.blocks import SURFACE_TEMPERATURE
@@ -18,7 +17,6 @@ from processing.columns import StampedColumns
 from processing.quality import Quality
 from processing.thinning import Numbers, Rows, thin
 
-_GAP_MARK_AFTER = 1e-5  # s after the last row before a gap
 _VALUES_IN_A_BATCH = 30_000
 
 
@@ -49,7 +47,7 @@ class _Takeover(NamedTuple):
 
 class _Part(NamedTuple):
     series: Series
-    seam: float  # the longest step from the part before that is no gap
+    longest_step: float  # from the part before, that is no gap
 
 
 def read_series(
@@ -75,7 +73,7 @@ def read_series(
     for (_, name), key in holders.items():
         wanted[key].append(name)
     streams = [stream for stream in snapshot.streams(start, end, run) if (stream.run, stream.number) in wanted]
-    takeovers = _takeovers(snapshot) if run is None else []
+    overlaps = _overlaps(snapshot) if run is None else []
     longest = 0.0
     if max_points and streams:
         span = min(end, max(stream.end for stream in streams)) - max(start, min(stream.start for stream in streams))
@@ -89,16 +87,16 @@ def read_series(
         found = snapshot.chunks(stream, between, start, end, longest)
         if chunks := list(_condensed(layout, found, longest / SPANS, max_points) if max_points else found):
             records = _with_gaps_marked(layout, _with_true_ends(snapshot, stream, between, chunks))
-            later = [takeover for takeover in takeovers if takeover.run > stream.run]
+            later = [overlap for overlap in overlaps if overlap.run > stream.run]
             is_from_a_change = snapshot.clock_steps.get(stream.run) == 0 and chunks[0].first_row == 0
-            seam = _longest_seam(snapshot, stream.run) if is_from_a_change else _GAP_MARK_AFTER
+            longest_step = _longest_step(snapshot, stream.run) if is_from_a_change else MARK_STEP
             for column in columns:
                 whole = _series(layout, column, records[column - between.start])
-                parts[layout.names[column]] += [_Part(each, seam) for each in _outside(later, whole)]
+                parts[layout.names[column]] += [_Part(each, longest_step) for each in _outside(later, whole)]
     return {name: _thinned(_joined(series), max_points) for name, series in parts.items()}
 
 
-def _longest_seam(snapshot: Snapshot, run: int) -> float:
+def _longest_step(snapshot: Snapshot, run: int) -> float:
     """What a change interrupts has a missing row of its own, so this only tells of rows that were lost or deleted."""
     return stale_after(max((source.interval for source in snapshot.run(run).sources), default=0.0))
 
@@ -106,27 +104,11 @@ def _longest_seam(snapshot: Snapshot, run: int) -> float:
 def _condensed(layout: Layout, chunks: Iterable[Chunk], span: float, max_points: int) -> Iterator[Chunk]:
     """Summarises as it reads. The stored level that is just fine enough may hold 64 rows for each point wanted."""
     seen = 0
-    for batch in _batches(chunks):
+    for batch in join_consecutive(chunks, _VALUES_IN_A_BATCH):
         length = batch.records.shape[1]
         spans = math.ceil(2 * (batch.end - batch.start) / span) if span else length
         seen += length
         yield summarise(layout, batch, spans) if seen > max_points and 0 < 8 * spans <= length else batch
-
-
-def _batches(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-    """Joins those that follow on from each other at one level, up to a size."""
-    held: list[Chunk] = []
-    size = 0
-    for chunk in chunks:
-        if held and (
-            size >= _VALUES_IN_A_BATCH or (chunk.level, chunk.first_row) != (held[-1].level, held[-1].next_row)
-        ):
-            yield Chunk.join(held)
-            held, size = [], 0
-        held.append(chunk)
-        size += chunk.records.size
-    if held:
-        yield Chunk.join(held)
 
 
 def _with_true_ends(snapshot: Snapshot, stream: Stream, columns: slice, chunks: list[Chunk]) -> list[Chunk]:
@@ -139,16 +121,15 @@ def _with_true_ends(snapshot: Snapshot, stream: Stream, columns: slice, chunks: 
 
 def _with_gaps_marked(layout: Layout, chunks: list[Chunk]) -> Records:
     """As timed records, with a missing row wherever rows were lost or deleted."""
-    stretches = np.cumsum([0, *(b.first_row > a.next_row for a, b in pairwise(chunks))])
     pieces: list[Records] = []
-    for _, stretch in groupby(zip(stretches, chunks, strict=True), key=lambda pair: pair[0]):
-        for _, alike in groupby((chunk for _, chunk in stretch), key=lambda chunk: chunk.level):
-            whole = Chunk.join(list(alike))
-            pieces.append(whole.records if whole.time is None else with_times(layout, whole.time, whole.records))
-        mark = np.empty((len(whole.records), 1), layout.timed_record)
-        mark[...] = (whole.end + _GAP_MARK_AFTER, *[math.nan] * (len(layout.fields) - 1), Quality.MISSING)
-        pieces.append(mark)
-    return join_records(pieces[:-1])
+    before = chunks[0]
+    for chunk in join_consecutive(chunks):
+        if chunk.first_row > before.next_row:
+            missing = np.tile(layout.missing_record, (len(chunk.records), 1))
+            pieces.append(with_times(layout, np.array([before.end + MARK_STEP]), missing))
+        pieces.append(chunk.records if chunk.time is None else with_times(layout, chunk.time, chunk.records))
+        before = chunk
+    return join_records(pieces)
 
 
 def _series(layout: Layout, column: int, records: Records) -> Series:
@@ -157,7 +138,7 @@ def _series(layout: Layout, column: int, records: Records) -> Series:
     return Series(records["time"].copy(), fields, records["quality"].copy(), unit)
 
 
-def _takeovers(snapshot: Snapshot) -> list[_Takeover]:
+def _overlaps(snapshot: Snapshot) -> list[_Takeover]:
     found = []
     for run in (run for run, step in snapshot.clock_steps.items() if step < 0):
         stretch = snapshot.stretch(run)
@@ -168,10 +149,10 @@ def _takeovers(snapshot: Snapshot) -> list[_Takeover]:
     return found
 
 
-def _outside(takeovers: Sequence[_Takeover], series: Series) -> list[Series]:
+def _outside(overlaps: Sequence[_Takeover], series: Series) -> list[Series]:
     """The stretches of the series that none of them covers."""
     parts = [series]
-    for _, start, end in takeovers:
+    for _, start, end in overlaps:
         parts = [part._at(np.flatnonzero(side)) for part in parts for side in (part.time < start, part.time > end)]
     return [part for part in parts if len(part)]
 
@@ -186,9 +167,9 @@ def _joined(parts: list[_Part]) -> Series:
         parts = sorted((part for part in parts if part.series.unit == whole.unit), key=lambda part: part.series.time[0])
         kinds = {name: values.dtype for run, _ in parts for name, values in run.fields.items()}
         pieces, reach = [parts[0].series], parts[0].series.time[-1]
-        for run, seam in parts[1:]:
-            if run.time[0] > reach + seam:
-                pieces.append(Series(np.array([reach + _GAP_MARK_AFTER]), {}, np.array([Quality.MISSING], np.uint8)))
+        for run, longest_step in parts[1:]:
+            if run.time[0] > reach + longest_step:
+                pieces.append(Series(np.array([reach + MARK_STEP]), {}, np.array([Quality.MISSING], np.uint8)))
             pieces.append(run)
             reach = max(reach, run.time[-1])
         fields = {

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.clock import utc
 from daq.pipeline.adjustments import as_stated
-from daq.recording.reading.checked import utc
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.recording.reading.snapshot import Stream

@@ -18,9 +18,9 @@ import filelock
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Item
-from daq.pipeline.alignment import select
 from daq.pipeline.calculation import with_calculated
 from daq.pipeline.pipeline import Source
+from daq.pipeline.selection import select_channels
 from daq.recording import store
 from daq.recording.chunks import Layout
 from daq.recording.reading.reader import Recording
@@ -190,7 +190,9 @@ class Recorder:
             self._readings[block.source] = (self._backlog.add_stream(layout), layout) if changed else None
         if known := self._readings[block.source]:
             stream, layout = known
-            self._backlog.add_rows(stream, block if layout.names == block.channels else select(block, layout.names))
+            self._backlog.add_rows(
+                stream, block if layout.names == block.channels else select_channels(block, layout.names)
+            )
 
     def _first_run(self) -> Run:
         now, recording = self._clock.now(), Recording.of_service(self._file)

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from daq.clock import utc
 from daq.events import Event, EventKind
-from daq.recording.reading.checked import utc
 from daq.recording.run import Run
 from daq.recording.writing.writer import save_event
 from hardware_profiles.schema.outputs.recording import RecordingSpec
@@ -73,7 +73,7 @@ class Retention:
     def __init__(self, spec: RecordingSpec, runs: Sequence[Run]) -> None:
         self.spec, self.run = spec, runs[-1].id
         self._unbroken_since = next((run.id for run in reversed(runs) if not run.continues), 0)
-        self._eras = _eras(runs, spec.max_age) if spec.max_age else []
+        self._run_groups = _run_groups(runs, spec.max_age) if spec.max_age else []
         self._shrunk_to = self._shots_from = 0
         self._longest_shot = 0.0
         self._events: dict[str, tuple[int | None, float, _Deleted]] = {}  # by limit: the id, the time and the data
@@ -103,17 +103,17 @@ class Retention:
 
     def _too_old(self, database: sqlite3.Connection, known: dict[str, float], cutoff: float) -> list[_Chunk]:
         found: list[_Chunk] = []
-        for era in self._eras:
+        for group in self._run_groups:
             rows = database.execute(
                 f"{_CANDIDATES} INDEXED BY chunks_by_age WHERE (end, id) > (:end, :id) AND end <= :cutoff "
                 "AND run BETWEEN :first AND :last ORDER BY end, id LIMIT :most",
                 known
-                | {"end": era.aged_to[0], "id": era.aged_to[1], "cutoff": min(cutoff - era.paused, era.end)}
-                | {"first": era.first_run, "last": era.last_run, "most": _MOST_AT_ONCE - len(found)},
+                | {"end": group.aged_to[0], "id": group.aged_to[1], "cutoff": min(cutoff - group.paused, group.end)}
+                | {"first": group.first_run, "last": group.last_run, "most": _MOST_AT_ONCE - len(found)},
             ).fetchall()
             if rows:
                 found += map(_Chunk._make, rows)
-                era.aged_to = found[-1].end, found[-1].id
+                group.aged_to = found[-1].end, found[-1].id
         return [chunk for chunk in found if not chunk.is_spared]
 
     def _too_much(self, database: sqlite3.Connection, known: dict[str, float], most: float, now: float) -> list[_Chunk]:
@@ -149,7 +149,9 @@ class Retention:
         return [f"To keep to {limit}, rows from {utc(total.start)} on are being deleted."] if is_new else []
 
     def _tell_of_pause(self, database: sqlite3.Connection, now: float, cutoff: float) -> list[str]:
-        paused = max((era.paused for era in self._eras if cutoff - era.paused < era.end < cutoff), default=0.0)
+        paused = max(
+            (group.paused for group in self._run_groups if cutoff - group.paused < group.end < cutoff), default=0.0
+        )
         if not paused or self._has_told_of_pause:
             return []
         self._has_told_of_pause = True
@@ -161,18 +163,18 @@ class Retention:
         return [message]
 
 
-def _eras(runs: Sequence[Run], max_age: float) -> list[_Era]:
+def _run_groups(runs: Sequence[Run], max_age: float) -> list[_Era]:
     """Oldest first. A jump back cancels a jump forward, as when a wrong clock is put right."""
     trusted = max(_TRUSTED_PAUSE_S, _TRUSTED_PART_OF_AGE * max_age)
-    eras, paused = [_Era(runs[-1].id, runs[-1].id, 0.0, (_start_of(runs[-1]), 0), math.inf)], 0.0
+    groups, paused = [_Era(runs[-1].id, runs[-1].id, 0.0, (_start_of(runs[-1]), 0), math.inf)], 0.0
     for later, run in pairwise(reversed(runs)):
         end = run.started if run.end is None else run.end
         if abs(pause := _start_of(later) - end) > trusted:
             paused += pause
-            eras.append(_Era(run.id, run.id, paused if paused > trusted else 0.0, (math.inf, 0), end))
-        era = eras[-1]
-        era.first_run, era.aged_to, era.end = run.id, min(era.aged_to, (_start_of(run), 0)), max(era.end, end)
-    return eras[::-1]
+            groups.append(_Era(run.id, run.id, paused if paused > trusted else 0.0, (math.inf, 0), end))
+        group = groups[-1]
+        group.first_run, group.aged_to, group.end = run.id, min(group.aged_to, (_start_of(run), 0)), max(group.end, end)
+    return groups[::-1]
 
 
 def _start_of(run: Run) -> float:

@@ -11,13 +11,11 @@ from pathlib import Path
 
 import orjson
 
-from daq.events import Event, EventKind
+from daq.events import SHOT_EVENTS, Event, EventKind
 from daq.recording import store
 from daq.recording.chunks import Pyramid
 from daq.recording.run import Run
 from daq.recording.writing.backlog import Entry, Unsaved, as_chunks
-
-SHOT_EVENTS = (EventKind.SHOT_STARTED, EventKind.SHOT, EventKind.SHOT_UPDATED)
 
 
 class Writer:

@@ -5,7 +5,7 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from daq.pipeline.alignment import select_tiles
+from daq.pipeline.selection import select_tiles
 from daq.shots.finding.edges import Closed, Edge, Opened
 from daq.shots.finding.rest import Rest, keep_columns
 from daq.shots.shot import EndedBy
@@ -18,7 +18,7 @@ from processing.tile import Tile
 
 # Shares of a shot's peak that count as quiet. A model's error leaves a tail, and a hot face gives heat back.
 TAIL, _BACKFLOW = 0.02, 0.2
-_CALM = 0.25  # of the flux that counts as loud: a shot reaches from the calm row before it to the calm row after
+_LOW = 0.25  # of the threshold: a shot reaches from the last row this low before it to the first one after
 _LONGEST_STEP = 0.1  # s
 
 
@@ -40,10 +40,10 @@ class Detector:
         self._time = float(first.time[0])
 
         self._is_open = np.zeros(count, bool)
-        self._start, self._last_loud, self._last_valid, self._last_calm = np.full((4, count), self._time)
-        self._end = np.full(count, np.nan)  # the first calm row since the last loud one
+        self._start, self._last_above, self._last_valid, self._last_low = np.full((4, count), self._time)
+        self._end = np.full(count, np.nan)  # the first low row since the last one above the threshold
         self._peak, self._threshold, self._quiet_sum, self._quiet_rows = np.zeros((4, count))
-        self._afterglow = np.zeros(count)  # the last shot's peak, fading
+        self._last_peak = np.zeros(count)  # the last shot's peak, fading
 
     @property
     def may_open(self) -> bool:
@@ -96,8 +96,8 @@ class Detector:
         time, flux = rows.time, rows.fields[HEAT_FLUX]
         after_gap = time[0] - self._last_valid > self._quiet
         edges = self._close(self._is_open & after_gap, "data_stopped")
-        self._last_calm[after_gap] = time[0]
-        self._afterglow *= math.exp((self._time - time[-1]) / self._fading)
+        self._last_low[after_gap] = time[0]
+        self._last_peak *= math.exp((self._time - time[-1]) / self._fading)
         self._time = float(time[-1])
         is_valid = ~np.isnan(flux)
         self._last_valid = np.fmax(self._last_valid, _last(time, is_valid))
@@ -114,19 +114,19 @@ class Detector:
 
     def _open(self, rows: Estimate, excess: Floats) -> list[Edge]:
         threshold = np.full(len(self._names), self._spec.threshold) if self._spec.threshold else self.rest.threshold
-        loudness = _loudness(excess, threshold, self._afterglow)
-        is_loud = (loudness > 1) & ~self._is_open
-        if is_loud.any():
+        ratio = _threshold_ratio(excess, threshold, self._last_peak)
+        is_above = (ratio > 1) & ~self._is_open
+        if is_above.any():
             if UNCERTAINTY in rows.fields:
-                is_loud &= np.abs(excess) > 2 * rows.fields[UNCERTAINTY]
+                is_above &= np.abs(excess) > 2 * rows.fields[UNCERTAINTY]
             else:
-                is_loud &= (loudness > 4) | (rows.quality & np.uint8(Quality.SETTLING | Quality.DEGRADED) == 0)
-        was_loud = np.logical_or.accumulate(is_loud)
-        self._last_calm = np.fmax(self._last_calm, _last(rows.time, (loudness <= _CALM) & ~was_loud))
-        opening = was_loud[-1]
+                is_above &= (ratio > 4) | (rows.quality & np.uint8(Quality.SETTLING | Quality.DEGRADED) == 0)
+        was_above = np.logical_or.accumulate(is_above)
+        self._last_low = np.fmax(self._last_low, _last(rows.time, (ratio <= _LOW) & ~was_above))
+        opening = was_above[-1]
         self._is_open |= opening
-        self._start[opening], self._threshold[opening] = self._last_calm[opening], threshold[opening]
-        self._last_loud[opening], self._peak[opening] = rows.time[0], 0.0
+        self._start[opening], self._threshold[opening] = self._last_low[opening], threshold[opening]
+        self._last_above[opening], self._peak[opening] = rows.time[0], 0.0
         return [
             Opened((self._names[at],), float(self._start[at]), float(threshold[at])) for at in np.flatnonzero(opening)
         ]
@@ -136,34 +136,34 @@ class Detector:
         largest = np.take_along_axis(known, np.abs(known).argmax(axis=0)[None], axis=0)[0]
         self._peak = np.where(np.abs(largest) > np.abs(self._peak), largest, self._peak)
         threshold = np.where(self._is_open, self._threshold, np.inf)
-        loudness = _loudness(excess, threshold, self._peak)
-        loud_at = _last(time, loudness > 1)
-        self._heard(~np.isnan(loud_at), loud_at)
+        ratio = _threshold_ratio(excess, threshold, self._peak)
+        above_at = _last(time, ratio > 1)
+        self._note_above(~np.isnan(above_at), above_at)
 
-        is_after = is_valid & (time[:, None] > self._last_loud)
-        has_fallen = is_after & (excess * np.sign(self._peak) <= _CALM * threshold)
+        is_after = is_valid & (time[:, None] > self._last_above)
+        has_fallen = is_after & (excess * np.sign(self._peak) <= _LOW * threshold)
         self._end = np.fmin(self._end, _last(time[::-1], has_fallen[::-1]))
         self._quiet_sum += known.sum(axis=0, where=is_after)
         self._quiet_rows += is_after.sum(axis=0)
 
         # A load that hovers just under the threshold, and crosses it now and then, has not stopped.
         level = self._quiet_sum / np.maximum(self._quiet_rows, 1)
-        is_quiet = self._is_open & (self._last_valid - self._last_loud >= self._quiet)
-        hovers = is_quiet & (_loudness(level, threshold, self._peak) > 0.5)
-        self._heard(hovers, self._last_valid)
+        is_quiet = self._is_open & (self._last_valid - self._last_above >= self._quiet)
+        hovers = is_quiet & (_threshold_ratio(level, threshold, self._peak) > 0.5)
+        self._note_above(hovers, self._last_valid)
         is_quiet &= ~hovers
         self.rest.baseline[is_quiet] = (baseline + level)[is_quiet]
-        self._afterglow[is_quiet] = self._peak[is_quiet]
+        self._last_peak[is_quiet] = self._peak[is_quiet]
         edges = self._close(is_quiet, "quiet")
 
-        is_long = self._is_open & (self._last_loud - self._start >= self._spec.longest)
+        is_long = self._is_open & (self._last_above - self._start >= self._spec.longest)
         if is_long.any():
             level = baseline + known.sum(axis=0) / np.maximum(is_valid.sum(axis=0), 1)
             np.copyto(self.rest.baseline, level, where=is_long & self.rest.could_be_offset(level))
         return edges + self._close(is_long, "too_long")
 
-    def _heard(self, tiles: Mask, time: Floats) -> None:
-        self._last_loud[tiles], self._end[tiles] = time[tiles], np.nan
+    def _note_above(self, tiles: Mask, time: Floats) -> None:
+        self._last_above[tiles], self._end[tiles] = time[tiles], np.nan
         self._quiet_sum[tiles] = self._quiet_rows[tiles] = 0
 
     def _close(self, tiles: Mask, why: EndedBy) -> list[Edge]:
@@ -171,12 +171,12 @@ class Detector:
             return []
         ends = np.fmin(self._end, self._last_valid)
         edges: list[Edge] = [Closed((self._names[at],), float(ends[at]), why) for at in np.flatnonzero(tiles)]
-        self._last_calm[tiles] = self._last_valid[tiles]
+        self._last_low[tiles] = self._last_valid[tiles]
         self._is_open = self._is_open & ~tiles
         return edges
 
 
-def _loudness(excess: Floats, threshold: Floats, peak: Floats) -> Floats:
+def _threshold_ratio(excess: Floats, threshold: Floats, peak: Floats) -> Floats:
     """Above 1 where the flux stands out from both the noise and the aftermath of this peak."""
     same, opposite = np.maximum(threshold, TAIL * np.abs(peak)), np.maximum(threshold, _BACKFLOW * np.abs(peak))
     return np.abs(excess) / np.where(excess * peak >= 0, same, opposite)

@@ -1,4 +1,4 @@
-"""A beam's centre, widths and peak on each plate that it hit."""
+"""All the figures of a beam: those of each shot, its diagnosis and planned cross-check, and its shape on a plate."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,12 +6,27 @@ from typing import Any
 
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.sites import loads_at, loads_over
-from daq.shots.measuring.figures import Changes, Span, number
+from daq.shots.measuring.cross_check import planned_check
+from daq.shots.measuring.diagnosing import add_diagnoses
+from daq.shots.measuring.figures import Changes, Span, measure, number
 from daq.shots.shot import BEAM_FIGURES
+from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec, PlateTile
 
 
-def add_beam_shapes(recording: Recording, spans: Sequence[Span], figures: Changes) -> None:
+def figures_of(recording: Recording, bench: Bench, spans: Sequence[Span], is_whole_beam: bool) -> Changes:
+    """Without `is_whole_beam`, other shots of the beam are still open, and the beam's own figures are left out."""
+    changes = measure(recording, spans, is_whole_beam=is_whole_beam)
+    add_diagnoses(recording, spans, changes)
+    if is_whole_beam:
+        _add_beam_shapes(recording, spans, changes)
+    for span in spans:
+        if span.spec and (planned := planned_check(bench, span.shot.tile)):
+            changes[span.shot.id]["cross_check"] = planned[0]
+    return changes
+
+
+def _add_beam_shapes(recording: Recording, spans: Sequence[Span], figures: Changes) -> None:
     """Puts the same among the figures of each of a plate's shots."""
     on_plate: dict[str, list[Span]] = defaultdict(list)
     plates = {}

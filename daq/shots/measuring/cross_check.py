@@ -1,6 +1,6 @@
 """A shot's energy, measured a second way: from the tile's settled rise, or from its coolant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -33,7 +33,7 @@ class _Unavailable(Exception):
     """With the reason."""
 
 
-def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
+def planned_check(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     """The check that a tile allows, and how long after a shot it can be made."""
     if circuit := _circuit_of(bench, name):
         return CrossCheck(against="coolant"), _draining_time(bench, circuit)
@@ -43,6 +43,11 @@ def plan(bench: Bench, name: str) -> tuple[CrossCheck, float] | None:
     if isinstance(tile.back, Insulated | HeatLoss) and _biot(tile, _ROOM_DEGC) <= _LARGEST_BIOT:
         return CrossCheck(against="settled_rise"), (1 + _AVERAGED) * _settling_time(tile)
     return None
+
+
+def times_to_check(bench: Bench) -> Mapping[str, float]:
+    """How long after its shot each tile's cross-check can be made."""
+    return {tile: planned[1] for tile in bench.tiles if (planned := planned_check(bench, tile))}
 
 
 def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> Changes:

@@ -1,4 +1,4 @@
-"""A beam's figures, from the recording."""
+"""Each shot's peak, energy and quality, and its beam's totals, from the recording."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,21 +44,21 @@ def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool)
     areas = {span.shot.tile: span.spec.area for span in spans if span.spec and span.spec.area}
     # A plate's mean stands for all its sites.
     bodies = {span.spec.body_name(span.shot.tile) if span.spec else span.shot.tile for span in spans}
-    has_totals = is_whole_beam and bodies == areas.keys()
-    tallies, power = [_Tally(span) for span in spans], math.nan
+    has_beam_totals = is_whole_beam and bodies == areas.keys()
+    all_totals, power = [_ShotTotals(span) for span in spans], math.nan
     for window in recording.windows(run, start, end, len(names)):
         series = recording.tiles(names, *window, run=run)
-        for tally in tallies:
-            tally.add(series[tally.span.shot.tile])
-        if has_totals:
+        for totals in all_totals:
+            totals.add(series[totals.span.shot.tile])
+        if has_beam_totals:
             power = _larger(power, _peak_power({name: series[name] for name in areas}, areas))
 
-    unbanded = [tally.span.shot.tile for tally in tallies if not tally.has_band]
+    unbanded = [totals.span.shot.tile for totals in all_totals if not totals.has_band]
     lead_in = max(1.0, 30 * max(span.interval for span in spans))
     before = recording.tiles(unbanded, start - lead_in, start, run=run)
-    changes = {tally.span.shot.id: tally.figures(before.get(tally.span.shot.tile)) for tally in tallies}
+    changes = {totals.span.shot.id: totals.figures(before.get(totals.span.shot.tile)) for totals in all_totals}
     energies = [changes[span.shot.id]["energy_J"] for span in spans if span.shot.tile in areas]
-    if has_totals and None not in energies:
+    if has_beam_totals and None not in energies:
         for figures in changes.values():
             figures.update(total_energy_J=sum(energies), total_peak_power_W=number(power))
     return changes
@@ -72,15 +72,15 @@ def last_sign_of(recording: Recording, shot: Shot) -> float:
     size = np.nan_to_num(np.abs(series.fields[HEAT_FLUX]))
     if shot.threshold_W_m2 is None:
         return float(series.time[-1])
-    last_loud = np.flatnonzero(size >= min(max(shot.threshold_W_m2, TAIL * size.max()), size.max()))[-1]
-    return float(series.time[min(last_loud + 1, len(series) - 1)])
+    last_above = np.flatnonzero(size >= min(max(shot.threshold_W_m2, TAIL * size.max()), size.max()))[-1]
+    return float(series.time[min(last_above + 1, len(series) - 1)])
 
 
 def number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-class _Tally:
+class _ShotTotals:
     """One tile's figures, gathered a window at a time so that a long shot takes little memory."""
 
     def __init__(self, span: Span) -> None:
@@ -139,9 +139,9 @@ class _Tally:
         has_hole = not self._rows or max(self._longest_step, span.end - self._reached) > 3 * span.interval + 0.1
         saw_start = self._saw_start or self._most_before < abs(self._peak)
         band = self._band_sum / self._rows if self.has_band else _scatter(before)
-        doubt = math.nan
+        uncertainty = math.nan
         if span.spec and math.isfinite(energy + band):
-            doubt = energy_uncertainty(model_of(span.spec), energy, duration + 2 * span.blur, span.interval, band)
+            uncertainty = energy_uncertainty(model_of(span.spec), energy, duration + 2 * span.blur, span.interval, band)
         transfer, transfer_uncertainty, _ = self._transfer.figures
         return {
             "end": span.end,
@@ -151,7 +151,7 @@ class _Tally:
             "flat_top_W_m2": number(self._flat_top.level() if self.has_band else self._flat_top.level(band)),
             "mean_W_m2": number(energy / duration) if duration > 0 else None,
             "energy_J_m2": number(energy),
-            "energy_uncertainty_J_m2": number(doubt),
+            "energy_uncertainty_J_m2": number(uncertainty),
             "peak_surface_temperature_degC": number(self._hottest),
             "peak_heat_transfer_W_m2_K": number(transfer),
             "peak_heat_transfer_uncertainty_W_m2_K": number(transfer_uncertainty),

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from thermocouple_its90 import TypeK
 
-from daq.pipeline.alignment import Aligner, Loan
+from daq.pipeline.alignment import Aligner, ExtraChannels
 from daq.pipeline.pipeline import Pipeline, Source
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, Block, Estimate
@@ -131,10 +131,10 @@ def test_a_silent_lender_costs_its_sensor_and_does_not_hold_the_tile_up():
 def test_rows_that_wait_for_a_silent_source_are_not_copied_again_and_again(monkeypatch, silent):
     copied, join = [], Block.join
     monkeypatch.setattr(Block, "join", lambda blocks: copied.append(sum(map(len, blocks))) or join(blocks))
-    aligner, time = Aligner({"far": Loan(("T2",), 1.0, is_slow=False)}), np.arange(0, 20, 0.001)
-    lent, own = block("far", time, T2=("degC", time)), block("near", time, T1=("degC", 0))
+    aligner, time = Aligner({"far": ExtraChannels(("T2",), 1.0, is_slow=False)}), np.arange(0, 20, 0.001)
+    readings, own = block("far", time, T2=("degC", time)), block("near", time, T1=("degC", 0))
     for first in range(0, len(time), 10):
-        aligner.offer(lent[first : first + 10]) if silent == "borrower" else aligner.push(own[first : first + 10])
+        aligner.offer(readings[first : first + 10]) if silent == "borrower" else aligner.push(own[first : first + 10])
     if silent == "borrower":  # It sends its buffer at last.
         np.testing.assert_array_equal(aligner.push(own).values[:, 1], time)
     assert sum(copied) <= 2 * len(time)

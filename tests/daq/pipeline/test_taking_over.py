@@ -1,4 +1,4 @@
-"""One pipeline hands over to another, among like tiles that borrow their ambients from two slower sources."""
+"""One pipeline hands over to another, among like tiles that take their ambients from two slower sources."""
 
 import numpy as np
 import pytest
