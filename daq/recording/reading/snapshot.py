@@ -71,7 +71,8 @@ class Snapshot:
             raise sqlite3.DatabaseError(f"the description of run {number} is lost")
         id, started, origin, version, name, listed, text = rows[0]
         sources = tuple(
-            Source(each["name"], tuple(each["channels"]), each["interval"]) for each in orjson.loads(listed)
+            Source(each["name"], tuple(each["channels"]), each["interval"], each.get("lag", 0.0))
+            for each in orjson.loads(listed)
         )
         step = self.clock_steps.get(number)
         return Run(id, started, origin, version, name, sources, text, clock_step=step or 0.0, continues=step == 0)

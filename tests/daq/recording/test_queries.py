@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.events import Event, EventKind
-from daq.pipeline.pipeline import Source
+from daq.pipeline.pipeline import Pipeline, Source
 from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
+from processing.estimators.interface import Method
 from processing.quality import Quality
 from tests.daq.recording.benches import T0, SetClock, block, cut, estimate, recorder_in, times
 from tests.service import ONE_TILE
@@ -177,3 +178,23 @@ def test_after_a_step_back_a_series_has_the_rows_with_the_right_times_and_a_run_
     assert flux(recording) == [(1, 1001), (0, 1), (2, 1000), (0, 1), (1, 1000)]
     assert flux(recording, run=1) == [(1, 3000)]
     assert [(run.id, run.clock_step) for run in recording.runs()] == [(1, 0), (2, -2)]
+
+
+def test_a_run_is_worked_out_again_as_it_was_live_when_a_junction_comes_from_a_control_system(tmp_path):
+    sources = [Source("plc", ("CJ",), 0.1, lag=0.5), Source("board", ("T1", "T2"), 0.1)]
+    channels = "".join(f'[channels.{name}]\nsensor = "thermocouple K"\ncold_junction = "CJ"\n' for name in ("T1", "T2"))
+    time = times(100, interval=0.1)
+    junction = block(time, 20 + (time - T0)[:, None], "plc", ("CJ",))
+    volts = block(time, np.full((100, 2), 1e-3), unit="V")
+    with recorder_in(tmp_path, channels, sources=sources) as recorder:
+        recorder.write_raw(volts)
+    (run,) = Recording(tmp_path).runs()
+
+    def temperatures(sources):
+        pipeline = Pipeline(run.bench(), sources, Method.TWO_POINT)
+        pipeline.push(junction)
+        return pipeline.push(volts).readings.values
+
+    live = temperatures(sources)
+    assert np.ptp(live) > 5
+    np.testing.assert_array_equal(temperatures(run.sources), live)
