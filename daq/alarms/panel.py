@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
-from daq.alarms.watch import Watch
+from daq.alarms.monitor import AlarmMonitor
 from daq.clock import TickTimer
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
@@ -20,15 +20,15 @@ class Alarms:
 
     def __init__(self, bench: Bench, saved: Iterable[Alarm], emit: Callable[[Event], None]) -> None:
         self._emit = emit
-        self._watches: dict[str, Watch] = {}
+        self._monitors: dict[str, AlarmMonitor] = {}
         self._built_in: dict[str, Annunciator] = {}
         self._problems: set[str] = set()  # the built-in alarms whose cause is present
         self._lost: dict[str, tuple[float, str]] = {}  # since when, and why
         self._ticks = TickTimer()
         self.change(bench)
         for alarm in saved:
-            if alarm.name in self._watches:
-                self._watches[alarm.name].restore(alarm)
+            if alarm.name in self._monitors:
+                self._monitors[alarm.name].restore(alarm)
             elif alarm.name in self._built_in:
                 self._built_in[alarm.name].restore(alarm)
                 if alarm.active and alarm.name.startswith("instrument "):
@@ -36,15 +36,15 @@ class Alarms:
 
     def change(self, bench: Bench) -> Sequence[Alarm]:
         """Gives those that are new or have another rule. An alarm keeps its state as long as it keeps its name."""
-        old, self._watches, renewed = self._watches, {}, []
+        old, self._monitors, renewed = self._monitors, {}, []
         for name, spec in bench.alarms.items():
-            self._watches[name] = watch = Watch(name, spec, tuple(bench.tiles), self._tell)
-            if name in old and watch.is_like(old[name]):
-                self._watches[name] = old[name]
+            self._monitors[name] = monitor = AlarmMonitor(name, spec, tuple(bench.tiles), self._tell)
+            if name in old and monitor.is_like(old[name]):
+                self._monitors[name] = old[name]
                 continue
             if name in old:
-                watch.restore(old[name].annunciator.alarm)
-            renewed.append(watch.annunciator.alarm)
+                monitor.restore(old[name].annunciator.alarm)
+            renewed.append(monitor.annunciator.alarm)
         self._built_in = {
             name: self._built_in.get(name) or Annunciator(Alarm(name=name, condition=rule), hold=1.0, tell=self._tell)
             for name, rule in built_in_alarms(bench).items()
@@ -56,13 +56,13 @@ class Alarms:
     def observe(self, item: Item) -> None:
         if isinstance(item, Event) and item.kind is EventKind.INSTRUMENT:
             self._note_instrument(item)
-        for watch in self._watches.values():
-            watch.observe(item)
+        for monitor in self._monitors.values():
+            monitor.observe(item)
 
     def tick(self, now: float) -> None:
         elapsed = self._ticks.elapsed(now)
-        for watch in self._watches.values():
-            watch.tick(now, elapsed)
+        for monitor in self._monitors.values():
+            monitor.tick(now, elapsed)
         for name, (since, why) in self._lost.items():
             if now - since >= _INSTRUMENT_DELAY:
                 self.report(name, why, now)
@@ -73,8 +73,8 @@ class Alarms:
         """So that no delay or hold that is running ends early or late."""
         self._ticks = TickTimer()
         self._lost = {name: (since + seconds, why) for name, (since, why) in self._lost.items()}
-        for watch in self._watches.values():
-            watch.step_clock(seconds)
+        for monitor in self._monitors.values():
+            monitor.step_clock(seconds)
         for annunciator in self._built_in.values():
             annunciator.step_clock(seconds)
 
@@ -89,11 +89,11 @@ class Alarms:
     def list(self) -> list[Alarm]:
         """Those of the bench file, then the built-in ones that have ever been raised."""
         built_in = [each.alarm for each in self._built_in.values() if each.alarm.raised is not None]
-        return [watch.annunciator.alarm for watch in self._watches.values()] + built_in
+        return [monitor.annunciator.alarm for monitor in self._monitors.values()] + built_in
 
     def acknowledge(self, name: str, now: float) -> Alarm:
         """Raises KeyError."""
-        annunciator = self._watches[name].annunciator if name in self._watches else self._built_in[name]
+        annunciator = self._monitors[name].annunciator if name in self._monitors else self._built_in[name]
         annunciator.acknowledge(now)
         return annunciator.alarm
 

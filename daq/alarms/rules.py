@@ -11,7 +11,7 @@ from processing.arrays import Floats, Mask
 Columns = NDArray[np.intp]
 
 
-class Limit:
+class LimitRule:
     """A source trips once it has stayed beyond a limit for the delay, and until a value is back past the deadband.
 
     NaN says nothing either way. So missing data never clears an alarm, and does not restart its delay.
@@ -54,7 +54,7 @@ class Limit:
         return float(values[np.maximum(values - self.above, self.below - values).argmax()])
 
 
-class Silence:
+class SilenceRule:
     """A source trips when it has given no valid value for too long."""
 
     def __init__(self, count: int, longest: float) -> None:

@@ -43,14 +43,14 @@ _AFTER_ERROR = (
 
 
 @dataclass(frozen=True)
-class Job:
+class AnalysisJob:
     request: Request
     path: Path
     output: Path | None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class AnalysisOutcome:
     summaries: list[Summary] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     error: str | None = None
@@ -71,10 +71,10 @@ def find_logs(paths: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(logs))
 
 
-def plan(request: Request, logs: Sequence[Path], folder: Path | None) -> list[Job]:
+def plan(request: Request, logs: Sequence[Path], folder: Path | None) -> list[AnalysisJob]:
     """A job for each log. Its results go to the folder under the log's name, numbered where names repeat."""
     if folder is None:
-        return [Job(request, log, None) for log in logs]
+        return [AnalysisJob(request, log, None) for log in logs]
     if not folder.is_dir() and (folder.exists() or folder.suffix.lower() == ".csv"):
         raise InputError(f"{folder}: with several logs, --output names a folder. The summary goes to standard output.")
     try:
@@ -87,11 +87,11 @@ def plan(request: Request, logs: Sequence[Path], folder: Path | None) -> list[Jo
         output = folder / f"{stem}{f'.{number}' if counts[stem.casefold()] > 1 else ''}{_RESULT_ENDING}"
         if output.resolve() in inputs:
             raise InputError(f"{output} is also an input, and would be overwritten. Give another --output.")
-        jobs.append(Job(request, log, output))
+        jobs.append(AnalysisJob(request, log, output))
     return jobs
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: AnalysisJob) -> AnalysisOutcome:
     """One bad file does not stop the others."""
     try:
         analysis = job.request.open(job.path)
@@ -102,16 +102,18 @@ def run_job(job: Job) -> Outcome:
             for _ in analysis.series():
                 pass
     except InputError as error:
-        return Outcome(error=str(error) if str(job.path) in str(error) else f"{job.path}: {error}")
+        return AnalysisOutcome(error=str(error) if str(job.path) in str(error) else f"{job.path}: {error}")
     remarks = [f"{job.path}: {remark}" for remark in analysis.remarks()]
-    return Outcome(list(analysis.summaries.values()), analysis.notices + remarks)
+    return AnalysisOutcome(list(analysis.summaries.values()), analysis.notices + remarks)
 
 
-def run_jobs(jobs: Sequence[Job], workers: int | None = None, cluster: str | None = None) -> Iterator[Outcome]:
+def run_jobs(
+    jobs: Sequence[AnalysisJob], workers: int | None = None, cluster: str | None = None
+) -> Iterator[AnalysisOutcome]:
     """The outcomes, in the order of the jobs."""
     if cluster:
         # The workers have working folders of their own.
-        jobs = [Job(job.request, job.path.resolve(), job.output and job.output.resolve()) for job in jobs]
+        jobs = [AnalysisJob(job.request, job.path.resolve(), job.output and job.output.resolve()) for job in jobs]
     elif workers is None:
         size = sum(job.path.stat().st_size if job.path.is_file() else _WORTH_A_PROCESS for job in jobs)
         workers = min(os.cpu_count() or 1, size // _WORTH_A_PROCESS, 61)  # Windows allows no more
@@ -128,7 +130,7 @@ def _is_installed() -> bool:
     return True
 
 
-def write_summary(file: BinaryIO, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> None:
+def write_summary(file: BinaryIO, jobs: Sequence[AnalysisJob], outcomes: Sequence[AnalysisOutcome]) -> None:
     """A row for each tile of each file, and one for each file that failed."""
     write_header(file, ["file", "tile", "method", *_FIGURES, "quality", "suspect_sensors", "error", *_AFTER_ERROR])
     for job, outcome in zip(jobs, outcomes, strict=True):

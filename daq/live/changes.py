@@ -9,8 +9,8 @@ from typing import NamedTuple
 from daq.live.bench_file import BenchFile
 from daq.live.outcomes import Action, BenchFileStatus, ChangeOutcome, ChangeState
 from daq.live.plan import ChangePlan, plan_change
-from daq.live.resting import ZeroReading, read_zeros
 from daq.live.running import RunningBench
+from daq.live.zeroing import ZeroReading, read_zeros
 from daq.measurements.live import Measurements
 from daq.pipeline.adjustments import (
     Adjustment,
@@ -48,7 +48,7 @@ Rewire = Callable[[Bench, Bench], Rewiring]  # for a thread; it changes nothing 
 
 
 @dataclass(eq=False)
-class _Request:
+class _ChangeRequest:
     action: Action
     subject: tuple[str, ...]  # A later request about the same takes its place.
     tiles: tuple[str, ...] = ()  # for an adjustment
@@ -69,41 +69,41 @@ class Changes:
         self, running: RunningBench, measurements: Measurements, file: BenchFile | None, rewire: Rewire | None
     ) -> None:
         self._running, self._measurements, self._file, self._rewire = running, measurements, file, rewire
-        self._waiting: dict[tuple[str, ...], _Request] = {}
-        self._turn, self._has_waiting = asyncio.Lock(), asyncio.Event()
+        self._waiting: dict[tuple[str, ...], _ChangeRequest] = {}
+        self._lock, self._has_waiting = asyncio.Lock(), asyncio.Event()
         self._is_closed = False
 
     async def reload(self, *, force: bool = False) -> ChangeOutcome:
         if self._file is None:
             raise InputError("This service has no bench file to take up again. Start one with `heatload run FILE`.")
-        async with self._turn:  # Of two reloads, the later must read last.
+        async with self._lock:  # Of two reloads, the later must read last.
             file = await asyncio.to_thread(self._file.read)
         for warning in await asyncio.to_thread(bench_warnings, file):
             log.warning("%s", warning)
-        return await self._ask(_Request("reload", ("reload",), file=file), force)
+        return await self._ask(_ChangeRequest("reload", ("reload",), file=file), force)
 
     async def zero(self, tiles: Sequence[str] | None = None, *, force: bool = False) -> ChangeOutcome:
         """By default, every tile."""
         names = tuple(dict.fromkeys(map(self._body, tiles or self._running.bench.tiles)))
-        return await self._ask(_Request("zero", ("zero", *names), names), force)
+        return await self._ask(_ChangeRequest("zero", ("zero", *names), names), force)
 
     async def forget_zero(self, tile: str, *, force: bool = False) -> ChangeOutcome:
         tile = self._body(tile)
-        return await self._ask(_Request("forget-zero", ("zero", tile), (tile,)), force)
+        return await self._ask(_ChangeRequest("forget-zero", ("zero", tile), (tile,)), force)
 
     async def leave_out(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
         tile = self._body(tile)
-        return await self._ask(_Request("leave-out", ("sensor", tile, channel), (tile,)), force)
+        return await self._ask(_ChangeRequest("leave-out", ("sensor", tile, channel), (tile,)), force)
 
     async def take_back(self, tile: str, channel: str, *, force: bool = False) -> ChangeOutcome:
         tile = self._body(tile)
-        return await self._ask(_Request("take-back", ("sensor", tile, channel), (tile,)), force)
+        return await self._ask(_ChangeRequest("take-back", ("sensor", tile, channel), (tile,)), force)
 
     async def force_waiting(self) -> list[ChangeOutcome]:
         return [await self._ask(request, force=True) for request in list(self._waiting.values())]
 
     async def drop_waiting(self) -> list[ChangeOutcome]:
-        async with self._turn:
+        async with self._lock:
             outcomes, self._waiting = self.waiting(), {}
         return [each.model_copy(update={"state": "dropped", "waits_for": None}) for each in outcomes]
 
@@ -127,7 +127,7 @@ class Changes:
                         self._has_waiting.clear()
         finally:
             self._is_closed = True
-            async with self._turn:  # A change that is half made is finished.
+            async with self._lock:  # A change that is half made is finished.
                 for outcome in self.waiting():
                     log.warning("This was still waiting, and is not done: %s.", ", ".join(outcome.changes))
 
@@ -140,15 +140,15 @@ class Changes:
         reload = self._waiting.get(("reload",))
         return reload.prepared[0].bench if reload and reload.prepared else self._running.bench
 
-    async def _ask(self, request: _Request, force: bool) -> ChangeOutcome:
-        async def in_turn() -> ChangeOutcome:
-            async with self._turn:
+    async def _ask(self, request: _ChangeRequest, force: bool) -> ChangeOutcome:
+        async def with_lock() -> ChangeOutcome:
+            async with self._lock:
                 return await self._attempt(request, force)
 
-        return await asyncio.shield(in_turn())  # from a caller that goes away between a change's steps
+        return await asyncio.shield(with_lock())  # from a caller that goes away between a change's steps
 
-    async def _try_again(self, request: _Request) -> None:
-        async with self._turn:
+    async def _try_again(self, request: _ChangeRequest) -> None:
+        async with self._lock:
             if self._waiting.get(request.subject) is not request:
                 return
             try:
@@ -160,7 +160,7 @@ class Changes:
                 is_ours = not isinstance(error, InputError)
                 log.error("A %s that was waiting is not done. %s", request.action, error, exc_info=is_ours)
 
-    async def _attempt(self, request: _Request, force: bool) -> ChangeOutcome:
+    async def _attempt(self, request: _ChangeRequest, force: bool) -> ChangeOutcome:
         running = self._running
         if self._is_closed:
             raise UnavailableError(STOPPING)
@@ -172,7 +172,7 @@ class Changes:
         if reads_zeros or not request.prepared or request.prepared[0].old is not running.bench:
             request.prepared = await asyncio.to_thread(self._prepare, request)
         plan, rewiring = request.prepared
-        request.waits_for = None if force or not plan.words else self._hindrance(request, plan)
+        request.waits_for = None if force or not plan.words else self._reason_to_wait(request, plan)
         if request.waits_for:
             if self._waiting.get(request.subject) is not request:
                 log.info("This waits for %s: %s.", request.waits_for, ", ".join(plan.words))
@@ -186,7 +186,7 @@ class Changes:
             self._waiting.pop(request.subject, None)
         return self._outcome(request, "applied" if plan.words else "unchanged")
 
-    async def _read_zeros(self, request: _Request, force: bool) -> None:
+    async def _read_zeros(self, request: _ChangeRequest, force: bool) -> None:
         running = self._running
         tiles, now = {name: running.bench.tiles[name] for name in request.tiles}, running.clock.now()
         recording = running.recorder.recording.limited_to({name for tile in tiles.values() for name in tile.channels})
@@ -194,13 +194,13 @@ class Changes:
         request.zeros = await running.workers.queries.run(read_zeros, recording, run, tiles, intervals, now)
         request.zeros_read_at = now
         for name, zero in request.zeros.items():
-            if zero.spread_K > _LARGEST_SPREAD_K and not (force or self._hindrance_to_zero(name, zero)):
+            if zero.spread_K > _LARGEST_SPREAD_K and not (force or self._reason_to_wait_for_zero(name, zero)):
                 raise InputError(
                     f'The sensors of "{name}" differ by {zero.spread_K:.3g} K, which is more than offsets explain. '
                     "Switch its load off or leave out the sensor that is wrong; or ask again with force."
                 )
 
-    def _prepare(self, request: _Request) -> tuple[ChangePlan, Rewiring | None]:
+    def _prepare(self, request: _ChangeRequest) -> tuple[ChangePlan, Rewiring | None]:
         running = self._running
         old, sources, rewiring = running.bench, running.sources, None
         # A new run does not begin at rest, so it is told the offsets that a tile's `zero` has given.
@@ -215,17 +215,17 @@ class Changes:
             bench = adjusted(settled, adjustments_of(settled) | changed)
         return plan_change(old, settled, running.pipeline, bench, sources), rewiring
 
-    def _hindrance(self, request: _Request, plan: ChangePlan) -> str | None:
+    def _reason_to_wait(self, request: _ChangeRequest, plan: ChangePlan) -> str | None:
         shots = self._running.shots
         if measuring := self._measurements.disturbed_by(plan.bench, plan.channels):
             return f'the measurement "{measuring[0]}"'
         if request.zeros:
-            return next(filter(None, (self._hindrance_to_zero(*each) for each in request.zeros.items())), None)
+            return next(filter(None, (self._reason_to_wait_for_zero(*each) for each in request.zeros.items())), None)
         if request.tiles:
             return _SHOT if self._shot_starts(request.tiles) else None
         return _SHOT if plan.begins_run and not shots.is_between_shots else None
 
-    def _hindrance_to_zero(self, tile: str, zero: ZeroReading) -> str | None:
+    def _reason_to_wait_for_zero(self, tile: str, zero: ZeroReading) -> str | None:
         """An offset that appears in a sensor opens a shot that never ends, and a zero is the cure for it."""
         if starts := self._shot_starts([tile]):
             is_false = (
@@ -250,13 +250,13 @@ class Changes:
             await rewiring.start()
         self._measurements.change(plan.bench, plan.channels)
 
-    def _outcome(self, request: _Request, state: ChangeState) -> ChangeOutcome:
+    def _outcome(self, request: _ChangeRequest, state: ChangeState) -> ChangeOutcome:
         assert request.prepared
         words, run = request.prepared[0].words, self._running.recorder.run
         return ChangeOutcome(action=request.action, state=state, changes=words, waits_for=request.waits_for, run=run)
 
 
-def _adjustment(request: _Request, name: str, bench: Bench) -> Adjustment:
+def _adjustment(request: _ChangeRequest, name: str, bench: Bench) -> Adjustment:
     present = adjustment_of(bench.tiles[name])
     if request.action == "zero":
         return present.model_copy(update={"offsets_K": request.zeros[name].offsets_K, "zeroed": request.zeros_read_at})

@@ -18,7 +18,7 @@ _SUSPECT_FOR = 2.0
 
 
 @dataclass(frozen=True)
-class Newest:
+class NewestValue:
     """A stale value is left out, so that it cannot pass for the present."""
 
     time: float | None
@@ -75,17 +75,17 @@ class Latest:
         """The newest of each instrument, and of each group of tiles."""
         return [*self._blocks.values(), *self._estimates.values()]
 
-    def tile(self, name: str, stale_before: float) -> Newest:
+    def tile(self, name: str, stale_before: float) -> NewestValue:
         if name not in self._tile_at:
-            return Newest(None, STALE, {})
+            return NewestValue(None, STALE, {})
         group, column = self._tile_at[name]
         estimate = self._estimates[group]
         values = {field: values[-1, column] for field, values in estimate.fields.items()}
         return _newest(estimate.time[-1], estimate.quality[-1, column], values, stale_before)
 
-    def channel(self, name: str, stale_before: float) -> Newest:
+    def channel(self, name: str, stale_before: float) -> NewestValue:
         if name not in self._channel_at:
-            return Newest(None, STALE, {})
+            return NewestValue(None, STALE, {})
         source, column = self._channel_at[name]
         block = self._blocks[source]
         return _newest(block.time[-1], block.quality[-1, column], {"value": block.values[-1, column]}, stale_before)
@@ -118,7 +118,7 @@ class Latest:
             self._emit(Event(EventKind.SENSOR, now, channel, data))
 
 
-def _newest(time: float, flags: int, values: Mapping[str, float], stale_before: float) -> Newest:
+def _newest(time: float, flags: int, values: Mapping[str, float], stale_before: float) -> NewestValue:
     if time < stale_before:
-        return Newest(float(time), STALE, {})
-    return Newest(float(time), describe(flags), {name: float(v) for name, v in values.items() if np.isfinite(v)})
+        return NewestValue(float(time), STALE, {})
+    return NewestValue(float(time), describe(flags), {name: float(v) for name, v in values.items() if np.isfinite(v)})

@@ -11,9 +11,9 @@ from daq.recording.reading.reader import Recording
 from daq.recording.run import Run, with_whole_record_default
 from daq.recording.writing.offline import record_offline, scratch_bench
 from daq.recording.writing.recorder import Recorder
-from daq.shots.measuring.beam_shape import figures_of
+from daq.shots.measuring.beam import figures_of
 from daq.shots.measuring.cross_check import cross_check, planned_check
-from daq.shots.measuring.figures import Span
+from daq.shots.measuring.figures import ShotSpan
 from daq.shots.shot import BEAM_FIGURES, Shot
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
@@ -88,7 +88,7 @@ def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str,
             name = names[each.tile]
             blur = 0.0 if each.found_by == "mark" else delays[name] + pipeline.intervals[name] + trigger_interval
             moved = each.model_copy(update={"tile": name, "run": recorder.run, **_NOT_ALWAYS_GIVEN})
-            spans.append(Span(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur))
+            spans.append(ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur))
         figures = figures_of(scratch, bench, spans, is_whole_beam=len(originals) == len(shots))
         measured = [span.shot.model_copy(update=figures[span.shot.id]) for span in spans]
         checks = cross_check(scratch, bench, [each for each in measured if each.cross_check], interval)

@@ -63,7 +63,7 @@ def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *
     if log.rows < 2:
         raise InputError(f"{log.name}: It has only one row of data, and a heat flux needs at least two.")
     notices: list[str] = []
-    finder = _Finder(log, bench, notices)
+    finder = _ColumnFinder(log, bench, notices)
     wanted = needed_channels(bench) if names is None else _to_be_read(bench, names)
     if extras:
         for name in bench.channels:
@@ -105,7 +105,7 @@ def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *
     )
 
 
-class _Finder:
+class _ColumnFinder:
     def __init__(self, log: Log, bench: Bench, notices: list[str]) -> None:
         self._log, self._bench, self._notices = log, bench, notices
         self._excitations = {spec.bridge.excitation for spec in bench.channels.values() if spec.bridge}

@@ -8,7 +8,7 @@ _RANGES_SHOWN = 6
 
 
 @dataclass
-class Tally:
+class CountedNotice:
     """How often something happened, and where first."""
 
     wording: str
@@ -50,7 +50,7 @@ class LineRanges:
 class LeftOut:
     lines: dict[str, LineRanges] = field(default_factory=dict)  # by reason
     parts: dict[str, str] = field(default_factory=dict)  # the reason for each column, sheet or array
-    unexpected: Tally = field(default_factory=lambda: Tally("Lines that are not data are left out"))
+    unexpected: CountedNotice = field(default_factory=lambda: CountedNotice("Lines that are not data are left out"))
 
     def add_line(self, line: int, reason: str) -> None:
         self.add_lines(line, line, reason)

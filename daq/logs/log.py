@@ -25,7 +25,7 @@ _HOTTEST_DEGC = 4000.0
 _MARGIN = 4  # rows on each side that tell whether a sensor is open
 
 
-class Spool:
+class LogSpool:
     """Readings, in a temporary file once they are many, so that a log's text is parsed once and in little memory."""
 
     def __init__(self, width: int) -> None:
@@ -55,7 +55,7 @@ class Log:
     name: str
     headings: list[Heading]
     time: Floats  # s, strictly rising
-    spool: Spool
+    spool: LogSpool
     skews: Floats  # s by which each channel is read after its row's time
     kept: Rows | None = None  # the spool's rows, where they are not all used or not in order
     written_time: Floats | None = None  # where `time` has had its rounding undone
@@ -134,7 +134,7 @@ def log_of_arrays(time: ArrayLike, channels: Mapping[str, ArrayLike], units: Map
         raise InputError("The times must rise from each row to the next. Sort the rows, and remove repeats.")
     values = np.column_stack(columns)
     mark_sentinels(values)
-    spool = Spool(len(columns))
+    spool = LogSpool(len(columns))
     spool.append(values)
     written = [units.get(name, "degC") for name in channels]
     headings = [

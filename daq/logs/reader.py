@@ -11,22 +11,22 @@ from pathlib import Path
 
 import numpy as np
 
+from daq.logs.body import TableBody
 from daq.logs.columns import channel_headings, find_channels, find_skews, note_unused, told_apart, with_common_unit
 from daq.logs.formats.arrays import read_hdf5, read_matlab
 from daq.logs.formats.columnar import read_parquet, read_tdms
 from daq.logs.formats.delimited import read_delimited
 from daq.logs.formats.workbooks import read_xls, read_xlsx
-from daq.logs.log import Log, Spool
+from daq.logs.log import Log, LogSpool
 from daq.logs.makers.known import with_structure
 from daq.logs.open_sensors import flag_open_marks
 from daq.logs.options import LogOptions
 from daq.logs.ordering import put_in_order
-from daq.logs.series import SeriesFinder
-from daq.logs.table.body import Body
+from daq.logs.sensor_labels import SensorLabelFinder
 from daq.logs.table.headings import fold
-from daq.logs.table.layout import Kind, kind_of
+from daq.logs.table.layout import CellKind, kind_of
 from daq.logs.table.sheet import Sheets
-from daq.logs.table.table import Table, find_table
+from daq.logs.table.table import LogTable, find_table
 from daq.logs.table.units import TEMPERATURES
 from daq.logs.timing.axis import elapsed
 from daq.logs.timing.finding import find_time
@@ -82,7 +82,7 @@ def _sheets(file: BufferedReader, options: LogOptions) -> Sheets:
     return {"": lambda: read_delimited(read, options)}
 
 
-def _choose_table(sheets: Sheets, options: LogOptions) -> tuple[Table, TimeSource]:
+def _choose_table(sheets: Sheets, options: LogOptions) -> tuple[LogTable, TimeSource]:
     names = list(sheets)
     if options.sheet and "" not in sheets:
         named = {name: sheet for name, sheet in sheets.items() if fold(name) == fold(options.sheet)}
@@ -109,14 +109,14 @@ def _choose_table(sheets: Sheets, options: LogOptions) -> tuple[Table, TimeSourc
     return table, source
 
 
-def _note_lines_above(table: Table) -> list[str]:
+def _note_lines_above(table: LogTable) -> list[str]:
     """Gives a notice if some look like data, as those of an earlier table with other columns do."""
     numeric = []
     for line, row in enumerate(table.above, 1):
-        kinds = [kind for kind in map(kind_of, row) if kind is not Kind.EMPTY]
+        kinds = [kind for kind in map(kind_of, row) if kind is not CellKind.EMPTY]
         if kinds and line - 1 != table.header:
             table.sheet.left_out.add_line(line, "above the table, and read only for names, units and settings")
-        numeric += [line] * (len(kinds) > 1 and Kind.TEXT not in kinds and any(map(str.isdigit, "".join(row))))
+        numeric += [line] * (len(kinds) > 1 and CellKind.TEXT not in kinds and any(map(str.isdigit, "".join(row))))
     if len(numeric) < 2:
         return []
     return [
@@ -125,12 +125,12 @@ def _note_lines_above(table: Table) -> list[str]:
     ]
 
 
-def _read(name: str, table: Table, source: TimeSource, options: LogOptions, report: Callable[[], object]) -> Log:
+def _read(name: str, table: LogTable, source: TimeSource, options: LogOptions, report: Callable[[], object]) -> Log:
     above_notices = _note_lines_above(table)
-    series = SeriesFinder(table, source, find_channels(table, source))
+    series = SensorLabelFinder(table, source, find_channels(table, source))
     channels = series.channels
-    body = Body(table, source, channels, options)
-    spool, timing = Spool(len(channels)), (bytearray(), bytearray(), bytearray())
+    body = TableBody(table, source, channels, options)
+    spool, timing = LogSpool(len(channels)), (bytearray(), bytearray(), bytearray())
     for batch in body:
         series.add(batch)
         spool.append(batch.values)

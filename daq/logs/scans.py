@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.logs.log import Rows, Spool
+from daq.logs.log import LogSpool, Rows
 from daq.logs.table.headings import Heading, fold, read_heading, without_time_unit
-from daq.logs.table.table import Column
+from daq.logs.table.table import LogColumn
 from daq.logs.table.units import known_unit
 from processing.arrays import Floats, Mask
 from processing.errors import InputError
@@ -30,18 +30,18 @@ def turns_back(steps: Floats) -> bool:
 
 
 @dataclass(frozen=True)
-class Readings:
+class InterleavedReadings:
     """The rows' readings, with the sensor of each."""
 
-    columns: list[Column]  # that hold readings; usually one
-    names: list[Column]  # the user's label first, then the channel's number
-    unit: Column | None
+    columns: list[LogColumn]  # that hold readings; usually one
+    names: list[LogColumn]  # the user's label first, then the channel's number
+    unit: LogColumn | None
     keys: list[Key]  # each sensor's names, and its unit if there is such a column
     codes: Rows  # each row's key
     values: Floats  # (rows, columns)
     joins_names: bool = False  # no one name need tell the sensors apart
 
-    def gather(self, time: Floats, notices: list[str]) -> tuple[list[Heading], Spool, Rows, Floats]:
+    def gather(self, time: Floats, notices: list[str]) -> tuple[list[Heading], LogSpool, Rows, Floats]:
         """The channels, their scans, the reading with which each scan starts, and each channel's lag behind it."""
         keys, merged = self._merged()
         codes, count = merged[self.codes], len(keys)
@@ -61,7 +61,7 @@ class Readings:
                 "The formulas need all at once: use kalman or smooth, or export the series at a common step."
             )
         starts, scans, width = np.flatnonzero(is_first), np.cumsum(is_first) - 1, len(self.columns)
-        spool, step = Spool(count * width), max(1, _CELLS_AT_ONCE // (count * width))
+        spool, step = LogSpool(count * width), max(1, _CELLS_AT_ONCE // (count * width))
         for first in range(0, len(starts), step):
             part = slice(*np.searchsorted(scans, [first, first + step]))
             table = np.full((min(step, len(starts) - first), count, width), np.nan)
@@ -96,7 +96,7 @@ class Readings:
         joined = [" ".join(filter(None, (key[place] for place in enough or varying))) for key in keys]
         return [[name, *others] if name else others for name, others in zip(joined, labels, strict=True)]
 
-    def _heading(self, names: list[str], key: Key, column: Column, count: int) -> Heading:
+    def _heading(self, names: list[str], key: Key, column: LogColumn, count: int) -> Heading:
         own = column.heading
         names = names or [own.name]
         if len(self.columns) > 1:

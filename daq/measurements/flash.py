@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from daq.clock import Clock
-from daq.measurements.tap import ChannelBuffer
+from daq.measurements.buffer import ChannelBuffer
 from daq.workers.worker import Worker
 from hardware_profiles.schema.measurements import FlashSpec
 from processing.arrays import Floats

@@ -8,7 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from daq.clock import Clock
-from daq.measurements.tap import ChannelBuffer
+from daq.measurements.buffer import ChannelBuffer
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import HotWireSpec

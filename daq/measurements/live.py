@@ -9,10 +9,10 @@ from functools import partial
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Feed
+from daq.measurements.buffer import ChannelBuffer
 from daq.measurements.flash import FlashProcedure
 from daq.measurements.hotwire import HotWireProcedure, SetCurrent
 from daq.measurements.status import MeasurementState, MeasurementStatus
-from daq.measurements.tap import ChannelBuffer
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import FlashSpec

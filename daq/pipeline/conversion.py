@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _Reference = float | str  # a fixed junction or excitation, or the channel that measures it
 
 
-class Converter:
+class ChannelConverter:
     """Converts blocks laid out like `example`. Its first `own` columns are kept; the rest are references."""
 
     def __init__(self, specs: Mapping[str, ChannelSpec], example: Block, own: int) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated
 from daq.pipeline.alignment import Aligner, ExtraChannels
 from daq.pipeline.calculation import make_calculators, measured_sources, with_calculated
-from daq.pipeline.conversion import Converter
+from daq.pipeline.conversion import ChannelConverter
 from daq.pipeline.group import EstimatorKey, TileGroup
 from daq.pipeline.sources import Source as Source
 from hardware_profiles.schema.bench import Bench
@@ -23,7 +23,7 @@ from processing.plate import Plate
 from processing.tile import Tile
 
 
-class Processed(NamedTuple):
+class PipelineOutput(NamedTuple):
     readings: Block  # after thermometry; rows that wait for another source's junction come with a later push
     estimates: list[Estimate]  # none of them empty
     calculated: list[Block]  # the rows of formulas that these readings complete; none of them empty
@@ -43,7 +43,7 @@ class Pipeline:
         self._calculators = make_calculators(bench.channels, sources)
         self._sources = {source.name: source for source in sources}
         self._source_of = {channel: source for source in sources for channel in source.channels}
-        self._converters: dict[str, Converter] = {}
+        self._converters: dict[str, ChannelConverter] = {}
         self._junctions = {
             source.name: self._aligner(source, (), self._junctions_of(source)) for source in measured_sources(sources)
         }
@@ -109,7 +109,7 @@ class Pipeline:
         """What the `zero` of each tile that has one has given its sensors."""
         return {name: offsets for group in self._groups for name, offsets in group.learnt_offsets.items()}
 
-    def push(self, raw: Block) -> Processed:
+    def push(self, raw: Block) -> PipelineOutput:
         return self._process(self._junctions[raw.source].push(raw))
 
     def finish(self, *, with_empty: bool = False) -> list[Estimate]:
@@ -121,15 +121,15 @@ class Pipeline:
         estimates += self._estimate(*(calculator.finish() for calculator in self._calculators.values()))
         return estimates + [last for group in self._groups for last in group.finish() if len(last) or with_empty]
 
-    def _process(self, rows: Block) -> Processed:
+    def _process(self, rows: Block) -> PipelineOutput:
         readings = self._convert(rows)
         calculated = [block for calculator in self._calculators.values() if (block := calculator.push(readings))]
-        return Processed(readings, self._estimate(readings, *calculated), calculated)
+        return PipelineOutput(readings, self._estimate(readings, *calculated), calculated)
 
     def _convert(self, block: Block) -> Block:
         if block.source not in self._converters:
             channels = self._sources[block.source].channels
-            converter = Converter(self._bench.channels, block, len(channels))
+            converter = ChannelConverter(self._bench.channels, block, len(channels))
             for channel, unit in zip(channels, converter.units, strict=True):
                 if channel in self._temperatures and unit != "degC":
                     raise InputError(

@@ -133,7 +133,7 @@ def join_records(parts: Sequence[Records]) -> Records:
 
 
 @dataclass(frozen=True)
-class Pyramid:
+class SummaryPyramid:
     """What a stream's next chunks are built on. It is immutable, so that a failed write can simply be tried again."""
 
     layout: Layout
@@ -142,10 +142,10 @@ class Pyramid:
     loose: Chunk | None = None  # rows that do not yet fill a span
     parts: tuple[tuple[Chunk, ...], ...] = ((),) * TOP_LEVEL  # of each level's next summary
 
-    def extended(self, rows: Chunk) -> tuple["Pyramid", list[Chunk]]:
+    def extended(self, rows: Chunk) -> tuple["SummaryPyramid", list[Chunk]]:
         """The state after these rows, and the chunks to write for them."""
         if rows.first_row != self.next_row:  # Rows were lost, and no chunk may hide that by spanning them.
-            return Pyramid(self.layout, rows.first_row).extended(rows)
+            return SummaryPyramid(self.layout, rows.first_row).extended(rows)
         whole = Chunk.join([self.small, rows]) if self.small else rows
         written, parts = [whole], list(self.parts)
         loose: Chunk | None = Chunk.join([self.loose, rows]) if self.loose else rows

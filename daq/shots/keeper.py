@@ -13,11 +13,11 @@ from daq.live.feed import Item
 from daq.recording.reading.reader import Recording
 from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
-from daq.shots.finding.edges import Closed, Opened
-from daq.shots.finding.finder import Finder, FoundEdges
-from daq.shots.measuring.beam_shape import figures_of
+from daq.shots.finding.edges import ShotClosed, ShotOpened
+from daq.shots.finding.finder import FoundEdges, ShotFinder
+from daq.shots.measuring.beam import figures_of
 from daq.shots.measuring.cross_check import cross_check, times_to_check
-from daq.shots.measuring.figures import Changes, Span
+from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.numbers import ShotNumbers
 from daq.shots.shot import EndedBy, FoundBy, Shot
 from daq.workers.worker import UnavailableError, Worker
@@ -50,7 +50,7 @@ class Shots:
         self.next_number: str | None = None  # for the next beam alone
         self._bench, self._delays, self._intervals, self._emit = bench, delays, intervals, emit
         self._recorder, self._recording = recorder, recorder.recording.across_changes()
-        self._finder = Finder(bench, recorder.sources, delays, intervals)
+        self._finder = ShotFinder(bench, recorder.sources, delays, intervals)
         # Done now, because at a beam's start or end it would hold up the live path.
         self._check_after = times_to_check(bench)
         self._unchecked: dict[Beam, set[str]] = {}  # the tiles whose cross-check a change has spoilt
@@ -79,7 +79,7 @@ class Shots:
         self._apply(self._finder.tick(now - self._correction))
         mark = self._open_beam("mark")
         if mark and now - min(shot.start for shot in mark.shots.values()) > self._bench.shots.longest:
-            self._end(mark, Closed(tuple(mark.open_tiles), now, "too_long"))
+            self._end(mark, ShotClosed(tuple(mark.open_tiles), now, "too_long"))
         self._advance()
 
     @property
@@ -119,11 +119,11 @@ class Shots:
         changed_channels: Collection[str],
     ) -> None:
         """After the recorder's own change. The shots of the `restarted` tiles end here, and the others go on."""
-        finder = Finder(bench, self._recorder.sources, delays, intervals)
+        finder = ShotFinder(bench, self._recorder.sources, delays, intervals)
         self._apply(finder.take_over(self._finder, set(bench.tiles) - set(restarted)))
         for beam in self._beams:
             if cut := tuple(tile for tile in beam.open_tiles if tile in restarted):
-                self._end(beam, Closed(cut, self._now, "bench_changed"))
+                self._end(beam, ShotClosed(cut, self._now, "bench_changed"))
             circuits = beam.bench.shots.coolant.values()
             moved = [each for each in circuits if not {each.flow, each.inlet, each.outlet}.isdisjoint(changed_channels)]
             self._unchecked.setdefault(beam, set()).update(restarted, *(each.tiles for each in moved))
@@ -136,7 +136,7 @@ class Shots:
         self._is_closing = True
         self._apply(self._finder.stop(why))
         if mark := self._open_beam("mark"):
-            self._end(mark, Closed(tuple(mark.open_tiles), self._now, why))
+            self._end(mark, ShotClosed(tuple(mark.open_tiles), self._now, why))
         self.flush()
 
     def flush(self) -> None:
@@ -161,7 +161,7 @@ class Shots:
     def _annotate(self, beam: Beam | None, id: str, note: str | None, number: str | None) -> Shot:
         if beam is None or id not in (ids := {shot.id: shot.tile for shot in beam.shots.values()}):
             raise KeyError(id)
-        changes: Changes = {each: {} for each in ids}
+        changes: ShotUpdates = {each: {} for each in ids}
         if note is not None:
             changes[id]["note"] = note
         if number is not None:
@@ -177,14 +177,14 @@ class Shots:
         if self._open_beam("mark"):
             raise InputError("A marked shot is already in progress. Stop it first.")
         self._now = now
-        opened = Opened(_chosen(self._bench, tiles), now)
+        opened = ShotOpened(_chosen(self._bench, tiles), now)
         return list(self._start(self._new_beam("mark", now, number, note), opened).shots.values())
 
     def mark_stop(self, now: float) -> list[Shot]:
         """The figures follow in events, once the estimator has got this far."""
         if not (beam := self._open_beam("mark")):
             raise InputError("No marked shot is in progress. Start one first.")
-        self._end(beam, Closed(tuple(beam.open_tiles), now, "mark"))
+        self._end(beam, ShotClosed(tuple(beam.open_tiles), now, "mark"))
         return [shot.model_copy(update={"end": now, "ended_by": "mark"}) for shot in beam.shots.values()]
 
     async def mark_range(
@@ -222,7 +222,7 @@ class Shots:
     def _apply(self, found: FoundEdges) -> None:
         for found_by, steady in found:
             edge = steady._replace(time=steady.time + self._correction)
-            if isinstance(edge, Opened):
+            if isinstance(edge, ShotOpened):
                 beam = self._open_beam(found_by)
                 is_same = beam and all(self._may_join(beam, tile) for tile in edge.tiles)
                 self._start(beam if beam and is_same else self._new_beam(found_by, edge.time), edge)
@@ -247,12 +247,12 @@ class Shots:
             beam.number, beam.reads_number = self._numbers.during(start, start), True
         return beam
 
-    def _start(self, beam: Beam, edge: Opened) -> Beam:
+    def _start(self, beam: Beam, edge: ShotOpened) -> Beam:
         for tile in edge.tiles:
             self._tell(EventKind.SHOT_STARTED, beam.add(tile, edge.time, edge.threshold))
         return beam
 
-    def _end(self, beam: Beam, edge: Closed) -> None:
+    def _end(self, beam: Beam, edge: ShotClosed) -> None:
         beam.ends |= dict.fromkeys(edge.tiles, (edge.time, edge.why))
         if beam.waiting_since is None:
             beam.waiting_since = self._now
@@ -282,10 +282,10 @@ class Shots:
         spans = [self._span(beam, tile) for tile in beam.ends if is_whole or beam.shots[tile].end is None]
         if not self._has_rows(beam, spans):
             return
-        ended: Changes = {span.shot.id: {"ended_by": beam.ends[span.shot.tile][1]} for span in spans}
+        ended: ShotUpdates = {span.shot.id: {"ended_by": beam.ends[span.shot.tile][1]} for span in spans}
         unmeasured = {span.shot.id: {"end": span.end, "quality": describe(Quality.MISSING)} for span in spans}
 
-        def then(changes: Changes) -> None:
+        def then(changes: ShotUpdates) -> None:
             beam.is_busy = False
             if beam.reads_number and beam.bench.shots.number and spans:
                 beam.number = self._numbers.during(
@@ -305,7 +305,7 @@ class Shots:
             waits = [(shot.end or 0.0) + self._check_after.get(shot.tile, 0.0) for shot in shots]
             beam.check_at = max(waits, default=0.0) + 2 * interval
 
-        def then(changes: Changes) -> None:
+        def then(changes: ShotUpdates) -> None:
             self._beams.remove(beam)
             spoilt = self._unchecked.pop(beam, set())
             for shot in shots:
@@ -315,15 +315,15 @@ class Shots:
 
         if all(self._has_reached(beam, shot.tile, beam.check_at) for shot in shots):
             beam.is_busy = True
-            self._work(partial(cross_check, self._recording, beam.bench, shots, interval), then, failed=Changes())
+            self._work(partial(cross_check, self._recording, beam.bench, shots, interval), then, failed=ShotUpdates())
 
-    def _span(self, beam: Beam, tile: str) -> Span:
+    def _span(self, beam: Beam, tile: str) -> ShotSpan:
         interval = self._intervals.get(tile, 0.0)
         blur = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
         shot, spec = beam.shots[tile], beam.bench.tiles.get(tile)
-        return Span(shot, beam.ends[tile][0], spec, interval, 0.0 if beam.found_by == "mark" else blur)
+        return ShotSpan(shot, beam.ends[tile][0], spec, interval, 0.0 if beam.found_by == "mark" else blur)
 
-    def _has_rows(self, beam: Beam, spans: Sequence[Span]) -> bool:
+    def _has_rows(self, beam: Beam, spans: Sequence[ShotSpan]) -> bool:
         return all(self._has_reached(beam, span.shot.tile, span.end + span.blur) for span in spans)
 
     def _has_reached(self, beam: Beam, tile: str, time: float) -> bool:
@@ -337,7 +337,7 @@ class Shots:
         """`work` goes to another process, so it is a function of a module, or a partial of one."""
         self._jobs.append((self._worker.submit(work), then, failed))
 
-    def _publish(self, beam: Beam, changes: Changes) -> None:
+    def _publish(self, beam: Beam, changes: ShotUpdates) -> None:
         for tile, old in list(beam.shots.items()):
             beam.shots[tile] = new = old.model_copy(update=changes.get(old.id))
             if new != old:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from daq.simulation.faults import Fault
-from daq.simulation.serving import Served
+from daq.simulation.serving import ServedInstruments
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError, suggest
 
@@ -48,7 +48,7 @@ def plan_fault(text: str, bench: Bench) -> PlannedFault:
     return PlannedFault(Fault(kind), instruments, channel, start, length, period)
 
 
-async def inflict(plan: PlannedFault, served: Served, tell: Callable[[str], None]) -> None:
+async def inflict(plan: PlannedFault, served: ServedInstruments, tell: Callable[[str], None]) -> None:
     what = f"{plan.fault} on {plan.channel or ', '.join(plan.instruments)}"
     await asyncio.sleep(plan.start)
     while True:

@@ -16,14 +16,14 @@ _MOST_CLIENTS = 16
 _LOOK_EVERY = 0.02
 
 
-class Client(Protocol):
+class PortClient(Protocol):
     async def read(self) -> bytes:
         """Nothing once the client has gone."""
 
     def write(self, data: bytes) -> None: ...
 
 
-Handler = Callable[[Client], Awaitable[None]]
+Handler = Callable[[PortClient], Awaitable[None]]
 
 
 class Port(Protocol):

@@ -15,7 +15,7 @@ from daq.simulation.devices import make_device
 from daq.simulation.devices.base import Device
 from daq.simulation.faults import LATENESS, Fault
 from daq.simulation.interface import Physics
-from daq.simulation.ports import Client, Port, TcpPort, TerminalPort
+from daq.simulation.ports import Port, PortClient, TcpPort, TerminalPort
 from hardware_profiles.resources import Medium
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
@@ -42,7 +42,7 @@ class SimulatedInstrument:
             if medium is Medium.SERIAL and fits and not tcp_port
             else TcpPort(self.serve, tcp_port, as_visa=medium is Medium.VISA, scheme=device.scheme)
         )
-        self._clients: list[Client] = []
+        self._clients: list[PortClient] = []
         self._held = b""
 
     @property
@@ -74,7 +74,7 @@ class SimulatedInstrument:
     def _replug(self) -> None:
         self.port.plug(not self.faults & {Fault.UNPLUG, Fault.RESTART})
 
-    async def serve(self, client: Client) -> None:
+    async def serve(self, client: PortClient) -> None:
         self.device.connected()
         self._clients.append(client)
         try:
@@ -114,7 +114,7 @@ class SimulatedInstrument:
         is_hit = Fault.GARBLED in self.faults and self._random.random() < 0.5
         return self.device.garble(data, self._random) if is_hit else data
 
-    async def _send(self, data: bytes, clients: list[Client]) -> None:
+    async def _send(self, data: bytes, clients: list[PortClient]) -> None:
         cuts = sorted(self._random.randrange(len(data) + 1) for _ in range(2)) if Fault.SPLIT in self.faults else []
         for start, end in zip([0, *cuts], [*cuts, len(data)], strict=True):
             if start:
@@ -124,7 +124,7 @@ class SimulatedInstrument:
 
 
 @dataclass(frozen=True)
-class Served:
+class ServedInstruments:
     resources: dict[str, str]
     instruments: dict[str, SimulatedInstrument]
 
@@ -132,9 +132,9 @@ class Served:
 @asynccontextmanager
 async def serve_instruments(
     bench: Bench, physics: Physics, clock: Clock, *, first_port: int | None = None, seed: int = 0
-) -> AsyncIterator[Served]:
+) -> AsyncIterator[ServedInstruments]:
     """Each is on the kind of link that the bench names, or with `first_port`, on TCP ports counted from that."""
-    served = Served({}, {})
+    served = ServedInstruments({}, {})
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="heatload-")))
         for index, name in enumerate(bench.instruments):

@@ -21,7 +21,7 @@ from processing.errors import InputError
 _streams: dict[int, Iterator[bytes]] = {}
 
 
-class Reply(NamedTuple):
+class JobReply(NamedTuple):
     result: Any
     error: Exception | None
     logged: list[logging.LogRecord]
@@ -61,7 +61,7 @@ def serve() -> None:
         os.dup2(2, 1)  # so that a library which prints cannot garble a reply
         while True:
             result, error = _attempt(pickle.load(sys.stdin.buffer))
-            pickle.dump(Reply(result, error, [logged.get() for _ in range(logged.qsize())]), replies, protocol=5)
+            pickle.dump(JobReply(result, error, [logged.get() for _ in range(logged.qsize())]), replies, protocol=5)
             replies.flush()
             del result, error
 

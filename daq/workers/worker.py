@@ -164,7 +164,7 @@ class Worker:
         else:
             future.set_result(reply.result)
 
-    def _reply_to(self, job: Callable[[], Any]) -> process.Reply:
+    def _reply_to(self, job: Callable[[], Any]) -> process.JobReply:
         for _ in range(self._attempts):
             if self._is_closed:
                 break
@@ -179,7 +179,7 @@ class Worker:
             f"The worker process for {self.name} stopped, perhaps for lack of memory. Try again, or ask for less."
         )
 
-    def _exchange(self, job: Callable[[], Any]) -> process.Reply:
+    def _exchange(self, job: Callable[[], Any]) -> process.JobReply:
         child = self._process = self._process or self._start_process()
         assert child.stdin and child.stdout
         deadline = threading.Timer(_LONGEST_JOB_S, child.kill)
@@ -189,7 +189,7 @@ class Worker:
             # Pickling straight into the pipe frees the interpreter at every write, however large the job is.
             pickle.dump(job, child.stdin, protocol=5)
             child.stdin.flush()
-            reply: process.Reply = pickle.load(child.stdout)
+            reply: process.JobReply = pickle.load(child.stdout)
         finally:
             deadline.cancel()
         return reply

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from daq.instruments.drivers.dialogue import Dialogue
 from daq.instruments.errors import GarbledError, NoReplyError, quote
 from daq.instruments.links import Intercept, unchanged
-from daq.instruments.probing.reach import Reach
+from daq.instruments.probing.connector import ProbeConnector
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.frames import HEX_DIGITS
 from daq.instruments.protocols.numbers import NUMBER
@@ -29,7 +29,7 @@ _SAMPLE = re.compile(
 
 
 @dataclass(frozen=True)
-class Found:
+class Identification:
     profile: str
     columns: int = 0  # These are known for a board that prints lines.
     rate: float | None = None
@@ -40,12 +40,12 @@ class Found:
 
 async def identify(
     resource: Resource, baud: int | None, address: int, tell: Callable[[str], None], intercept: Intercept = unchanged
-) -> Found:
+) -> Identification:
     """Raises LinkError, or InputError if it is none of the built-in instruments."""
-    reach = Reach(resource, intercept)
+    connector = ProbeConnector(resource, intercept)
     if resource.medium is Medium.DAQMX:
-        if modules := await reach.daqmx_devices():
-            return Found("ni-daqmx", modules=modules)
+        if modules := await connector.daqmx_devices():
+            return Identification("ni-daqmx", modules=modules)
         raise InputError("NI-DAQmx has no device with analog inputs. Check that NI MAX shows it.")
     if resource.medium is not Medium.VISA:
         tell("Listening for lines...")
@@ -60,8 +60,8 @@ async def identify(
     ):
         profile, check = profiles[name], profiles[name].identify
         spec = profile.link.model_copy(update={"timeout": _ANSWER, "baud": baud or profile.link.baud})
-        if isinstance(check, Register) and await _holds(reach, spec, profile, check, address):
-            return Found(name, baud=baud)
+        if isinstance(check, Register) and await _holds(connector, spec, profile, check, address):
+            return Identification(name, baud=baud)
         if not isinstance(check, Check):
             continue
         values = {"address": format(address, profile.address_format or "d")}
@@ -70,9 +70,11 @@ async def identify(
             spec = spec.model_copy(update={"checksum": checksum})
             way = (query, checksum, spec.command_end, resource.medium is Medium.SERIAL and (spec.baud, spec.data_bits))
             if way not in answers:
-                answers[way] = await _ask(reach, spec, query)
+                answers[way] = await _ask(connector, spec, query)
             if re.search(expected, answers[way] or b""):
-                return Found(await _variant(name, reach, spec, values["address"]), baud=baud, checksum=checksum)
+                return Identification(
+                    await _variant(name, connector, spec, values["address"]), baud=baud, checksum=checksum
+                )
     if heard := [answer for answer in answers.values() if answer and answer.isascii()]:
         raise InputError(
             f"It answers {quote(heard[0])}, which no profile knows. See docs/how-to/adding-an-instrument.md."
@@ -80,11 +82,11 @@ async def identify(
     raise InputError("Nothing answers. Check the power and the cable, or give its --profile, --baud or --address.")
 
 
-async def listen(resource: Resource, baud: int | None, intercept: Intercept = unchanged) -> Found | None:
+async def listen(resource: Resource, baud: int | None, intercept: Intercept = unchanged) -> Identification | None:
     """None if nothing is printed unasked."""
-    heard, reach = b"", Reach(resource, intercept)
+    heard, connector = b"", ProbeConnector(resource, intercept)
     for speed in [baud or _BAUDS[0]] if baud or resource.medium is not Medium.SERIAL else _BAUDS:
-        heard, rate = await _hear(reach, LinkSpec(baud=speed))
+        heard, rate = await _hear(connector, LinkSpec(baud=speed))
         lines = [line for line in re.split(rb"[\r\n]+", heard[-(2**18) :])[1:-1][-20:] if _SAMPLE.fullmatch(line)]
         if not heard:
             return None
@@ -93,16 +95,16 @@ async def listen(resource: Resource, baud: int | None, intercept: Intercept = un
             chips = (
                 chip for chip, digits in HEX_DIGITS.items() if re.fullmatch(rb"[0-9A-Fa-f]{%d}" % digits, fields[0])
             )
-            return Found(next(chips, "serial-lines"), len(fields), rate, speed if speed != _BAUDS[0] else None)
+            return Identification(next(chips, "serial-lines"), len(fields), rate, speed if speed != _BAUDS[0] else None)
     raise InputError(
         f"It sends {quote(heard[-80:])}, not lines of numbers and commas. Give its --baud, or its own --profile."
     )
 
 
-async def _hear(reach: Reach, spec: LinkSpec) -> tuple[bytes, float | None]:
+async def _hear(connector: ProbeConnector, spec: LinkSpec) -> tuple[bytes, float | None]:
     """What comes unasked, and how many lines a second."""
     heard, marks = bytearray(), list[tuple[float, int]]()
-    async with reach.opened(spec) as link:
+    async with connector.opened(spec) as link:
         deadline, count = time.perf_counter() + _LISTEN, 0
         while len(heard) < _MOST_HEARD and (data := await link.receive(deadline - time.perf_counter())):
             heard += data
@@ -119,27 +121,27 @@ async def _hear(reach: Reach, spec: LinkSpec) -> tuple[bytes, float | None]:
     return bytes(heard), (marks[-1][1] - marks[0][1]) / (marks[-1][0] - marks[0][0])
 
 
-async def _ask(reach: Reach, spec: LinkSpec, query: str) -> bytes | None:
-    async with reach.opened(spec) as link:
+async def _ask(connector: ProbeConnector, spec: LinkSpec, query: str) -> bytes | None:
+    async with connector.opened(spec) as link:
         with suppress(NoReplyError, GarbledError):
-            if reach.resource.medium is Medium.SERIAL:
+            if connector.resource.medium is Medium.SERIAL:
                 await link.send(spec.command_end.encode())  # Ends whatever an earlier attempt left in its buffer.
             return await Dialogue(link).ask(query)
     return None
 
 
-async def _variant(name: str, reach: Reach, spec: LinkSpec, address: str) -> str:
+async def _variant(name: str, connector: ProbeConnector, spec: LinkSpec, address: str) -> str:
     """The ADAM modules' names do not say whether each input has its own type, so that is asked."""
-    if name == "advantech-adam-4018" and (await _ask(reach, spec, f"${address}8C0") or b"").startswith(b"!"):
+    if name == "advantech-adam-4018" and (await _ask(connector, spec, f"${address}8C0") or b"").startswith(b"!"):
         return "advantech-adam-4118"
     return name
 
 
-async def _holds(reach: Reach, spec: LinkSpec, profile: Profile, register: Register, address: int) -> bool:
-    if reach.resource.medium is Medium.VISA:
+async def _holds(connector: ProbeConnector, spec: LinkSpec, profile: Profile, register: Register, address: int) -> bool:
+    if connector.resource.medium is Medium.VISA:
         return False
     request = modbus.Request.read(register.table, register.at, modbus.size(register))
-    async with reach.opened(spec) as link:
+    async with connector.opened(spec) as link:
         dialogue = Dialogue(link)
         with suppress(NoReplyError, GarbledError):
             reply = await dialogue.request(

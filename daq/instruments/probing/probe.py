@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from daq.instruments.errors import InstrumentError
-from daq.instruments.probing.identifying import Found, identify, listen
-from daq.instruments.probing.reach import Reach
+from daq.instruments.probing.connector import ProbeConnector
+from daq.instruments.probing.identifying import Identification, identify, listen
+from daq.instruments.probing.readout import InstrumentSurvey, ProbeReadout, read_until, saved, survey
 from daq.instruments.probing.report import READING, ProbeReport, make_report
 from daq.instruments.probing.starter import NAME, likely_sensors, starter_bench
 from daq.instruments.probing.transcript import Transcript
-from daq.instruments.probing.trial import Survey, Trial, read_until, saved, survey
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
 from hardware_profiles.schema.inputs.instruments import load_profile
@@ -46,8 +46,8 @@ class Probe:
     title: str = ""
     bench: str | None = None
     guess: str | None = None  # at the sensor
-    surveyed: Survey = field(default_factory=Survey)
-    trial: Trial | None = None
+    surveyed: InstrumentSurvey = field(default_factory=InstrumentSurvey)
+    trial: ProbeReadout | None = None
     transcript: Transcript = field(default_factory=Transcript)
 
     async def run(self) -> None:
@@ -70,7 +70,7 @@ class Probe:
             in_use=in_use,
         )
 
-    async def _identify(self) -> tuple[Found, Profile]:
+    async def _identify(self) -> tuple[Identification, Profile]:
         record = self.transcript.record
         if parse_resource(self.resource, 1).medium in CONTROL_SYSTEMS:
             raise InputError(_NO_PROBE)
@@ -78,7 +78,7 @@ class Probe:
             found = await identify(parse_resource(self.resource), self.baud, self.address, self.tell, record)
             self.profile = found.profile
             return found, load_profile(found.profile)
-        found = Found(self.profile, baud=self.baud)
+        found = Identification(self.profile, baud=self.baud)
         described = load_profile(Path(self.profile) if self.profile.lower().endswith(".toml") else self.profile)
         if described.driver == "lines" and described.numbers.separator == "," and not described.setup:
             place = parse_resource(self.resource, described.link.tcp_port, messages=False)
@@ -87,7 +87,7 @@ class Probe:
             found = await identify(place, None, self.address, self.tell, record)
         return replace(found, profile=self.profile), described
 
-    async def _try_sensors(self, found: Found, described: Profile) -> None:
+    async def _try_sensors(self, found: Identification, described: Profile) -> None:
         self.title = described.title
 
         def wired(sensor: str | None) -> Wiring:
@@ -97,9 +97,9 @@ class Probe:
 
         sensors = [self.sensor] if self.sensor else likely_sensors(described, found, self.inputs)
         wiring = wired(sensors[0])
-        reach = Reach(wiring.resource(), self.transcript.record)
+        connector = ProbeConnector(wiring.resource(), self.transcript.record)
         self.transcript.begin("asking")
-        self.surveyed = await survey(wiring, reach)
+        self.surveyed = await survey(wiring, connector)
         if not self.inputs and self.surveyed.selected in described.inputs:
             self.inputs = [str(self.surveyed.selected)]
             wiring = wired(sensors[0])
@@ -108,7 +108,7 @@ class Probe:
         if described.source:
             self.tell("It is reset, and its earlier set-up is not put back.")
         refusals = []
-        async with saved(wiring, reach, self.tell):
+        async with saved(wiring, connector, self.tell):
             for sensor in sensors:
                 self.trial = await self._read(wired(sensor))
                 if self.trial.rows:
@@ -116,7 +116,7 @@ class Probe:
                 refusals.append(self.trial.health.last_error or "It gives no readings. Check that it is measuring.")
         raise InputError(refusals[0])
 
-    async def _read(self, wiring: Wiring) -> Trial:
+    async def _read(self, wiring: Wiring) -> ProbeReadout:
         transcript, first_row = self.transcript, None
         rows, seconds = (_REPORT_ROWS, _REPORT_SECONDS) if self.is_for_report else (SHOWN_ROWS, 0.0)
         size_before = transcript.size

@@ -18,9 +18,9 @@ from pydantic import BaseModel, ValidationError
 
 from daq.instruments.health import InstrumentState
 from daq.instruments.probing.privacy import Censor
+from daq.instruments.probing.readout import ProbeReadout, read_until
 from daq.instruments.probing.starter import NAME
 from daq.instruments.probing.transcript import Entry, Playback, Transcript
-from daq.instruments.probing.trial import Trial, read_until
 from hardware_profiles.loading import parse_bench, read_text
 from hardware_profiles.resources import Medium, parse_resource
 from hardware_profiles.schema.inputs.instruments import load_profile
@@ -42,7 +42,7 @@ _MOST_ROWS = 200
 _LONGEST_REPLAY = 600.0  # s
 
 Verdict = Literal["works", "works in part", "fails", "not read"]
-Readings = dict[str, list[float | str]]  # each a number, or the words for its flags
+ReportedReadings = dict[str, list[float | str]]  # each a number, or the words for its flags
 
 
 class ProbeReport(BaseModel):
@@ -55,7 +55,7 @@ class ProbeReport(BaseModel):
     timing: dict[str, float] = {}
     bench: str | None = None
     profile: str | None = None  # the text of a user's own
-    readings: Readings = {}
+    readings: ReportedReadings = {}
     dialogue: dict[str, list[Entry]] = {}
 
     def as_text(self) -> str:
@@ -81,7 +81,7 @@ def make_report(
     resource: str,
     profile: str | None,
     bench: str | None,
-    trial: Trial | None,
+    trial: ProbeReadout | None,
     *,
     identity: str = "",
     failure: str | None = None,
@@ -99,30 +99,30 @@ def make_report(
             queries |= {identify.query} if isinstance(identify, Check) else set()
     else:
         places.remove(profile or "")
-    censor = Censor(places, [entry for stage in transcript.stages.values() for entry in stage], queries)
+    redactor = Censor(places, [entry for stage in transcript.stages.values() for entry in stage], queries)
     if bench:
         document = tomlkit.parse(bench)
         document["instruments"][NAME]["resource"] = _STAND_INS[medium]
         if own_text:
             document["instruments"][NAME]["profile"] = _OWN_PROFILE
-        bench = censor.text(tomlkit.dumps(document))
+        bench = redactor.text(tomlkit.dumps(document))
     verdict, reasons = ("not read", [in_use]) if in_use else _judge(trial, failure)
     return ProbeReport(
         format="heatload probe report 1",
         verdict=verdict,
-        reasons=list(map(censor.message, reasons)),
+        reasons=list(map(redactor.message, reasons)),
         heatload=version("heatload"),
         system=f"{platform.system()}, Python {platform.python_version()}, {medium} link",
-        identity=censor.text(trial.identity if trial else identity),
+        identity=redactor.text(trial.identity if trial else identity),
         timing=_timing(transcript.stages.get(READING, []), trial),
         bench=bench,
-        profile=own_text and censor.message(own_text),
+        profile=own_text and redactor.message(own_text),
         readings=_readings(trial.rows if trial else None),
-        dialogue={stage: censor.entries(entries) for stage, entries in transcript.stages.items() if entries},
+        dialogue={stage: redactor.entries(entries) for stage, entries in transcript.stages.items() if entries},
     )
 
 
-def _judge(trial: Trial | None, failure: str | None) -> tuple[Verdict, list[str]]:
+def _judge(trial: ProbeReadout | None, failure: str | None) -> tuple[Verdict, list[str]]:
     if not (trial and trial.rows):
         return "fails", [failure or "It gave no readings."]
     rows, health = trial.rows, trial.health
@@ -136,7 +136,7 @@ def _judge(trial: Trial | None, failure: str | None) -> tuple[Verdict, list[str]
     return "works in part" if reasons else "works", reasons
 
 
-def _timing(entries: list[Entry], trial: Trial | None) -> dict[str, float]:
+def _timing(entries: list[Entry], trial: ProbeReadout | None) -> dict[str, float]:
     timing: dict[str, float] = {}
     if waits := [b.at - a.at for a, b in pairwise(entries) if (a.kind, b.kind) == ("sent", "received")]:
         timing |= {"replies": len(waits), "median_reply_s": median(waits), "slowest_reply_s": max(waits)}
@@ -147,7 +147,7 @@ def _timing(entries: list[Entry], trial: Trial | None) -> dict[str, float]:
     return {key: float(f"{value:.4g}") for key, value in timing.items()}
 
 
-def _readings(rows: Block | None) -> Readings:
+def _readings(rows: Block | None) -> ReportedReadings:
     if not rows:
         return {}
     rows = rows[:_MOST_ROWS]
@@ -168,7 +168,7 @@ def read_report(path: Path) -> ProbeReport:
         ) from None
 
 
-async def replay(report: ProbeReport) -> tuple[Trial, list[str]]:
+async def replay(report: ProbeReport) -> tuple[ProbeReadout, list[str]]:
     """Runs today's driver against the report's dialogue. Gives what it read, and how that differs from the report."""
     entries = report.dialogue.get(READING)
     if not (entries and report.bench):

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from daq.instruments.probing.identifying import Found
+from daq.instruments.probing.identifying import Identification
 from hardware_profiles.rules.daqmx import find_module
 from hardware_profiles.schema.inputs.profiles import Profile
 
@@ -18,7 +18,7 @@ sensors = [{sensors}]
 """
 
 
-def likely_sensors(profile: Profile, found: Found, inputs: Sequence[str]) -> list[str | None]:
+def likely_sensors(profile: Profile, found: Identification, inputs: Sequence[str]) -> list[str | None]:
     """Those to try in turn: several only if the type is set in the instrument, which refuses any other."""
     if found.modules:
         module = find_module(found.modules.get(_devices(found, inputs)[0], ""))
@@ -31,14 +31,14 @@ def likely_sensors(profile: Profile, found: Found, inputs: Sequence[str]) -> lis
     return [f"thermocouple {letter}" for letter in (letters if is_checked else letters[:1])]
 
 
-def _devices(found: Found, inputs: Sequence[str]) -> list[str]:
+def _devices(found: Identification, inputs: Sequence[str]) -> list[str]:
     """Those of NI's devices that are to be read."""
     return list(dict.fromkeys(name.partition("/")[0] for name in inputs)) or list(found.modules)[:1]
 
 
 def starter_bench(
     resource: str,
-    found: Found,
+    found: Identification,
     profile: Profile,
     inputs: Sequence[str],
     address: int,

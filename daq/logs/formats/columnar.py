@@ -11,7 +11,7 @@ import numpy as np
 from daq.logs.formats.libraries import guarded, library
 from daq.logs.table.headings import stated_heading
 from daq.logs.table.layout import Row
-from daq.logs.table.sheet import Sheet, Sheets, Structure, rows_at_once
+from daq.logs.table.sheet import Sheet, Sheets, SheetStructure, rows_at_once
 
 
 def sheet_of_columns(
@@ -30,7 +30,7 @@ def sheet_of_columns(
 
     above = [*([f"{name}: {value!r}"] for name, value in settings.items()), list(names), list(units)]
     flags = {n: "holds quality flags" for n, name in enumerate(names) if is_own_export and name.endswith("quality")}
-    structure = Structure(len(above), len(above) - 2, list(map(stated_heading, names, units)), unused=flags)
+    structure = SheetStructure(len(above), len(above) - 2, list(map(stated_heading, names, units)), unused=flags)
     row_batches = iter(lambda: guarded(f"a file in {about['format']} format", rows), [])
     return Sheet(above + next(row_batches, []), row_batches, about, structure=structure)
 

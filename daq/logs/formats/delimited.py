@@ -9,7 +9,7 @@ from itertools import chain
 from daq.logs.formats.labelled import read_labelled
 from daq.logs.formats.line_stamps import are_stamped, split_stamp
 from daq.logs.options import SEPARATORS, LogOptions
-from daq.logs.table.layout import Kind, Row, find_layout, kind_of
+from daq.logs.table.layout import CellKind, Row, find_layout, kind_of
 from daq.logs.table.sheet import Sheet
 from daq.logs.table.table import search_rows
 from hardware_profiles.text import detect_encoding
@@ -150,7 +150,8 @@ def _whole_rows(chunks: Iterator[list[Row]], sheet: Sheet) -> Iterator[list[Row]
 
 def _is_mostly_data(row: Row) -> bool:
     return (
-        Kind.TEXT not in map(kind_of, row[:1]) and sum(kind_of(cell) in (Kind.NUMBER, Kind.STAMP) for cell in row) > 1
+        CellKind.TEXT not in map(kind_of, row[:1])
+        and sum(kind_of(cell) in (CellKind.NUMBER, CellKind.STAMP) for cell in row) > 1
     )
 
 

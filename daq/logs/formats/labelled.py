@@ -12,9 +12,9 @@ from daq.logs.formats.line_stamps import split_stamp
 from daq.logs.left_out import NOT_DATA
 from daq.logs.table.headings import TIME_WORDS, Heading, read_heading, words_of
 from daq.logs.table.layout import Row
-from daq.logs.table.sheet import MOST_LINES_ABOVE, Sheet, Structure, in_batches
+from daq.logs.table.sheet import MOST_LINES_ABOVE, Sheet, SheetStructure, in_batches
+from daq.logs.table.stamps import ZEROS
 from daq.logs.table.units import known_unit
-from daq.logs.timing.stamps import ZEROS
 from processing.errors import InputError
 
 _NUMBER = r"[-+]?0+(?:[.,]0+)*(?:[eE][-+]?0+)?"
@@ -37,7 +37,7 @@ _LONGEST_LINE = 5000  # characters
 _FEWEST_READINGS = 3  # A label that comes less often is a setting or a message.
 
 
-class Labelled(NamedTuple):
+class LabelledReading(NamedTuple):
     label: str
     mark: str  # between the label and its value
     value: str  # with its unit
@@ -45,7 +45,7 @@ class Labelled(NamedTuple):
 
 class LabelledLine(NamedTuple):
     stamp: str
-    readings: list[Labelled]
+    readings: list[LabelledReading]
     is_counted: bool = False  # its stamp is a bare number
 
 
@@ -77,7 +77,7 @@ def read_labelled(head: list[str], rest: Iterator[list[str]], sheet: Sheet) -> S
     whole = _without_cut_line(chain(head[start:], chain.from_iterable(rest)), start, head, sheet)
     rows = _scans(enumerate(whole, start + 1), places, leader, stamps, sheet)
     sheet.head = [[line] for line in head[:start]] + list(islice(rows, len(head) - start))
-    sheet.rest, sheet.structure = in_batches(rows, len(headings)), Structure(start, None, headings)
+    sheet.rest, sheet.structure = in_batches(rows, len(headings)), SheetStructure(start, None, headings)
     sheet.about["layout"] = "labelled readings"
     return sheet
 
@@ -101,7 +101,7 @@ def _parse(line: str) -> LabelledLine:
     if count := None if stamp else _COUNT.match(line):
         stamp, rest = count[1], line[count.end() :]
     spans = _spans(rest.translate(ZEROS)) if len(rest) < _LONGEST_LINE else ()
-    readings = [Labelled(rest[label], mark, rest[value]) for label, mark, value in spans]
+    readings = [LabelledReading(rest[label], mark, rest[value]) for label, mark, value in spans]
     is_row = parting == "separator" and not all(reading.mark for reading in readings)  # 09:15:00,T1,21
     is_repeated = len({reading.label for reading in readings}) < len(readings)
     return LabelledLine(stamp, [] if is_row or is_repeated else readings, bool(count))

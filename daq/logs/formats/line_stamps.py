@@ -4,8 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from daq.logs.table.layout import Kind, kind_of
-from daq.logs.timing.stamps import ZEROS, shape_of
+from daq.logs.table.layout import CellKind, kind_of
+from daq.logs.table.stamps import ZEROS, shape_of
 
 _LONGEST_STAMP = 64  # characters, with what parts it from the line
 _MARK = r" *(?:(?:->|=>|>+|:|[-|](?= )) *)?\t?"
@@ -67,10 +67,10 @@ def are_stamped(lines: list[str], separator: str) -> bool:
             return True
         if mark not in ("bracket", "space") or separator == " " or separator not in rest:
             return False
-        is_parted = separator not in stamp and kind_of(line.partition(separator)[0]) is not Kind.TEXT
+        is_parted = separator not in stamp and kind_of(line.partition(separator)[0]) is not CellKind.TEXT
         if is_parted or re.fullmatch(r"[-+]?\d+,\d+", rest):
             return False
-        return mark == "bracket" or all(kind_of(cell) is not Kind.TEXT for cell in rest.split(separator)[:2])
+        return mark == "bracket" or all(kind_of(cell) is not CellKind.TEXT for cell in rest.split(separator)[:2])
 
     lines = [line[:2000] for line in lines[:200] if line.strip()]
     return 2 * sum(map(is_stamped, lines)) > len(lines)

@@ -3,8 +3,8 @@
 import re
 
 from daq.logs.table.headings import fold, read_heading, stated_heading
-from daq.logs.table.layout import Kind, cell_at, kind_of
-from daq.logs.table.sheet import Sheet, Structure
+from daq.logs.table.layout import CellKind, cell_at, kind_of
+from daq.logs.table.sheet import Sheet, SheetStructure
 
 _CHANNEL = re.compile(r"(?i)ch ?\d+")
 
@@ -17,7 +17,7 @@ def read(sheet: Sheet) -> Sheet | None:
         return None
     names, units = [*sheet.head[mark + 1 : mark + 3], [], []][:2]
     readings = [column for column, name in enumerate(names) if _CHANNEL.match(name.strip())]
-    if not readings or kind_of(cell_at(units, 0)) not in (Kind.TEXT, Kind.EMPTY):
+    if not readings or kind_of(cell_at(units, 0)) not in (CellKind.TEXT, CellKind.EMPTY):
         return None
     # Later lists, of positions and alarms, name the channels again, so the first one counts.
     labels = {fold(row[0]): cell_at(row, 1) for row in reversed(sheet.head[:mark]) if row}
@@ -27,4 +27,4 @@ def read(sheet: Sheet) -> Sheet | None:
         else read_heading(name)
         for column, name in enumerate(names)
     ]
-    return sheet.structured("Graphtec", Structure(mark + 3, mark + 1, headings, readings))
+    return sheet.structured("Graphtec", SheetStructure(mark + 3, mark + 1, headings, readings))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from daq.logs.table.headings import read_heading
 from daq.logs.table.layout import Row, cell_at
-from daq.logs.table.sheet import Sheet, Structure
+from daq.logs.table.sheet import Sheet, SheetStructure
 
 _ANNOTATIONS = ("#group", "#datatype", "#default")
 _OF_THE_QUERY = ("result", "table", "_start", "_stop")
@@ -38,10 +38,10 @@ def read(sheet: Sheet) -> Sheet | None:
                 yield []
 
     headings = [read_heading(name) for name in (*names, "")]
-    structure = Structure(header + 1, header, headings, unused=unused)
+    structure = SheetStructure(header + 1, header, headings, unused=unused)
     if "_value" in names:  # A pivoted table has a column for each field instead.
         readings = [names.index("_value")]
-        structure = Structure(header + 1, header, headings, readings, unused, series=[*series, len(names)])
+        structure = SheetStructure(header + 1, header, headings, readings, unused, series=[*series, len(names)])
     return sheet.structured("InfluxDB", structure, in_first_order)
 
 

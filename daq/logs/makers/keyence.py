@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from daq.logs.options import SECONDS_IN
 from daq.logs.table.headings import read_heading, stated_heading
 from daq.logs.table.layout import Row, cell_at
-from daq.logs.table.sheet import Sheet, Structure
+from daq.logs.table.sheet import Sheet, SheetStructure
 
 
 def read(sheet: Sheet) -> Sheet | None:
@@ -30,4 +30,4 @@ def read(sheet: Sheet) -> Sheet | None:
             yield [] if in_marks else row
             in_marks = in_marks and row[:1] != ["#EndMark"]
 
-    return sheet.structured("Keyence", Structure(header + 1, header, headings, readings), without_marks)
+    return sheet.structured("Keyence", SheetStructure(header + 1, header, headings, readings), without_marks)

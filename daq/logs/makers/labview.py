@@ -9,8 +9,8 @@ from dataclasses import replace
 from datetime import datetime
 
 from daq.logs.table.headings import TIME_WORDS, read_heading, stated_heading
-from daq.logs.table.layout import Kind, Row, cell_at, kind_of
-from daq.logs.table.sheet import Sheet, Structure
+from daq.logs.table.layout import CellKind, Row, cell_at, kind_of
+from daq.logs.table.sheet import Sheet, SheetStructure
 from processing.errors import InputError
 
 _TIME = "X_Value"
@@ -53,12 +53,12 @@ def read(sheet: Sheet) -> Sheet | None:
                 segment[tag] = row
                 sheet.left_out.add_line(line, "the header of a segment")
                 yield []
-            elif clock and not tag and any(kind_of(cell) is Kind.NUMBER for cell in row[1:]):
+            elif clock and not tag and any(kind_of(cell) is CellKind.NUMBER for cell in row[1:]):
                 yield [f"{clock.tick():.14e}", *row[1:]]
             else:
                 yield row  # A line of names too, so that a change of channels is noticed.
 
-    return sheet.structured("LabVIEW", Structure(header + 1, header, headings, readings), data)
+    return sheet.structured("LabVIEW", SheetStructure(header + 1, header, headings, readings), data)
 
 
 class _SegmentClock:

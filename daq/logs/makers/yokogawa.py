@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from daq.logs.table.headings import read_heading, stated_heading
 from daq.logs.table.layout import cell_at
-from daq.logs.table.sheet import Sheet, Structure
+from daq.logs.table.sheet import Sheet, SheetStructure
 
 
 def read(sheet: Sheet) -> Sheet | None:
@@ -32,4 +32,4 @@ def read(sheet: Sheet) -> Sheet | None:
         headings.append(heading)
     if maxima:
         sheet.notices.append("Each channel has a minimum and a maximum on each row, and is read as their middle.")
-    return sheet.structured("Yokogawa", Structure(mark + 1, header, headings, readings, unused, maxima))
+    return sheet.structured("Yokogawa", SheetStructure(mark + 1, header, headings, readings, unused, maxima))

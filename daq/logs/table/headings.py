@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from daq.logs.options import SECONDS_IN
-from daq.logs.table.layout import Kind, Layout, Row, cell_at, kind_of
+from daq.logs.table.layout import CellKind, Row, TableLayout, cell_at, kind_of
 from daq.logs.table.numbers import take_apart
 from daq.logs.table.units import TEMPERATURES, known_unit, tidy
 from processing.errors import InputError
@@ -135,7 +135,7 @@ def stated_units(above: Sequence[Row]) -> dict[str, str]:
     return units
 
 
-def find_headings(above: Sequence[Row], layout: Layout, sample: Sequence[Row]) -> tuple[list[Heading], int | None]:
+def find_headings(above: Sequence[Row], layout: TableLayout, sample: Sequence[Row]) -> tuple[list[Heading], int | None]:
     """A heading for each column, and which of the rows above the table names them, if any does."""
     data = layout.data_columns
     filled = {index: _uncommented(row) for index, row in enumerate(above) if any(cell.strip() for cell in row)}
@@ -179,7 +179,7 @@ def find_headings(above: Sequence[Row], layout: Layout, sample: Sequence[Row]) -
 def _may_be_header(row: Row, data: list[int]) -> bool:
     named = [column for column in data if cell_at(row, column)]
     is_title = named == [0] and len(data) > 1
-    return 2 * len(named) >= len(data) and not is_title and any(kind_of(cell) is Kind.TEXT for cell in row)
+    return 2 * len(named) >= len(data) and not is_title and any(kind_of(cell) is CellKind.TEXT for cell in row)
 
 
 def _uncommented(row: Row) -> Row:
@@ -189,10 +189,10 @@ def _uncommented(row: Row) -> Row:
 
 def _is_name(cell: str) -> bool:
     is_unit = known_unit(cell) or _BRACKETS.fullmatch(cell) or re.fullmatch(_STATISTIC, cell)
-    return kind_of(cell) is Kind.TEXT and not is_unit
+    return kind_of(cell) is CellKind.TEXT and not is_unit
 
 
-def _naming_rank(row: Row, layout: Layout) -> tuple[float, bool, int]:
+def _naming_rank(row: Row, layout: TableLayout) -> tuple[float, bool, int]:
     cells = [cell_at(row, column) for column in layout.data_columns]
     names_time = any(TIME_WORDS.search(words_of(cell)) for cell in row)
     # Channels may be called 101 and 102, or A and C, but such cells are more often settings and units.
@@ -201,7 +201,7 @@ def _naming_rank(row: Row, layout: Layout) -> tuple[float, bool, int]:
 
 
 def _is_units(row: Row, data: list[int]) -> bool:
-    cells = [cell for column in data if (cell := cell_at(row, column)) and kind_of(cell) is Kind.TEXT]
+    cells = [cell for column in data if (cell := cell_at(row, column)) and kind_of(cell) is CellKind.TEXT]
     units = [cell for cell in cells if _BRACKETS.fullmatch(cell) or (known_unit(cell) and cell != "Min")]
     return bool(units) and not re.search(
         r"typ|sensor|mode|input|^tc$|thermo", words_of(row[0])
@@ -212,18 +212,18 @@ def _unit_in(cell: str) -> str:
     if unit := known_unit(cell := cell.strip()):
         return unit
     text = cell.strip("()[] ")
-    return text if kind_of(text) is Kind.TEXT and not UNIT_WORDS.fullmatch(words_of(text)) else ""
+    return text if kind_of(text) is CellKind.TEXT and not UNIT_WORDS.fullmatch(words_of(text)) else ""
 
 
-def _aligned(names: Row, layout: Layout, sample: Sequence[Row]) -> Row:
+def _aligned(names: Row, layout: TableLayout, sample: Sequence[Row]) -> Row:
     """The header, with a name put in where the table has a column that the header leaves out."""
     short = layout.data_columns[-1] + 1 - len(names)
     if short <= 0:
         return names
     typical = [row for row in sample if len(row) > layout.data_columns[-1]]
-    if (split := layout.kinds.find(Kind.STAMP * 2)) >= 0:
+    if (split := layout.kinds.find(CellKind.STAMP * 2)) >= 0:
         return [*names[:split], "date", *names[split:]]
-    after = layout.kinds.find(Kind.STAMP) + 1
+    after = layout.kinds.find(CellKind.STAMP) + 1
     if (
         short == 1
         and 0 < after <= layout.data_columns[-1]
@@ -247,7 +247,7 @@ def _aligned(names: Row, layout: Layout, sample: Sequence[Row]) -> Row:
 
 
 def _rises(rows: Sequence[Row], column: int) -> bool:
-    if kind_of(rows[0][column]) is Kind.STAMP:
+    if kind_of(rows[0][column]) is CellKind.STAMP:
         return True
     values = [number.value(number.marks[0]) for row in rows if (number := take_apart(row[column]))]
     return all(earlier < later for earlier, later in pairwise(values))

@@ -8,7 +8,7 @@ from enum import StrEnum
 from functools import lru_cache
 
 from daq.logs.table.numbers import no_reading, take_apart
-from daq.logs.timing.stamps import shape_of
+from daq.logs.table.stamps import shape_of
 
 Row = list[str]
 
@@ -16,7 +16,7 @@ _COMMENT = re.compile(r"\s*(?:[#%!;]|//)")
 _DIGITS = str.maketrans("23456789", "1" * 8)
 
 
-class Kind(StrEnum):
+class CellKind(StrEnum):
     EMPTY = " "
     NUMBER = "n"  # or a word that stands for a missing one
     STAMP = "s"
@@ -24,7 +24,7 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     start: int  # the first row of data
     kinds: str  # of a typical row's cells
     weight: float  # how many characters it explains, by which to compare two readings of a file
@@ -38,28 +38,28 @@ def cell_at(row: Row, column: int) -> str:
     return row[column].strip() if column < len(row) else ""
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     return _kind(cell.translate(_DIGITS))
 
 
 @lru_cache(maxsize=2**14)
-def _kind(cell: str) -> Kind:
+def _kind(cell: str) -> CellKind:
     if not cell.strip():
-        return Kind.EMPTY
+        return CellKind.EMPTY
     if take_apart(cell) or no_reading(cell) is not None:
-        return Kind.NUMBER
-    return Kind.STAMP if shape_of(cell) else Kind.TEXT
+        return CellKind.NUMBER
+    return CellKind.STAMP if shape_of(cell) else CellKind.TEXT
 
 
-def find_layout(rows: Sequence[Row]) -> Layout | None:
+def find_layout(rows: Sequence[Row]) -> TableLayout | None:
     """None if the rows hold no table of numbers."""
     kinds = ["".join(map(kind_of, row)).rstrip() if _has_digit(row) else _wordy(row) for row in rows]
     weights: dict[str, float] = {}
     for row, pattern in zip(rows, kinds, strict=True):
-        if Kind.NUMBER in pattern:
+        if CellKind.NUMBER in pattern:
             data = _data_columns(pattern)
             # Settings and lists of channels have numbers too, but among more words.
-            share = (len(data) / len(pattern.replace(Kind.EMPTY, ""))) ** 2 if Kind.STAMP not in pattern else 1
+            share = (len(data) / len(pattern.replace(CellKind.EMPTY, ""))) ** 2 if CellKind.STAMP not in pattern else 1
             size = sum(len(row[column].strip()) for column in data)
             if len(data) == 1:  # A lone number counts for little, and its label for nothing.
                 size = len(re.split("[:=]", row[data[0]])[-1].strip())
@@ -70,7 +70,7 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     counts = Counter(kinds)
     typical = max(weights, key=lambda pattern: weights[pattern] * min(counts[pattern], 3))
     weight = sum(size for pattern, size in weights.items() if _fits(pattern, typical))
-    return Layout(_first_row(rows, kinds, typical), typical, weight)
+    return TableLayout(_first_row(rows, kinds, typical), typical, weight)
 
 
 def _has_digit(row: Row) -> bool:
@@ -79,26 +79,26 @@ def _has_digit(row: Row) -> bool:
 
 def _wordy(row: Row) -> str:
     """The kinds of a row without digits, in which dashes are a rule under the header and not missing numbers."""
-    return "".join(Kind.TEXT if cell.strip("-=_+|: \t") else Kind.EMPTY for cell in row).rstrip()
+    return "".join(CellKind.TEXT if cell.strip("-=_+|: \t") else CellKind.EMPTY for cell in row).rstrip()
 
 
 def _data_columns(kinds: str) -> list[int]:
-    return [column for column, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.STAMP)]
+    return [column for column, kind in enumerate(kinds) if kind in (CellKind.NUMBER, CellKind.STAMP)]
 
 
 def _fits(pattern: str, typical: str) -> bool:
     """Whether a row is one of the table's, though some of its cells may be empty or spoilt."""
     data = _data_columns(typical)
     pattern = pattern.ljust(len(typical))
-    key = typical.index(Kind.STAMP) if Kind.STAMP in typical else data[0]
+    key = typical.index(CellKind.STAMP) if CellKind.STAMP in typical else data[0]
     others = [pattern[column] for column in data if column != key]
-    return pattern[key] == typical[key] and 2 * others.count(Kind.TEXT) <= len(others)
+    return pattern[key] == typical[key] and 2 * others.count(CellKind.TEXT) <= len(others)
 
 
 def _names_columns(pattern: str, typical: str) -> bool:
     data = _data_columns(typical)
     cells = [pattern[column] for column in data if column < len(pattern)]
-    return Kind.TEXT in cells and len(cells) - cells.count(Kind.EMPTY) >= min(2, len(data))
+    return CellKind.TEXT in cells and len(cells) - cells.count(CellKind.EMPTY) >= min(2, len(data))
 
 
 def _first_row(rows: Sequence[Row], kinds: list[str], typical: str) -> int:

@@ -35,7 +35,7 @@ _SENTINELS = (-9999.0, -9999.9, -9999.99, -99999.0, 888888.0, -888888.0, 9999999
 _OVERLOAD = 1e30  # SCPI instruments say 9.9E+37
 
 
-class Written(NamedTuple):
+class WrittenNumber(NamedTuple):
     """A number taken apart, before its decimal mark is known."""
 
     label: str  # as in "T1: 24.9"
@@ -56,7 +56,7 @@ class Written(NamedTuple):
 
 
 @lru_cache(maxsize=2**16)
-def take_apart(cell: str) -> Written | None:
+def take_apart(cell: str) -> WrittenNumber | None:
     match = _NUMBER.fullmatch(tidy(cell)) if len(cell) < 100 else None
     if not match:
         return None
@@ -67,7 +67,7 @@ def take_apart(cell: str) -> Written | None:
     if match["power"] and len(marks) == 2 and not match["digits"].isdigit():
         marks = "," if "," in match["digits"] else "."
     negative = bool(match["bracket"] or match["minus"] or match["sign"] == "-")
-    return Written(match["label"] or "", negative, match["digits"], int(match["power"] or 0), unit, marks)
+    return WrittenNumber(match["label"] or "", negative, match["digits"], int(match["power"] or 0), unit, marks)
 
 
 @lru_cache(maxsize=1024)
@@ -155,7 +155,7 @@ def find_formats(
     return formats, notice
 
 
-def _proven_mark(numbers: list[Written]) -> str | None:
+def _proven_mark(numbers: list[WrittenNumber]) -> str | None:
     if marks := [number.marks for number in numbers if len(number.marks) == 1]:
         return max(".,", key=marks.count)
     # A column that goes 998, 999, 1,000 is counting thousands.
@@ -166,7 +166,7 @@ def _proven_mark(numbers: list[Written]) -> str | None:
     return None
 
 
-def _format(numbers: list[Written], mark: str) -> NumberFormat:
+def _format(numbers: list[WrittenNumber], mark: str) -> NumberFormat:
     if not numbers:
         return NumberFormat(mark)
     places = max(len(number.digits.partition(mark)[2]) - number.power for number in numbers)

@@ -16,7 +16,7 @@ Rewrite = Callable[[Iterator[tuple[int, Row]]], Iterator[Row]]
 
 
 @dataclass(frozen=True)
-class Structure:
+class SheetStructure:
     """What need not be guessed. Rows and columns count from 0."""
 
     start: int  # the first row of data
@@ -37,7 +37,7 @@ class Sheet:
     about: dict[str, str] = field(default_factory=dict)  # how it was read
     notices: list[str] = field(default_factory=list)
     separator: str = ""
-    structure: Structure | None = None
+    structure: SheetStructure | None = None
     left_out: LeftOut = field(default_factory=LeftOut)
 
     def find(self, *words: str) -> int | None:
@@ -54,7 +54,7 @@ class Sheet:
         self.notices.append("The last line is cut short, and is left out.")
         self.left_out.add_line(line, "cut short")
 
-    def structured(self, name: str, structure: Structure, rewrite: Rewrite | None = None) -> "Sheet":
+    def structured(self, name: str, structure: SheetStructure, rewrite: Rewrite | None = None) -> "Sheet":
         """`rewrite` takes the numbered lines from the first of the data on, and gives a row for each."""
         sheet = replace(self, structure=structure, about=self.about | {"layout": name})
         if rewrite:

@@ -15,9 +15,9 @@ from daq.logs.table.headings import (
     without_time_unit,
     words_of,
 )
-from daq.logs.table.layout import Kind, Layout, Row, find_layout, kind_of
+from daq.logs.table.layout import CellKind, Row, TableLayout, find_layout, kind_of
 from daq.logs.table.numbers import NumberFormat, find_formats
-from daq.logs.table.sheet import MOST_COLUMNS, MOST_LINES_ABOVE, Sheet, Structure
+from daq.logs.table.sheet import MOST_COLUMNS, MOST_LINES_ABOVE, Sheet, SheetStructure
 from daq.logs.table.units import known_unit
 from processing.errors import InputError
 
@@ -26,10 +26,10 @@ _ONLY_A_HEADER = "It ends with its header, and has no rows of data. Export the l
 
 
 @dataclass(frozen=True)
-class Column:
+class LogColumn:
     index: int
     heading: Heading
-    kind: Kind
+    kind: CellKind
     format: NumberFormat
     sample: Sequence[str]
     is_reading: bool = False  # by the file's format, whatever it is called
@@ -39,11 +39,11 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class LogTable:
     sheet: Sheet
-    layout: Layout
-    structure: Structure  # as stated, or else as found
-    columns: list[Column]
+    layout: TableLayout
+    structure: SheetStructure  # as stated, or else as found
+    columns: list[LogColumn]
 
     @property
     def header(self) -> int | None:
@@ -76,14 +76,14 @@ def search_rows(head: list[Row]) -> list[Row]:
     return head[:MOST_LINES_ABOVE]
 
 
-def find_table(sheet: Sheet, options: LogOptions) -> Table:
+def find_table(sheet: Sheet, options: LogOptions) -> LogTable:
     layout, structure, sample = _as_stated(sheet, sheet.structure) if sheet.structure else _as_found(sheet)
     headings = structure.headings
     cells = transpose(sample, len(headings))
     times = [index for index, heading in enumerate(headings) if TIME_WORDS.search(heading.words)]
     formats, notice = find_formats(cells, options.decimal_mark, times)
     columns = [
-        Column(index, headings[index], _usual_kind(cells[index]), formats[index], cells[index])
+        LogColumn(index, headings[index], _usual_kind(cells[index]), formats[index], cells[index])
         for index in range(len(headings))
     ]
     for index in structure.readings:
@@ -92,21 +92,21 @@ def find_table(sheet: Sheet, options: LogOptions) -> Table:
     if sheet.separator and marks:
         sheet.about["decimal mark"] = " and ".join(sorted("comma" if mark == "," else "point" for mark in marks))
     sheet.notices += filter(None, [notice])
-    return Table(sheet, layout, structure, [_with_own_words(column, columns) for column in columns])
+    return LogTable(sheet, layout, structure, [_with_own_words(column, columns) for column in columns])
 
 
-def _as_stated(sheet: Sheet, structure: Structure) -> tuple[Layout, Structure, list[Row]]:
+def _as_stated(sheet: Sheet, structure: SheetStructure) -> tuple[TableLayout, SheetStructure, list[Row]]:
     search_rows(sheet.head)
     width = len(structure.headings)
-    rows = (row for row in sheet.head[structure.start :] if Kind.NUMBER in map(kind_of, row))
+    rows = (row for row in sheet.head[structure.start :] if CellKind.NUMBER in map(kind_of, row))
     sample = list(islice(rows, max(30, _SAMPLE_CELLS // max(width, 1))))
     kinds = "".join(map(_usual_kind, transpose(sample, width))).rstrip()
-    if Kind.NUMBER not in kinds:
+    if CellKind.NUMBER not in kinds:
         raise InputError(_ONLY_A_HEADER)
-    return Layout(structure.start, kinds, 0), structure, sample
+    return TableLayout(structure.start, kinds, 0), structure, sample
 
 
-def _as_found(sheet: Sheet) -> tuple[Layout, Structure, list[Row]]:
+def _as_found(sheet: Sheet) -> tuple[TableLayout, SheetStructure, list[Row]]:
     rows = search_rows(sheet.head)
     layout = find_layout(rows)
     if layout is None:
@@ -116,7 +116,7 @@ def _as_found(sheet: Sheet) -> tuple[Layout, Structure, list[Row]]:
             f"There are no rows of numbers in its first {len(rows):,} lines. Check that the export holds data; "
             "if it does, give --separator or --encoding."
         )
-    key = layout.kinds.index(Kind.STAMP) if Kind.STAMP in layout.kinds else layout.data_columns[0]
+    key = layout.kinds.index(CellKind.STAMP) if CellKind.STAMP in layout.kinds else layout.data_columns[0]
     sample = [row for row in rows[layout.start :] if len(row) > key and kind_of(row[key]) == layout.kinds[key]]
     sample = sample[: max(30, _SAMPLE_CELLS // len(layout.kinds))]
     above = rows[: layout.start]
@@ -125,13 +125,13 @@ def _as_found(sheet: Sheet) -> tuple[Layout, Structure, list[Row]]:
     headings, header = find_headings(above, layout, sample)
     if not any(TIME_WORDS.search(heading.words) for heading in headings) and _ends_in_header(rows, layout):
         raise InputError(_ONLY_A_HEADER)
-    return layout, Structure(layout.start, header, headings), sample
+    return layout, SheetStructure(layout.start, header, headings), sample
 
 
-def _ends_in_header(rows: list[Row], layout: Layout) -> bool:
+def _ends_in_header(rows: list[Row], layout: TableLayout) -> bool:
     """Then the numbers that were found are a logger's settings."""
     last = next(cells for row in reversed(rows) if (cells := [cell for cell in row if cell.strip()]))
-    is_names = len(last) > len(layout.data_columns) and all(kind_of(cell) is Kind.TEXT for cell in last)
+    is_names = len(last) > len(layout.data_columns) and all(kind_of(cell) is CellKind.TEXT for cell in last)
     return is_names and any(TIME_WORDS.search(words_of(cell)) for cell in last)
 
 
@@ -143,9 +143,11 @@ def transpose(rows: Sequence[Row], width: int) -> list[Sequence[str]]:
     return columns + [("",) * len(rows)] * (width - len(columns))
 
 
-def _usual_kind(cells: Sequence[str]) -> Kind:
-    kinds: list[Kind] = [kind for cell in cells[:: len(cells) // 200 + 1] if (kind := kind_of(cell)) is not Kind.EMPTY]
-    return max([Kind.NUMBER, Kind.STAMP, Kind.TEXT], key=kinds.count) if kinds else Kind.EMPTY
+def _usual_kind(cells: Sequence[str]) -> CellKind:
+    kinds: list[CellKind] = [
+        kind for cell in cells[:: len(cells) // 200 + 1] if (kind := kind_of(cell)) is not CellKind.EMPTY
+    ]
+    return max([CellKind.NUMBER, CellKind.STAMP, CellKind.TEXT], key=kinds.count) if kinds else CellKind.EMPTY
 
 
 def _regrouped(row: Row, width: int) -> Row:
@@ -161,7 +163,7 @@ def _regrouped(row: Row, width: int) -> Row:
     return joined
 
 
-def _with_own_words(column: Column, columns: list[Column]) -> Column:
+def _with_own_words(column: LogColumn, columns: list[LogColumn]) -> LogColumn:
     """With the label and the unit that its cells carry, or that the next column holds."""
     heading = read_heading(column.format.label) if column.format.label else column.heading
     if column.format.unit:
@@ -171,8 +173,8 @@ def _with_own_words(column: Column, columns: list[Column]) -> Column:
     return replace(column, heading=heading, format=replace(column.format, unit=heading.unit))
 
 
-def _unit_beside(heading: Heading, following: Column) -> str | None:
-    cells = {cell.strip() for cell in following.sample} - {""} if following.kind is Kind.TEXT else set()
+def _unit_beside(heading: Heading, following: LogColumn) -> str | None:
+    cells = {cell.strip() for cell in following.sample} - {""} if following.kind is CellKind.TEXT else set()
     if len(units := set(map(known_unit, cells))) != 1:
         return None
     words = following.heading.words

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.logs.options import DATE_ORDERS
+from daq.logs.table.stamps import Dates, unpack
 from daq.logs.timing.counters import unwrap
 from daq.logs.timing.source import TimeSource
-from daq.logs.timing.stamps import Dates, unpack
 from processing.arrays import Floats
 from processing.errors import InputError
 

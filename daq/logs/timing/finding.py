@@ -7,11 +7,11 @@ import numpy as np
 
 from daq.logs.options import SECONDS_IN, LogOptions
 from daq.logs.table.headings import TIME_WORDS, fold
-from daq.logs.table.layout import Kind
-from daq.logs.table.table import Column, Table
+from daq.logs.table.layout import CellKind
+from daq.logs.table.table import LogColumn, LogTable
 from daq.logs.table.units import known_unit
-from daq.logs.timing.settings import stated_interval
-from daq.logs.timing.source import Part, TimeSource
+from daq.logs.timing.source import TimePart, TimeSource
+from daq.logs.timing.stated_interval import stated_interval
 from daq.logs.timing.traits import (
     SERIAL_DATES,
     finest_shape,
@@ -41,16 +41,16 @@ _LABVIEW_EPOCH = -24107 * 86400.0  # 1904, as LabVIEW and LabJack count
 _FIRST_LABVIEW_TIME = 2.9e9  # s: 1995 from 1904, but 2061 from 1970
 
 
-def find_time(table: Table, options: LogOptions) -> TimeSource:
+def find_time(table: LogTable, options: LogOptions) -> TimeSource:
     columns = table.columns
     if options.interval:
         return TimeSource(f"a row every {options.interval:g} s, as given", interval=options.interval)
     if options.time_column:
         chosen = _named(columns, options.time_column)
-        return _calendar(columns, chosen, options) if chosen.kind is Kind.STAMP else _counted(chosen, options)
-    numeric = [column for column in columns if column.kind is Kind.NUMBER and is_time(column) and varies(column)]
+        return _calendar(columns, chosen, options) if chosen.kind is CellKind.STAMP else _counted(chosen, options)
+    numeric = [column for column in columns if column.kind is CellKind.NUMBER and is_time(column) and varies(column)]
     numeric = [column for column in numeric if not is_false_clock(column, columns)]
-    stamps = [column for column in columns if column.kind is Kind.STAMP]
+    stamps = [column for column in columns if column.kind is CellKind.STAMP]
     elapsed = [c for c in numeric if is_monotonic(c) and not is_date(c) and not is_fraction(c, columns)]
     # Beside another time, one that falls is a countdown.
     elapsed = [c for c in elapsed if rises(c) or len(numeric) + len(stamps) == 1]
@@ -62,7 +62,7 @@ def find_time(table: Table, options: LogOptions) -> TimeSource:
     # Elapsed time is the finer and never jumps with the clock, but beside a calendar it has to say its unit.
     if elapsed and not stamps and (fractions := [column for column in columns if is_fraction(column, columns)]):
         whole = _counted(elapsed[0], options)
-        parts = [*whole.parts, Part(fractions[0])]
+        parts = [*whole.parts, TimePart(fractions[0])]
         return replace(whole, description=_describe(parts), parts=parts, resolution=fractions[0].format.resolution)
     if elapsed and (not stamps or (elapsed[0].heading.unit in SECONDS_IN and is_strict(elapsed[0]))):
         return _with_serial_date(columns, elapsed[0]) or _counted(elapsed[0], options)
@@ -75,33 +75,35 @@ def find_time(table: Table, options: LogOptions) -> TimeSource:
     return _unnamed(table, options)
 
 
-def _named(columns: list[Column], name: str) -> Column:
+def _named(columns: list[LogColumn], name: str) -> LogColumn:
     found = [c for c in columns if fold(name) in map(fold, (c.heading.written, *c.heading.aliases))]
     if not found and name.isdecimal():
         found = columns[int(name) - 1 : int(name)]
     if not found:
         names = [column.heading.written or str(column.index + 1) for column in columns]
         raise InputError(f'--time-column: there is no column "{name}". {suggest(name, names)}')
-    if found[0].kind not in (Kind.NUMBER, Kind.STAMP):
+    if found[0].kind not in (CellKind.NUMBER, CellKind.STAMP):
         raise InputError(f"--time-column: {found[0]} holds neither numbers nor times. Choose another.")
     return found[0]
 
 
-def _describe(parts: list[Part]) -> str:
+def _describe(parts: list[TimePart]) -> str:
     return " + ".join(str(part.column) for part in parts)
 
 
-def _calendar(columns: list[Column], clock: Column, options: LogOptions) -> TimeSource:
+def _calendar(columns: list[LogColumn], clock: LogColumn, options: LogOptions) -> TimeSource:
     shape, scale, epoch, half = finest_shape(clock), 1.0, None, half_of_day(clock, columns)
     dates = []
     if not shape.has_date:
-        dates = [Part(c) for c in columns if c.kind is Kind.STAMP and is_midnight(c) and all(c.sample)][:1]
-        if not dates and (dates := [Part(c, 86400) for c in columns if c.kind is Kind.NUMBER and is_date(c)][:1]):
+        dates = [TimePart(c) for c in columns if c.kind is CellKind.STAMP and is_midnight(c) and all(c.sample)][:1]
+        if not dates and (
+            dates := [TimePart(c, 86400) for c in columns if c.kind is CellKind.NUMBER and is_date(c)][:1]
+        ):
             epoch = _SPREADSHEET_EPOCH
     if shape.is_two_fields and not half and _is_minutes_and_seconds(clock, bool(dates), options):
         scale, dates, epoch = 1 / 60, [], None
     unpadded, notice = scale == 1 and is_unpadded(clock), None
-    parts, resolution = [*dates, Part(clock, scale, unpadded=unpadded, half=half)], shape.resolution * scale
+    parts, resolution = [*dates, TimePart(clock, scale, unpadded=unpadded, half=half)], shape.resolution * scale
     if unpadded:
         resolution = 1e-3
         notice = (
@@ -111,7 +113,7 @@ def _calendar(columns: list[Column], clock: Column, options: LogOptions) -> Time
     for column in columns:
         if is_fraction(column, columns) and not shape["fraction"]:
             unit = fraction_unit(column) or 1.0
-            parts, resolution = [*parts, Part(column, unit)], unit * column.format.resolution
+            parts, resolution = [*parts, TimePart(column, unit)], unit * column.format.resolution
             break
     dated = shape.has_date or bool(dates)
     return TimeSource(
@@ -125,7 +127,7 @@ def _calendar(columns: list[Column], clock: Column, options: LogOptions) -> Time
     )
 
 
-def _is_minutes_and_seconds(clock: Column, dated: bool, options: LogOptions) -> bool:
+def _is_minutes_and_seconds(clock: LogColumn, dated: bool, options: LogOptions) -> bool:
     said = " ".join([clock.heading.written, clock.heading.unit, *clock.heading.aliases]).lower()
     if options.time_unit:
         return options.time_unit == "s"
@@ -141,49 +143,49 @@ def _is_minutes_and_seconds(clock: Column, dated: bool, options: LogOptions) -> 
     )
 
 
-def _in_fields(columns: list[Column]) -> TimeSource | None:
+def _in_fields(columns: list[LogColumn]) -> TimeSource | None:
     """Year, month, day, hour, minute and second, each in a column of its own."""
-    numeric = [column for column in columns if column.kind is Kind.NUMBER and not column.is_reading]
+    numeric = [column for column in columns if column.kind is CellKind.NUMBER and not column.is_reading]
     clock = {known_unit(column.heading.words): column for column in numeric}
     if not {"h", "min", "s"} <= clock.keys() or not all(clock[unit].format.whole for unit in ("h", "min")):
         return None
-    parts = [Part(clock[unit], SECONDS_IN[unit]) for unit in ("h", "min", "s", "ms", "us") if unit in clock]
-    dates = [Part(c, 0, _CALENDAR[c.heading.words]) for c in numeric if c.heading.words in _CALENDAR]
+    parts = [TimePart(clock[unit], SECONDS_IN[unit]) for unit in ("h", "min", "s", "ms", "us") if unit in clock]
+    dates = [TimePart(c, 0, _CALENDAR[c.heading.words]) for c in numeric if c.heading.words in _CALENDAR]
     dates = dates if len(dates) == 3 else []
     resolution = parts[-1].seconds * parts[-1].column.format.resolution
     parts = dates + parts
     return TimeSource(_describe(parts), parts, resolution=resolution, is_elapsed=False, wraps_at=0 if dates else 86400)
 
 
-def _in_digits(columns: list[Column]) -> TimeSource | None:
+def _in_digits(columns: list[LogColumn]) -> TimeSource | None:
     """As 20260306235930, or as 20260306 and 235930."""
 
-    def like(pattern: str) -> list[Column]:
+    def like(pattern: str) -> list[LogColumn]:
         return [c for c in columns if is_time(c) and all(re.fullmatch(pattern, cell.strip()) for cell in c.sample)]
 
     date = r"(?:19|20)\d\d[01]\d[0-3]\d"
-    parts = [Part(column, packed=1) for column in like(rf"{date}\d{{6}}(?:\.\d+)?")[:1]]
+    parts = [TimePart(column, packed=1) for column in like(rf"{date}\d{{6}}(?:\.\d+)?")[:1]]
     clocks = [c for c in like(r"(?:(?:[0-2]?\d)?[0-5]?\d)?[0-5]?\d(?:\.\d+)?") if c.heading.unit not in SECONDS_IN]
     if not parts and like(date) and clocks:
-        parts = [Part(like(date)[0], packed=1e6), Part(clocks[0], packed=1)]
+        parts = [TimePart(like(date)[0], packed=1e6), TimePart(clocks[0], packed=1)]
     if not parts:
         return None
     resolution = parts[-1].column.format.resolution
     return TimeSource(f"{_describe(parts)}, yyyymmddhhmmss", parts, resolution=resolution, is_elapsed=False)
 
 
-def _with_serial_date(columns: list[Column], clock: Column) -> TimeSource | None:
+def _with_serial_date(columns: list[LogColumn], clock: LogColumn) -> TimeSource | None:
     """A spreadsheet's date and time, both shown as numbers of days."""
-    dates = [column for column in columns if column.kind is Kind.NUMBER and is_date(column)]
+    dates = [column for column in columns if column.kind is CellKind.NUMBER and is_date(column)]
     if not dates or clock.heading.unit in SECONDS_IN or not np.all(np.abs(values_of(clock) - 0.5) <= 0.5):
         return None
-    parts = [Part(dates[0], 86400), Part(clock, 86400)]
+    parts = [TimePart(dates[0], 86400), TimePart(clock, 86400)]
     resolution = 86400 * clock.format.resolution
     description = f"{_describe(parts)}, a spreadsheet's days"
     return TimeSource(description, parts, resolution=resolution, is_elapsed=False, epoch=_SPREADSHEET_EPOCH)
 
 
-def _counted(column: Column, options: LogOptions, guessed: bool = False) -> TimeSource:
+def _counted(column: LogColumn, options: LogOptions, guessed: bool = False) -> TimeSource:
     """Time as one number: elapsed, or since an epoch."""
     values = values_of(column)
     first = values[0] if len(values) else 0.0
@@ -210,7 +212,7 @@ def _counted(column: Column, options: LogOptions, guessed: bool = False) -> Time
     return TimeSource(
         f"{column}, {'elapsed' if epoch is None else 'dates counted'} in {unit}"
         + " from 1904" * (epoch == _LABVIEW_EPOCH),
-        [Part(column, SECONDS_IN[unit])],
+        [TimePart(column, SECONDS_IN[unit])],
         resolution=SECONDS_IN[unit] * column.format.resolution,
         is_elapsed=epoch is None,
         epoch=epoch,
@@ -218,7 +220,7 @@ def _counted(column: Column, options: LogOptions, guessed: bool = False) -> Time
     )
 
 
-def _unnamed(table: Table, options: LogOptions) -> TimeSource:
+def _unnamed(table: LogTable, options: LogOptions) -> TimeSource:
     numeric = [table.columns[index] for index in table.layout.data_columns if index not in table.structure.unused]
     stated = stated_interval(table)
     for column in numeric:

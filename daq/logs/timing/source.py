@@ -5,28 +5,28 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.logs.table.layout import Kind
-from daq.logs.table.table import Column
-from daq.logs.timing.stamps import Dates, pack, read_stamps
+from daq.logs.table.layout import CellKind
+from daq.logs.table.stamps import Dates, pack, read_stamps
+from daq.logs.table.table import LogColumn
 from processing.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Part:
+class TimePart:
     """A column's share in the time."""
 
-    column: Column
+    column: LogColumn
     seconds: float = 1.0  # for each of its units
     date_place: int = 0  # for a year, month or day in a column of its own
     packed: float = 0.0  # what multiplies it into the digits yyyymmddhhmmss
     unpadded: bool = False  # its milliseconds lack their leading zeros
-    half: Column | None = None  # where AM and PM stand apart from the clock
+    half: LogColumn | None = None  # where AM and PM stand apart from the clock
 
 
 @dataclass(frozen=True)
 class TimeSource:
     description: str
-    parts: list[Part] = field(default_factory=list)  # none, where rows come at a stated interval
+    parts: list[TimePart] = field(default_factory=list)  # none, where rows come at a stated interval
     interval: float = 0.0
     first: float = 0.0  # the time of the first row, with an interval
     resolution: float = 0.0  # s
@@ -39,7 +39,7 @@ class TimeSource:
         """Each row's date, if it has one, and seconds; NaN where a row has no time."""
         dates, seconds = np.zeros(len(cells[0]), np.int64), np.zeros(len(cells[0]))
         for part in self.parts:
-            if part.column.kind is Kind.STAMP:
+            if part.column.kind is CellKind.STAMP:
                 stamps = cells[part.column.index]
                 if part.half:
                     stamps = list(map(" ".join, zip(stamps, cells[part.half.index], strict=True)))

@@ -14,7 +14,7 @@ import orjson
 
 from daq.clock import utc
 from daq.recording.reading.reader import Recording
-from daq.recording.reading.table import QUALITY, SHOT_PARTS, Table, flat_shot, select_table
+from daq.recording.reading.table import QUALITY, SHOT_PARTS, ExportTable, flat_shot, select_table
 from daq.shots.shot import Shot
 from daq.tables import csv
 from processing.errors import InputError, missing_extra
@@ -103,7 +103,7 @@ def find_shot(recording: Recording, name: str, tiles: Sequence[str] | None = Non
     return shots[0]
 
 
-class _Spout(io.BytesIO):
+class _DrainableFile(io.BytesIO):
     """A file that hands on what has been written to it."""
 
     _drained = 0
@@ -119,8 +119,8 @@ class _Spout(io.BytesIO):
         return self._drained + super().tell()
 
 
-def _csv(table: Table, comments: bool) -> Iterator[bytes]:
-    file = _Spout()
+def _csv(table: ExportTable, comments: bool) -> Iterator[bytes]:
+    file = _DrainableFile()
     csv.write_comments(file, table.facts if comments else {})
     csv.write_header(file, [column.name for column in table.columns])
     yield file.drain()
@@ -132,7 +132,7 @@ def _csv(table: Table, comments: bool) -> Iterator[bytes]:
         yield file.drain()
 
 
-def _parquet(table: Table) -> Iterator[bytes]:
+def _parquet(table: ExportTable) -> Iterator[bytes]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -141,7 +141,7 @@ def _parquet(table: Table) -> Iterator[bytes]:
         for column in table.columns
     ]
     schema = pa.schema(fields, metadata={"heatload": orjson.dumps(table.facts | {QUALITY: _FLAGS})})
-    file, size = _Spout(), 0
+    file, size = _DrainableFile(), 0
     group: list[Any] = []
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:
         for batch in table.batches():
@@ -155,7 +155,7 @@ def _parquet(table: Table) -> Iterator[bytes]:
     yield file.drain()
 
 
-def _hdf5(table: Table) -> Iterator[bytes]:
+def _hdf5(table: ExportTable) -> Iterator[bytes]:
     with tempfile.TemporaryFile() as file:  # HDF5 goes back to what it has written, so it cannot be sent as it is made.
         yield from _write_hdf5(table, file)
         file.seek(0)
@@ -163,12 +163,12 @@ def _hdf5(table: Table) -> Iterator[bytes]:
             yield chunk
 
 
-def _save_hdf5(table: Table, file: IO[bytes]) -> None:
+def _save_hdf5(table: ExportTable, file: IO[bytes]) -> None:
     for _ in _write_hdf5(table, file):
         pass
 
 
-def _write_hdf5(table: Table, file: IO[bytes]) -> Iterator[bytes]:
+def _write_hdf5(table: ExportTable, file: IO[bytes]) -> Iterator[bytes]:
     import h5py
 
     with h5py.File(file, "w", track_order=True, rdcc_nbytes=0) as root:

@@ -21,7 +21,7 @@ from daq.recording import store
 from daq.recording.chunks import VALUE, Chunk, join_consecutive
 from daq.recording.reading.checked import CheckedFile
 from daq.recording.reading.series import Series, read_series
-from daq.recording.reading.snapshot import Snapshot, Stream
+from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from daq.recording.run import Run
 from daq.recording.writing.backlog import Backlog, Unsaved
 from daq.shots.shot import Shot
@@ -130,7 +130,9 @@ class Recording:
         with self._snapshot() as snapshot:
             return {run: (started, origin) for run, started, origin, *_ in snapshot.file.rows("runs", "ORDER BY id")}
 
-    def streams(self, start: float | None = None, end: float | None = None, run: int | None = None) -> list[Stream]:
+    def streams(
+        self, start: float | None = None, end: float | None = None, run: int | None = None
+    ) -> list[RecordedStream]:
         with self._snapshot() as snapshot:
             return snapshot.streams(*_bounds(start, end), run)
 
@@ -278,18 +280,18 @@ class Recording:
             ).fetchall()
         return _newest([Shot.model_validate_json(row[-2]) for row in rows[::-1] if file.is_sound("shots", row)], limit)
 
-    def _read_run(self, snapshot: Snapshot, number: int) -> Run:
+    def _read_run(self, snapshot: RecordingSnapshot, number: int) -> Run:
         streams = [stream for stream in snapshot.streams(-math.inf, math.inf, number) if stream.run == number]
         start, end = min((s.start for s in streams), default=None), max((s.end for s in streams), default=None)
         return replace(snapshot.run(number), start=start, end=end)
 
     @contextmanager
-    def _snapshot(self) -> Iterator[Snapshot]:
+    def _snapshot(self) -> Iterator[RecordingSnapshot]:
         unsaved = self._look()
         try:
             with closing(self._connect()) as database:
                 database.execute("BEGIN")
-                yield Snapshot(CheckedFile(database, self._report), unsaved, self._across_changes)
+                yield RecordingSnapshot(CheckedFile(database, self._report), unsaved, self._across_changes)
         except sqlite3.OperationalError as error:
             raise store.unreadable(self.file, error) from None
         except sqlite3.DatabaseError as error:
@@ -319,7 +321,7 @@ def _newest(items: list[Any], limit: int | None) -> list[Any]:
     return items if limit is None else items[max(len(items) - limit, 0) :]
 
 
-def _blocks(stream: Stream, chunks: list[Chunk], previous: Chunk | None) -> Iterator[Block]:
+def _blocks(stream: RecordedStream, chunks: list[Chunk], previous: Chunk | None) -> Iterator[Block]:
     """A block for each stretch of consecutive rows. As from an instrument, a missing row marks each break."""
     layout = stream.layout
     for whole in join_consecutive(chunks):

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.live.staleness import MARK_STEP, stale_after
 from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_consecutive, join_records, summarise, with_times
-from daq.recording.reading.snapshot import Snapshot, Stream
+from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from processing.arrays import Flags, Floats
 from processing.blocks import SURFACE_TEMPERATURE
 from processing.columns import StampedColumns
@@ -37,7 +37,7 @@ class Series(StampedColumns):
         return replace(self, time=self.time[rows], fields=fields, quality=self.quality[rows])
 
 
-class _Takeover(NamedTuple):
+class _ClockOverlap(NamedTuple):
     """A run that began with a step back of the clock. Earlier runs' rows in its range have the wrong times."""
 
     run: int
@@ -45,13 +45,13 @@ class _Takeover(NamedTuple):
     end: float
 
 
-class _Part(NamedTuple):
+class _RunSeries(NamedTuple):
     series: Series
     longest_step: float  # from the part before, that is no gap
 
 
 def read_series(
-    snapshot: Snapshot,
+    snapshot: RecordingSnapshot,
     kinds: Sequence[str],
     names: Sequence[str],
     start: float,
@@ -79,7 +79,7 @@ def read_series(
         span = min(end, max(stream.end for stream in streams)) - max(start, min(stream.start for stream in streams))
         longest = span * SPANS / (max_points / 2)
 
-    parts: dict[str, list[_Part]] = {name: [] for name in names}
+    parts: dict[str, list[_RunSeries]] = {name: [] for name in names}
     for stream in streams:
         layout = stream.layout
         columns = [layout.column[name] for name in wanted[stream.run, stream.number]]
@@ -92,11 +92,11 @@ def read_series(
             longest_step = _longest_step(snapshot, stream.run) if is_from_a_change else MARK_STEP
             for column in columns:
                 whole = _series(layout, column, records[column - between.start])
-                parts[layout.names[column]] += [_Part(each, longest_step) for each in _outside(later, whole)]
+                parts[layout.names[column]] += [_RunSeries(each, longest_step) for each in _outside(later, whole)]
     return {name: _thinned(_joined(series), max_points) for name, series in parts.items()}
 
 
-def _longest_step(snapshot: Snapshot, run: int) -> float:
+def _longest_step(snapshot: RecordingSnapshot, run: int) -> float:
     """What a change interrupts has a missing row of its own, so this only tells of rows that were lost or deleted."""
     return stale_after(max((source.interval for source in snapshot.run(run).sources), default=0.0))
 
@@ -111,7 +111,9 @@ def _condensed(layout: Layout, chunks: Iterable[Chunk], span: float, max_points:
         yield summarise(layout, batch, spans) if seen > max_points and 0 < 8 * spans <= length else batch
 
 
-def _with_true_ends(snapshot: Snapshot, stream: Stream, columns: slice, chunks: list[Chunk]) -> list[Chunk]:
+def _with_true_ends(
+    snapshot: RecordingSnapshot, stream: RecordedStream, columns: slice, chunks: list[Chunk]
+) -> list[Chunk]:
     """A summary need not hold its first and last rows, but a series begins and ends where its data does."""
     first, last = chunks[0], chunks[-1]
     before = snapshot.chunks(stream, columns, first.start, first.start) if first.level else []
@@ -138,18 +140,18 @@ def _series(layout: Layout, column: int, records: Records) -> Series:
     return Series(records["time"].copy(), fields, records["quality"].copy(), unit)
 
 
-def _overlaps(snapshot: Snapshot) -> list[_Takeover]:
+def _overlaps(snapshot: RecordingSnapshot) -> list[_ClockOverlap]:
     found = []
     for run in (run for run, step in snapshot.clock_steps.items() if step < 0):
         stretch = snapshot.stretch(run)
         if streams := [stream for each in stretch for stream in snapshot.streams(-math.inf, math.inf, each)]:
             is_growing = bool(snapshot.live_runs) and snapshot.live_runs[-1].id in stretch
             end = math.inf if is_growing else max(stream.end for stream in streams)
-            found.append(_Takeover(run, min(stream.start for stream in streams), end))
+            found.append(_ClockOverlap(run, min(stream.start for stream in streams), end))
     return found
 
 
-def _outside(overlaps: Sequence[_Takeover], series: Series) -> list[Series]:
+def _outside(overlaps: Sequence[_ClockOverlap], series: Series) -> list[Series]:
     """The stretches of the series that none of them covers."""
     parts = [series]
     for _, start, end in overlaps:
@@ -157,7 +159,7 @@ def _outside(overlaps: Sequence[_Takeover], series: Series) -> list[Series]:
     return [part for part in parts if len(part)]
 
 
-def _joined(parts: list[_Part]) -> Series:
+def _joined(parts: list[_RunSeries]) -> Series:
     """The series of several runs as one. Their times overlap only where the system clock was set back."""
     if not parts:
         return Series()

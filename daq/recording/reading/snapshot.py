@@ -15,7 +15,7 @@ from daq.pipeline.pipeline import Source
 from daq.recording.chunks import TOP_LEVEL, Chunk, Layout
 from daq.recording.reading.checked import CheckedFile, ChunkKey
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Entry, Unsaved, as_chunks
+from daq.recording.writing.backlog import Unsaved, UnsavedRows, as_chunks
 
 # These need only the index, so that a damaged chunk costs no other.
 _OF_LEVEL = "FROM chunks WHERE run = :run AND stream = :stream AND level = :level"
@@ -25,7 +25,7 @@ _FROM_THE_ONE_AT_START = (
 )
 
 
-class Stream(NamedTuple):
+class RecordedStream(NamedTuple):
     run: int
     number: int
     layout: Layout
@@ -33,7 +33,7 @@ class Stream(NamedTuple):
     end: float
 
 
-class Snapshot:
+class RecordingSnapshot:
     """`unsaved` must be taken before the database is read, so that rows saved meanwhile are not missed.
 
     With `across_changes`, a run stands for all those of its `stretch`.
@@ -44,7 +44,7 @@ class Snapshot:
         self.file, self.events, self.live_runs, self._layouts = file, unsaved.events, unsaved.runs, unsaved.layouts
         self._run_of = unsaved.run_of
         self._known: dict[int | None, dict[tuple[int, int], Layout]] = {}  # by the run asked for
-        self._entries: dict[tuple[int, int], list[Entry]] = defaultdict(list)
+        self._entries: dict[tuple[int, int], list[UnsavedRows]] = defaultdict(list)
         for entry in unsaved.entries:
             self._entries[unsaved.run_of[entry.stream], entry.stream].append(entry)
 
@@ -88,10 +88,10 @@ class Snapshot:
         found = self._known[None if None in self._known else run]
         return {key: layout for key, layout in found.items() if key[0] in wanted}
 
-    def streams(self, start: float, end: float, run: int | None) -> list[Stream]:
+    def streams(self, start: float, end: float, run: int | None) -> list[RecordedStream]:
         """Those with data that reaches into the range, in the order of their runs."""
         found = {
-            key: Stream(*key, layout, *extent)
+            key: RecordedStream(*key, layout, *extent)
             for key, layout in self.layouts(run).items()
             if (extent := self._extent(*key))
         }
@@ -99,11 +99,13 @@ class Snapshot:
             first, last = float(entries[0].item.time[0]), float(entries[-1].item.time[-1])
             if saved := found.get(key):
                 first, last = min(first, saved.start), max(last, saved.end)
-            found[key] = Stream(*key, self._layouts[key[1]], first, last)
+            found[key] = RecordedStream(*key, self._layouts[key[1]], first, last)
         wanted = self._wanted(run)
         return [s for _, s in sorted(found.items()) if s.start <= end and s.end >= start and s.run in wanted]
 
-    def chunks(self, stream: Stream, columns: slice, start: float, end: float, longest: float = 0.0) -> Iterator[Chunk]:
+    def chunks(
+        self, stream: RecordedStream, columns: slice, start: float, end: float, longest: float = 0.0
+    ) -> Iterator[Chunk]:
         """Some series over the range, in order. Summaries that last up to `longest` stand in for their rows."""
         after = start
         for saved in self._cover(stream, columns, start, end, TOP_LEVEL if longest else 0, longest):
@@ -113,7 +115,7 @@ class Snapshot:
         wanted = [entry for entry in entries if entry.item.time[-1] >= after and entry.item.time[0] <= end]
         yield from filter(None, (_within(chunk, after, end) for chunk in as_chunks(stream.layout, wanted, columns)))
 
-    def next_time(self, stream: Stream, start: float) -> float:
+    def next_time(self, stream: RecordedStream, start: float) -> float:
         """Of the first row from `start` on, or infinity."""
         for key in self._keys(stream, 0, _FROM_THE_ONE_AT_START, start, math.inf):
             chunk = self.file.chunk(key, stream.layout, slice(1))
@@ -149,7 +151,7 @@ class Snapshot:
         return -math.inf
 
     def _cover(
-        self, stream: Stream, columns: slice, start: float, end: float, level: int, longest: float
+        self, stream: RecordedStream, columns: slice, start: float, end: float, level: int, longest: float
     ) -> Iterator[Chunk]:
         """The sound summaries of this level that lie wholly in the range, and lower levels for what they leave."""
         layout = stream.layout
@@ -170,7 +172,7 @@ class Snapshot:
                 start, next_row = math.nextafter(summary.end, math.inf), summary.next_row
         yield from self._cover(stream, columns, start, end, level - 1, longest)
 
-    def _keys(self, stream: Stream, level: int, which: str, start: float, end: float) -> Iterator[ChunkKey]:
+    def _keys(self, stream: RecordedStream, level: int, which: str, start: float, end: float) -> Iterator[ChunkKey]:
         values = {"run": stream.run, "stream": stream.number, "level": level, "start": start, "end": end}
         for id, time in self.file.database.execute(f"SELECT id, start {which} ORDER BY start", values):
             yield ChunkKey(id, stream.run, stream.number, level, _time(time))

@@ -13,7 +13,7 @@ from daq.clock import utc
 from daq.pipeline.adjustments import as_stated
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
-from daq.recording.reading.snapshot import Stream
+from daq.recording.reading.snapshot import RecordedStream
 from daq.recording.run import Run
 from daq.shots.shot import CrossCheck, Shot
 from processing.columns import unit_in_name
@@ -27,7 +27,7 @@ QUALITY = "quality"
 SHOT_PARTS = {"cross_check": list(CrossCheck.model_fields), "diagnosis": [each.name for each in fields(Diagnosis)]}
 
 
-class Column(NamedTuple):
+class ExportColumn(NamedTuple):
     name: str
     unit: str
     dtype: str
@@ -37,7 +37,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ExportTable:
     """It has a row for each time at which any of its series has a sample. The others are missing there."""
 
     recording: Recording
@@ -45,7 +45,7 @@ class Table:
     start: float | None
     end: float | None
     raw: bool
-    columns: list[Column]  # time first
+    columns: list[ExportColumn]  # time first
     facts: Facts
 
     def batches(self) -> Iterator[list[NDArray[Any]]]:
@@ -71,7 +71,7 @@ class Table:
                     yield [time, *(_cells(column, time, parts) for column in self.columns[1:])]
 
 
-def _cells(column: Column, time: NDArray[Any], parts: Sequence[dict[bool, dict[str, Series]]]) -> NDArray[Any]:
+def _cells(column: ExportColumn, time: NDArray[Any], parts: Sequence[dict[bool, dict[str, Series]]]) -> NDArray[Any]:
     is_quality = column.field == QUALITY
     cells = np.full(len(time), Quality.MISSING if is_quality else np.nan, column.dtype)
     for series in (part[column.is_tile][column.series] for part in parts):
@@ -90,7 +90,7 @@ def select_table(
     end: float | None,
     tiles: Sequence[str] | None,
     raw: bool,
-) -> Table:
+) -> ExportTable:
     """With tiles, or a shot, the table has their results and their sensors; otherwise it has everything."""
     if shot:
         margin = max(1.0, 0.1 * ((shot.end or shot.start) - shot.start))
@@ -106,21 +106,21 @@ def select_table(
     for tile in tiles or ():
         if tile not in known:
             raise InputError(f'That range has no results for a tile "{tile}". {suggest(tile, known)}')
-    columns = [Column("time_s", "s", "<f8"), *_tile_columns(streams, list(dict.fromkeys(tiles or known)))]
+    columns = [ExportColumn("time_s", "s", "<f8"), *_tile_columns(streams, list(dict.fromkeys(tiles or known)))]
     columns += _channel_columns(streams, _sensors_of(runs, tiles) if tiles else None, raw)
-    return Table(recording, runs, start, end, raw, columns, _facts(runs, shot, start, end))
+    return ExportTable(recording, runs, start, end, raw, columns, _facts(runs, shot, start, end))
 
 
-def _tile_columns(streams: list[Stream], tiles: list[str]) -> Iterator[Column]:
+def _tile_columns(streams: list[RecordedStream], tiles: list[str]) -> Iterator[ExportColumn]:
     for tile in tiles:
         layouts = [s.layout for s in streams if s.layout.kind == "results" and tile in s.layout.column]
         fields = {field: dtype for layout in layouts for field, dtype in layout.fields[:-1]} | {QUALITY: "u1"}
         for field, dtype in fields.items():
             unit = unit_in_name(field) or ""
-            yield Column(field if len(tiles) == 1 else f"{tile}.{field}", unit, dtype, True, tile, field)
+            yield ExportColumn(field if len(tiles) == 1 else f"{tile}.{field}", unit, dtype, True, tile, field)
 
 
-def _channel_columns(streams: list[Stream], wanted: set[str] | None, raw: bool) -> Iterator[Column]:
+def _channel_columns(streams: list[RecordedStream], wanted: set[str] | None, raw: bool) -> Iterator[ExportColumn]:
     units = {
         (stream.run, name): unit
         for stream in streams
@@ -130,8 +130,8 @@ def _channel_columns(streams: list[Stream], wanted: set[str] | None, raw: bool) 
     }
     for name, unit in dict.fromkeys((name, unit) for (_, name), unit in units.items()):
         suffix = unit.replace("^", "").replace("/", "_") or "value"
-        yield Column(f"{name}_{suffix}", unit, "<f8", False, name, "value")
-        yield Column(f"{name}_{suffix}_quality", "", "u1", False, name, QUALITY)
+        yield ExportColumn(f"{name}_{suffix}", unit, "<f8", False, name, "value")
+        yield ExportColumn(f"{name}_{suffix}_quality", "", "u1", False, name, QUALITY)
 
 
 def _sensors_of(runs: list[Run], tiles: Sequence[str]) -> set[str] | None:

@@ -18,7 +18,7 @@ _MOST_EVENTS = 20_000
 _LARGEST_BATCH_BYTES = 16_000_000
 
 
-class Entry(NamedTuple):
+class UnsavedRows(NamedTuple):
     stream: int
     first_row: int
     item: Block | Estimate
@@ -29,7 +29,7 @@ class Unsaved(NamedTuple):
     runs: Sequence[Run] = ()  # all since the service started
     layouts: Sequence[Layout] = ()  # by stream
     run_of: Sequence[int] = ()  # by stream
-    entries: Sequence[Entry] = ()
+    entries: Sequence[UnsavedRows] = ()
     events: Sequence[Event] = ()
 
     def limited_to(self, names: Collection[str]) -> "Unsaved":
@@ -48,7 +48,7 @@ class Backlog:
         self._layouts: tuple[Layout, ...] = ()
         self._run_of: tuple[int, ...] = ()
         self._next_rows: list[int] = []
-        self._waiting: deque[Entry] = deque()
+        self._waiting: deque[UnsavedRows] = deque()
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._taken = Unsaved()  # by the writer, until it has saved them
         self.rows_waiting = self.rows_lost = 0  # of raw readings
@@ -73,7 +73,7 @@ class Backlog:
         cell = 9 if isinstance(item, Block) else 8 * len(item.fields) + 1 + item.suspects.shape[2]
         size = _OVERHEAD_BYTES + item.time.nbytes + cell * item.quality.size
         with self._lock:
-            self._waiting.append(entry := Entry(stream, self._next_rows[stream], item, size))
+            self._waiting.append(entry := UnsavedRows(stream, self._next_rows[stream], item, size))
             self._next_rows[stream] += len(item)
             self._count(entry, +1)
             while self._bytes > self.most_bytes and len(self._waiting) > 1:
@@ -111,14 +111,14 @@ class Backlog:
             entries, events = [*self._taken.entries, *self._waiting], [*self._taken.events, *self._events]
             return Unsaved(self._runs, self._layouts, self._run_of, entries, events)
 
-    def _count(self, entry: Entry, sign: int) -> int:
+    def _count(self, entry: UnsavedRows, sign: int) -> int:
         raw_rows = len(entry.item) if self._layouts[entry.stream].kind == "raw" else 0
         self._bytes += sign * entry.size
         self.rows_waiting += sign * raw_rows
         return raw_rows
 
 
-def as_chunks(layout: Layout, entries: Sequence[Entry], columns: slice = slice(None)) -> Iterator[Chunk]:
+def as_chunks(layout: Layout, entries: Sequence[UnsavedRows], columns: slice = slice(None)) -> Iterator[Chunk]:
     """One stream's entries, as a chunk for each stretch without lost rows."""
     breaks = [at for at, (a, b) in enumerate(pairwise(entries), 1) if a.first_row + len(a.item) != b.first_row]
     for first, last in pairwise([0, *breaks, len(entries)] if entries else []):

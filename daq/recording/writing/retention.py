@@ -33,7 +33,7 @@ _IS_SPARED = f"""EXISTS (
 _CANDIDATES = f"SELECT id, run, start, end, length(data) + ifnull(length(time), 0), {_IS_SPARED} FROM chunks"
 
 
-class _Chunk(NamedTuple):
+class _StoredChunk(NamedTuple):
     id: int
     run: int
     start: float
@@ -43,7 +43,7 @@ class _Chunk(NamedTuple):
 
 
 @dataclass
-class _Era:
+class _RunGroup:
     """Consecutive runs with no long pause between them."""
 
     first_run: int
@@ -101,8 +101,8 @@ class Retention:
             database.execute("PRAGMA incremental_vacuum(1)").fetchall()
         return news
 
-    def _too_old(self, database: sqlite3.Connection, known: dict[str, float], cutoff: float) -> list[_Chunk]:
-        found: list[_Chunk] = []
+    def _too_old(self, database: sqlite3.Connection, known: dict[str, float], cutoff: float) -> list[_StoredChunk]:
+        found: list[_StoredChunk] = []
         for group in self._run_groups:
             rows = database.execute(
                 f"{_CANDIDATES} INDEXED BY chunks_by_age WHERE (end, id) > (:end, :id) AND end <= :cutoff "
@@ -112,11 +112,13 @@ class Retention:
                 | {"first": group.first_run, "last": group.last_run, "most": _MOST_AT_ONCE - len(found)},
             ).fetchall()
             if rows:
-                found += map(_Chunk._make, rows)
+                found += map(_StoredChunk._make, rows)
                 group.aged_to = found[-1].end, found[-1].id
         return [chunk for chunk in found if not chunk.is_spared]
 
-    def _too_much(self, database: sqlite3.Connection, known: dict[str, float], most: float, now: float) -> list[_Chunk]:
+    def _too_much(
+        self, database: sqlite3.Connection, known: dict[str, float], most: float, now: float
+    ) -> list[_StoredChunk]:
         pages, free, page_size = _pages(database)
         excess, found = (pages - free) * page_size - most, []
         # In the order of writing, which a wrong clock cannot upset.
@@ -124,7 +126,7 @@ class Retention:
             f"{_CANDIDATES} WHERE id > :id ORDER BY id LIMIT :most",
             known | {"id": self._shrunk_to, "most": _MOST_AT_ONCE if excess > 0 else 0},
         ).fetchall()
-        for chunk in map(_Chunk._make, rows):
+        for chunk in map(_StoredChunk._make, rows):
             may_lead_into_shot = chunk.run >= self._unbroken_since and chunk.end > now - 2 * _MARGIN
             if excess <= 0 or may_lead_into_shot:
                 break
@@ -134,7 +136,7 @@ class Retention:
             self._shrunk_to = chunk.id
         return found
 
-    def _delete(self, database: sqlite3.Connection, now: float, limit: str, chunks: list[_Chunk]) -> list[str]:
+    def _delete(self, database: sqlite3.Connection, now: float, limit: str, chunks: list[_StoredChunk]) -> list[str]:
         if not chunks:
             return []
         database.executemany("DELETE FROM chunks WHERE id = ?", [(chunk.id,) for chunk in chunks])
@@ -163,15 +165,15 @@ class Retention:
         return [message]
 
 
-def _run_groups(runs: Sequence[Run], max_age: float) -> list[_Era]:
+def _run_groups(runs: Sequence[Run], max_age: float) -> list[_RunGroup]:
     """Oldest first. A jump back cancels a jump forward, as when a wrong clock is put right."""
     trusted = max(_TRUSTED_PAUSE_S, _TRUSTED_PART_OF_AGE * max_age)
-    groups, paused = [_Era(runs[-1].id, runs[-1].id, 0.0, (_start_of(runs[-1]), 0), math.inf)], 0.0
+    groups, paused = [_RunGroup(runs[-1].id, runs[-1].id, 0.0, (_start_of(runs[-1]), 0), math.inf)], 0.0
     for later, run in pairwise(reversed(runs)):
         end = run.started if run.end is None else run.end
         if abs(pause := _start_of(later) - end) > trusted:
             paused += pause
-            groups.append(_Era(run.id, run.id, paused if paused > trusted else 0.0, (math.inf, 0), end))
+            groups.append(_RunGroup(run.id, run.id, paused if paused > trusted else 0.0, (math.inf, 0), end))
         group = groups[-1]
         group.first_run, group.aged_to, group.end = run.id, min(group.aged_to, (_start_of(run), 0)), max(group.end, end)
     return groups[::-1]

@@ -13,9 +13,9 @@ import orjson
 
 from daq.events import SHOT_EVENTS, Event, EventKind
 from daq.recording import store
-from daq.recording.chunks import Pyramid
+from daq.recording.chunks import SummaryPyramid
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Entry, Unsaved, as_chunks
+from daq.recording.writing.backlog import Unsaved, UnsavedRows, as_chunks
 
 
 class Writer:
@@ -26,11 +26,11 @@ class Writer:
         self._database: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
         self._runs_saved = self._streams_saved = 0
-        self._pyramids: dict[int, Pyramid] = {}
+        self._pyramids: dict[int, SummaryPyramid] = {}
         self._has_failed = False
 
     def save(self, unsaved: Unsaved) -> None:
-        by_stream: dict[int, list[Entry]] = defaultdict(list)
+        by_stream: dict[int, list[UnsavedRows]] = defaultdict(list)
         for entry in unsaved.entries:
             by_stream[entry.stream].append(entry)
         with self.transaction() as database:
@@ -41,7 +41,7 @@ class Writer:
             for stream, entries in by_stream.items():
                 layout = unsaved.layouts[stream]
                 for rows in as_chunks(layout, entries):
-                    pyramids[stream], chunks = pyramids.get(stream, Pyramid(layout)).extended(rows)
+                    pyramids[stream], chunks = pyramids.get(stream, SummaryPyramid(layout)).extended(rows)
                     for chunk in chunks:
                         store.insert_chunk(database, unsaved.run_of[stream], stream, chunk)
         if unsaved.entries:  # Rows come in the order of their runs, so the streams of earlier ones are finished.

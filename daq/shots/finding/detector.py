@@ -6,8 +6,8 @@ from itertools import compress, pairwise
 import numpy as np
 
 from daq.pipeline.selection import select_tiles
-from daq.shots.finding.edges import Closed, Edge, Opened
-from daq.shots.finding.rest import Rest, keep_columns
+from daq.shots.finding.edges import Edge, ShotClosed, ShotOpened
+from daq.shots.finding.rest import RestingFlux, keep_columns
 from daq.shots.shot import EndedBy
 from daq.shots.timing import crossing_time, quiet_time
 from hardware_profiles.schema.outputs.shots import ShotsSpec
@@ -22,7 +22,7 @@ _LOW = 0.25  # of the threshold: a shot reaches from the last row this low befor
 _LONGEST_STEP = 0.1  # s
 
 
-class Detector:
+class FluxDetector:
     """Works in steps on a fixed grid of time, so that what it finds does not depend on how the rows are cut.
 
     A step is much shorter than the quiet time, so a tile opens or closes at most once in it.
@@ -34,7 +34,7 @@ class Detector:
         self._step = min(_LONGEST_STEP, self._quiet / 4)
         self._fading = max(self._quiet, crossing_time(tile))
         count = len(first.tiles)
-        self.rest = Rest(tile, count, delay, interval, has_band=UNCERTAINTY in first.fields)
+        self.rest = RestingFlux(tile, count, delay, interval, has_band=UNCERTAINTY in first.fields)
         self._held: list[Estimate] = []  # of the step that is not yet complete
         self._early: list[Estimate] = []  # steps that wait for the noise to be known
         self._time = float(first.time[0])
@@ -128,7 +128,8 @@ class Detector:
         self._start[opening], self._threshold[opening] = self._last_low[opening], threshold[opening]
         self._last_above[opening], self._peak[opening] = rows.time[0], 0.0
         return [
-            Opened((self._names[at],), float(self._start[at]), float(threshold[at])) for at in np.flatnonzero(opening)
+            ShotOpened((self._names[at],), float(self._start[at]), float(threshold[at]))
+            for at in np.flatnonzero(opening)
         ]
 
     def _follow(self, time: Floats, excess: Floats, is_valid: Mask, baseline: Floats) -> list[Edge]:
@@ -170,7 +171,7 @@ class Detector:
         if not tiles.any():
             return []
         ends = np.fmin(self._end, self._last_valid)
-        edges: list[Edge] = [Closed((self._names[at],), float(ends[at]), why) for at in np.flatnonzero(tiles)]
+        edges: list[Edge] = [ShotClosed((self._names[at],), float(ends[at]), why) for at in np.flatnonzero(tiles)]
         self._last_low[tiles] = self._last_valid[tiles]
         self._is_open = self._is_open & ~tiles
         return edges

@@ -5,16 +5,16 @@ from typing import NamedTuple
 from daq.shots.shot import EndedBy
 
 
-class Opened(NamedTuple):
+class ShotOpened(NamedTuple):
     tiles: tuple[str, ...]
     time: float
     threshold: float | None = None
 
 
-class Closed(NamedTuple):
+class ShotClosed(NamedTuple):
     tiles: tuple[str, ...]
     time: float
     why: EndedBy
 
 
-Edge = Opened | Closed
+Edge = ShotOpened | ShotClosed

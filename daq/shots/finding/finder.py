@@ -10,11 +10,11 @@ import numpy as np
 from daq.clock import TickTimer
 from daq.live.staleness import stale_after
 from daq.pipeline.pipeline import Source
-from daq.shots.finding.detector import Detector
+from daq.shots.finding.detector import FluxDetector
 from daq.shots.finding.edges import Edge
-from daq.shots.finding.gate import Gate
 from daq.shots.finding.plates import PlateDetector
-from daq.shots.finding.rest import Resolution
+from daq.shots.finding.rest import ChannelResolution
+from daq.shots.finding.trigger import TriggerDetector
 from daq.shots.shot import EndedBy, FoundBy
 from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench
@@ -37,33 +37,33 @@ class _Arrivals:
         return self.silence > self.timeout
 
 
-class Finder:
+class ShotFinder:
     def __init__(
         self, bench: Bench, sources: Sequence[Source], delays: Mapping[str, float], intervals: Mapping[str, float]
     ) -> None:
         spec = bench.shots
         self._bench, self._spec, self._delays, self._intervals = bench, spec, delays, intervals
         self._sources = set(sources)
-        self._detectors: dict[tuple[str, ...], Detector] = {}
+        self._detectors: dict[tuple[str, ...], FluxDetector] = {}
         self._arrivals: dict[tuple[str, ...], _Arrivals] = {}
         self._arrivals_of: dict[str, _Arrivals] = {}
-        self._resolutions: dict[str, Resolution] = {}
+        self._resolutions: dict[str, ChannelResolution] = {}
         self._steps: dict[str, tuple[float, bool]] = {}  # each channel's resolution, and whether it has moved
         self._outdated: set[tuple[str, ...]] = set()  # detectors that have yet to hear of a finer one
         self._ticks = TickTimer()
 
-        self._trigger_detector: Gate | None = None
+        self._trigger_detector: TriggerDetector | None = None
         self.trigger_interval = 0.0
         for source in sources:
             if spec.trigger and spec.trigger.channel in source.channels and bench.tiles:
                 self._trigger = source.name, source.channels.index(spec.trigger.channel)
                 self.trigger_interval, quiet = source.interval, quiet_time(spec, 0.0, source.interval)
-                self._trigger_detector = Gate(
+                self._trigger_detector = TriggerDetector(
                     spec.trigger, tuple(bench.tiles), quiet, spec.longest, needs_edge=spec.trigger.needs_edge(bench)
                 )
                 self._trigger_arrivals = _Arrivals(max(quiet, stale_after(source.interval, source.lag)))
 
-    def take_over(self, old: "Finder", kept: Collection[str]) -> FoundEdges:
+    def take_over(self, old: "ShotFinder", kept: Collection[str]) -> FoundEdges:
         """Go on from the finder of the bench before a change. Only the `kept` tiles keep what was learnt of them."""
         found: FoundEdges = []
         unchanged = {source.name for source in self._sources & old._sources}
@@ -87,7 +87,7 @@ class Finder:
     def readings(self, block: Block) -> FoundEdges:
         if self._spec.detects and not self._spec.threshold:
             if block.source not in self._resolutions:
-                self._resolutions[block.source] = Resolution(block)
+                self._resolutions[block.source] = ChannelResolution(block)
             if (known := self._resolutions[block.source]).learn(block):
                 pairs = zip(known.steps.tolist(), known.has_moved.tolist(), strict=True)
                 self._steps.update(zip(block.channels, pairs, strict=True))
@@ -151,6 +151,6 @@ class Finder:
         self._arrivals_of |= dict.fromkeys(tiles, self._arrivals[tiles])
         if self._spec.detects:
             last = self._bench.tiles[tiles[-1]]
-            kind = PlateDetector if isinstance(last, PlateTile) else Detector
+            kind = PlateDetector if isinstance(last, PlateTile) else FluxDetector
             self._detectors[tiles] = kind(self._spec, last.build(), first, delay, interval)
             self._outdated.add(tiles)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.shots.finding.detector import Detector
+from daq.shots.finding.detector import FluxDetector
 from daq.shots.finding.edges import Edge
 from daq.shots.shot import EndedBy
 from hardware_profiles.schema.outputs.shots import ShotsSpec
@@ -13,7 +13,7 @@ from processing.blocks import HEAT_FLUX, Estimate
 from processing.tile import Tile
 
 
-class PlateDetector(Detector):
+class PlateDetector(FluxDetector):
     """Watches the plate's mean, which is the last of its tiles.
 
     A moving beam leaves each site quiet in turn, and a sensor's offset looks like a steady load on its site. Neither

@@ -18,7 +18,7 @@ _FINEST_STEP, _COARSEST_STEP = 1e-3, 0.5  # K, of an instrument's last digit
 _FLICKER = 2.5  # steps
 
 
-class Rest:
+class RestingFlux:
     """For like tiles: the flux that they show under no load (`baseline`), and the least departure that is no noise."""
 
     def __init__(self, tile: Tile, count: int, delay: float, interval: float, has_band: bool) -> None:
@@ -96,7 +96,7 @@ class Rest:
         self._sampled_at_update = self._samples
 
 
-class Resolution:
+class ChannelResolution:
     """The smallest step that each of a source's channels has made, and whether it has ever done more than flicker."""
 
     def __init__(self, first: Block) -> None:

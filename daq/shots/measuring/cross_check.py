@@ -8,7 +8,7 @@ import numpy as np
 from daq.recording.chunks import VALUE
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
-from daq.shots.measuring.figures import Changes, number
+from daq.shots.measuring.figures import ShotUpdates, number
 from daq.shots.measuring.windows import read_windows
 from daq.shots.shot import CrossCheck, Shot
 from daq.shots.timing import crossing_time, model_of
@@ -50,10 +50,10 @@ def times_to_check(bench: Bench) -> Mapping[str, float]:
     return {tile: planned[1] for tile in bench.tiles if (planned := planned_check(bench, tile))}
 
 
-def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> Changes:
+def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> ShotUpdates:
     """For the finished shots of one beam. `interval` is the longest of their tiles'."""
-    changes: Changes = {}
-    rises = _Rises(recording, bench, [shot for shot in shots if not _circuit_of(bench, shot.tile)], interval)
+    changes: ShotUpdates = {}
+    rises = _SettledRises(recording, bench, [shot for shot in shots if not _circuit_of(bench, shot.tile)], interval)
     for shot in shots:
         if shot.id in changes or not shot.cross_check:
             continue
@@ -67,7 +67,7 @@ def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], inter
     return changes
 
 
-class _Rises:
+class _SettledRises:
     """The temperatures before a beam and once its tiles have settled, read for all of them at once."""
 
     def __init__(self, recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> None:

@@ -19,11 +19,11 @@ from processing.estimators.face import PeakTransfer
 from processing.flat_top import FlatTop
 from processing.quality import Quality, describe
 
-Changes = dict[str, dict[str, Any]]  # new values for fields of shots, by id
+ShotUpdates = dict[str, dict[str, Any]]  # new values for fields of shots, by id
 
 
 @dataclass(frozen=True)
-class Span:
+class ShotSpan:
     """A shot that has ended, before its figures are known."""
 
     shot: Shot
@@ -37,7 +37,7 @@ class Span:
         return self.shot.start
 
 
-def measure(recording: Recording, spans: Sequence[Span], *, is_whole_beam: bool) -> Changes:
+def measure(recording: Recording, spans: Sequence[ShotSpan], *, is_whole_beam: bool) -> ShotUpdates:
     run, names = spans[0].shot.run, [span.shot.tile for span in spans]
     start = min(span.start - span.blur - 4 * span.interval for span in spans)
     end = max(span.end + span.blur + 4 * span.interval for span in spans)
@@ -83,7 +83,7 @@ def number(value: float) -> float | None:
 class _ShotTotals:
     """One tile's figures, gathered a window at a time so that a long shot takes little memory."""
 
-    def __init__(self, span: Span) -> None:
+    def __init__(self, span: ShotSpan) -> None:
         self.span, self.has_band = span, False
         self._first_energy = self._last_energy = self._peak = self._peak_time = self._hottest = math.nan
         self._transfer, self._flat_top, self._peak_band = PeakTransfer(), FlatTop(), math.nan

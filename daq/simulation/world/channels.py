@@ -32,7 +32,7 @@ _RELATIVE_NOISE = 2e-4  # of what is not a temperature
 _ROOM_NOISE = 0.2  # of a thermometer outside the tiles, against one inside: such readings are slower and quieter
 
 
-class Channels:
+class SimulatedChannels:
     """A channel's value is a constant, plus a linear function of the tiles' temperatures, plus a step in a beam.
 
     Values are in the channel's final unit. A transducer's reading is `value × to_reading[0] + to_reading[1]`.

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.simulation.world.beams import BEAMS, CUSTOM, BeamShape, BeamStart, beam_shapes
-from daq.simulation.world.channels import Channels, Target
+from daq.simulation.world.beams import BEAMS, CUSTOM, BeamStart, NormalisedLoad, beam_shapes
+from daq.simulation.world.channels import SimulatedChannels, Target
 from daq.simulation.world.plates import PlateTarget
-from daq.simulation.world.schedule import Schedule, Timing
+from daq.simulation.world.schedule import BeamSchedule, BeamTiming
 from daq.simulation.world.targets import beam_duration, make_targets
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
@@ -40,7 +40,7 @@ class World:
         tiles = {name: spec.build() for name, spec in bench.tiles.items()}
         spec = bench.simulation
         self._duration = duration = spec.usual_duration or beam_duration(bench, tiles)
-        timing = Timing(duration, quiet=max(4 * duration, 2 * (bench.shots.quiet or 2.0)))
+        timing = BeamTiming(duration, quiet=max(4 * duration, 2 * (bench.shots.quiet or 2.0)))
         self._shapes = beam_shapes(spec.load.build() if spec.load else None)
         self.beams: tuple[str, ...] = tuple(self._shapes)
         self._start, self._step = start, duration / _STEPS_IN_A_BEAM
@@ -50,9 +50,11 @@ class World:
             *(PlateTarget(bench, name, timing, self._step) for name in bench.plates),
         ]
         in_a_round = [self._shapes[CUSTOM if spec.load else name] for name in BEAMS]
-        self._schedule = Schedule(timing, in_a_round, len(self._targets), cycle=spec.cycle, cool_faces=spec.cool_faces)
+        self._schedule = BeamSchedule(
+            timing, in_a_round, len(self._targets), cycle=spec.cycle, cool_faces=spec.cool_faces
+        )
         self._target_of = {name: target for target in self._targets for name in target.tiles}
-        self._channels = Channels(bench, tiles, self._targets)
+        self._channels = SimulatedChannels(bench, tiles, self._targets)
 
         random = np.random.default_rng(seed if spec.seed is None else spec.seed)
         deviates = random.standard_normal(2 ** (_NOISE_BITS - 1))
@@ -102,7 +104,7 @@ class World:
         """
         NotFoundError.check("beam", beam, [*self.beams, *([CUSTOM] if beam == CUSTOM else [])])
         if load:
-            beam, shape = CUSTOM, BeamShape.of(load)
+            beam, shape = CUSTOM, NormalisedLoad.of(load)
             peak, duration = peak or float(load.heat_flux_W_m2.max()), duration or float(np.ptp(load.time_s))
         elif beam in self._shapes:
             shape, duration = self._shapes[beam], duration or self._duration

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.simulation.world.schedule import Timing
+from daq.simulation.world.schedule import BeamTiming
 from daq.simulation.world.targets import common_range, face_cooling, rest_of, resting_temperature, safe_peak
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
@@ -31,7 +31,7 @@ class _Saved(NamedTuple):
 class PlateTarget:
     """It answers as a `TileTarget` does. The beam's peak is that of its spot, and its face is cooled evenly."""
 
-    def __init__(self, bench: Bench, name: str, timing: Timing, step: float) -> None:
+    def __init__(self, bench: Bench, name: str, timing: BeamTiming, step: float) -> None:
         spec = bench.plates[name]
         self._plate = plate = spec.build()
         self.tiles = (*spec.site_names(name), name)

@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.simulation.world.beams import BEAMS, BeamShape
+from daq.simulation.world.beams import BEAMS, NormalisedLoad
 from processing.arrays import Floats, Mask
 from processing.conduction.loads import Load
 from processing.errors import InputError
 
 MOST_STORED = 5.0  # steady beams' worth of heat, beyond which the tiles are given no further beam
 
-_COOLING = BeamShape.of(Load([0, 0.15, 0.85, 1], [0, 1, 1, 0]))
+_COOLING = NormalisedLoad.of(Load([0, 0.15, 0.85, 1], [0, 1, 1, 0]))
 _FIRST_BEAM = 1.5  # s
 _COOLING_LENGTH = 6  # beams
 _KEPT = 86_400  # s
 
 
-class Timing(NamedTuple):
+class BeamTiming(NamedTuple):
     duration: float  # of a usual beam
     quiet: float  # between beams
 
@@ -33,7 +33,7 @@ class Timing(NamedTuple):
 
 
 class _Phase(NamedTuple):
-    shape: BeamShape
+    shape: NormalisedLoad
     start: float
     end: float  # before start + length, if a requested beam cut it short
     length: float
@@ -53,11 +53,11 @@ class _Phase(NamedTuple):
         return totals
 
 
-class Schedule:
+class BeamSchedule:
     """A round is the beams of `shapes`. With `cycle`, they fire by themselves."""
 
     def __init__(
-        self, timing: Timing, shapes: Sequence[BeamShape], targets: int, *, cycle: bool, cool_faces: bool
+        self, timing: BeamTiming, shapes: Sequence[NormalisedLoad], targets: int, *, cycle: bool, cool_faces: bool
     ) -> None:
         self._duration, self._quiet = timing
         self._shapes, self._cycle, self._cool_faces = shapes, cycle, cool_faces
@@ -68,7 +68,7 @@ class Schedule:
         self._phases = [_Phase(_COOLING, first, first, self._duration, np.zeros(targets), np.zeros((2, targets)), 0)]
         self._known_from = -np.inf
 
-    def fire(self, shape: BeamShape, time: float, length: float, heights: Floats) -> None:
+    def fire(self, shape: NormalisedLoad, time: float, length: float, heights: Floats) -> None:
         """Start a beam, in place of whatever is on or planned."""
         self._plan_until(time)
         kept = max(1, bisect_left(self._phases, time, key=lambda phase: phase.start))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.simulation.world.schedule import MOST_STORED, Timing
+from daq.simulation.world.schedule import MOST_STORED, BeamTiming
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.simulation import SimulationSpec
@@ -31,7 +31,7 @@ class TileTarget:
     """
 
     def __init__(
-        self, bench: Bench, tiles: Mapping[str, Tile], gains: Mapping[str, float], timing: Timing, step: float
+        self, bench: Bench, tiles: Mapping[str, Tile], gains: Mapping[str, float], timing: BeamTiming, step: float
     ) -> None:
         first = next(iter(tiles))
         low, high = common_range(bench, [channel for name in tiles for channel in bench.tiles[name].channels])
@@ -88,7 +88,7 @@ class TileTarget:
         return len(self._columns), self._mix[tile]
 
 
-def face_cooling(tile: Tile, back_coefficient: float, timing: Timing) -> float:
+def face_cooling(tile: Tile, back_coefficient: float, timing: BeamTiming) -> float:
     """The share of a round's heat that the face is cooled of: that which the back would not remove in the time."""
     leak_rate = back_coefficient / (1 + back_coefficient * resistance(tile.layers) / 2)
     return max(0.0, 1 - timing.period * (leak_rate + side_coefficient(tile)) / capacity(tile))
@@ -111,7 +111,7 @@ def _place(sensor: Sensor) -> Sensor:
     return Sensor(sensor.depth, time_constant=sensor.time_constant)
 
 
-def make_targets(bench: Bench, tiles: Mapping[str, Tile], timing: Timing, step: float) -> list[TileTarget]:
+def make_targets(bench: Bench, tiles: Mapping[str, Tile], timing: BeamTiming, step: float) -> list[TileTarget]:
     builds: dict[object, dict[str, Tile]] = defaultdict(dict)
     for name, tile in tiles.items():
         rest = resting_temperature(bench, *common_range(bench, list(bench.tiles[name].channels)))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from daq.alarms.alarm import Alarm
 from daq.alarms.panel import Alarms
-from daq.alarms.rules import Limit
+from daq.alarms.rules import LimitRule
 from daq.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
@@ -90,7 +90,7 @@ def test_the_delay_must_pass_without_a_break():
     st.lists(st.sampled_from([0.0, 1.5, 3.0, np.nan]), min_size=1, max_size=40), st.integers(1, 9), st.integers(0, 3)
 )
 def test_a_limit_on_blocks_agrees_with_one_applied_sample_by_sample(values, size, delay):
-    limit, tripped, since = Limit(1, -np.inf, 2.0, 1.0, delay), False, None
+    limit, tripped, since = LimitRule(1, -np.inf, 2.0, 1.0, delay), False, None
     for first in range(0, len(values), size):
         part, was_tripped = values[first : first + size], False
         for time, value in enumerate(part, first):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from daq.pipeline.conversion import Converter
+from daq.pipeline.conversion import ChannelConverter
 from hardware_profiles.loading import bench_warnings, parse_bench
 from heatload.cli.app import app
 from processing.errors import InputError
@@ -42,7 +42,7 @@ def outputs(**circuit):
 
 def convert(keys, unit, readings, **others):
     raw = block("log", np.arange(len(readings)), wire=(unit, readings), **others)
-    return Converter(parse_bench(f"channels.wire = {{ {keys} }}").channels, raw, len(raw.channels)).convert(raw)
+    return ChannelConverter(parse_bench(f"channels.wire = {{ {keys} }}").channels, raw, len(raw.channels)).convert(raw)
 
 
 def test_a_pt100_in_any_bridge_is_within_a_millikelvin():
@@ -126,7 +126,7 @@ async def test_a_live_bridge_is_read_in_volts(profile, inputs):
         await run.more()
     raw = run.data()[-1:]
     assert raw.values[0, 0] == pytest.approx(output(115.5883, 2.4, 110), abs=1e-6)
-    assert Converter(bench.channels, raw, 2).convert(raw).values[0] == pytest.approx([40.123, 2.4], abs=1e-3)
+    assert ChannelConverter(bench.channels, raw, 2).convert(raw).values[0] == pytest.approx([40.123, 2.4], abs=1e-3)
 
 
 @pytest.mark.parametrize(

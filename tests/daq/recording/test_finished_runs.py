@@ -1,6 +1,6 @@
 import gc
 
-from daq.recording.chunks import Pyramid
+from daq.recording.chunks import SummaryPyramid
 from daq.recording.reading.reader import Recording
 from tests.daq.recording.benches import block, recorder_in, times
 from tests.support import wait_for
@@ -8,7 +8,7 @@ from tests.support import wait_for
 
 def pyramids():
     gc.collect()
-    return sum(type(each) is Pyramid for each in gc.get_objects())
+    return sum(type(each) is SummaryPyramid for each in gc.get_objects())
 
 
 def test_nothing_is_kept_for_the_streams_of_a_run_that_has_ended(tmp_path):

@@ -1,5 +1,5 @@
 from daq.shots.measuring import diagnosing
-from daq.shots.measuring.figures import Span
+from daq.shots.measuring.figures import ShotSpan
 from hardware_profiles.loading import parse_bench
 from tests.daq.shots.rig import copper, pulses, readings, running, shots_in
 
@@ -21,6 +21,6 @@ def test_out_of_time_the_most_heated_tile_is_tested_and_the_others_say_so(tmp_pa
 
     monkeypatch.setattr(diagnosing, "_BUDGET", 0.0)
     bench, figures = parse_bench(BENCH), {shot.id: shot.model_dump() for shot in shots}
-    spans = [Span(shot, shot.end, bench.tiles[shot.tile], 0.002, 0.02) for shot in shots]
+    spans = [ShotSpan(shot, shot.end, bench.tiles[shot.tile], 0.002, 0.02) for shot in shots]
     diagnosing.add_diagnoses(rig.recording, spans, figures)
     assert {each["tile"]: each["diagnosis"].state for each in figures.values()} == {"a": "untested", "b": "consistent"}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from daq.events import EventKind
-from daq.shots.finding.edges import Opened
-from daq.shots.finding.gate import Gate
+from daq.shots.finding.edges import ShotOpened
+from daq.shots.finding.trigger import TriggerDetector
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.schema.outputs.shots import TriggerSpec
 from processing.errors import InputError
@@ -50,10 +50,10 @@ def test_the_number_is_a_plain_number():
     ],
 )
 def test_only_a_seen_edge_opens_a_shot(trace, starts, rows):
-    gate = Gate(TriggerSpec(channel="gate", above=0.5), ("a",), quiet=4, longest=10, needs_edge=True)
+    gate = TriggerDetector(TriggerSpec(channel="gate", above=0.5), ("a",), quiet=4, longest=10, needs_edge=True)
     time, values = np.arange(float(len(trace))), np.array([np.nan if each == "." else float(each) for each in trace])
     edges = [
         edge for at in range(0, len(time), rows) for edge in gate.push(time[at : at + rows], values[at : at + rows])
     ]
-    opened = [edge.time for edge in edges if isinstance(edge, Opened)]
+    opened = [edge.time for edge in edges if isinstance(edge, ShotOpened)]
     assert opened == starts

@@ -12,7 +12,7 @@ from asyncua import Server, ua
 from daq.instruments.links.opcua import node_id
 from daq.simulation.devices.control_systems.base import ChangingDevice
 from daq.simulation.faults import Fault
-from daq.simulation.ports import HOST, Client, Port, TcpPort
+from daq.simulation.ports import HOST, Port, PortClient, TcpPort
 from processing.errors import InputError
 
 _LOOK_EVERY = 0.02
@@ -66,7 +66,7 @@ class OpcuaPlc(ChangingDevice):
                 await self._server.write_attribute_value(self._nodes[index], sent)
             await asyncio.sleep(self.tick_interval)
 
-    async def _pass_on(self, client: Client) -> None:
+    async def _pass_on(self, client: PortClient) -> None:
         assert self._server.bserver
         reader, writer = await asyncio.open_connection(HOST, self._server.bserver.port)
 

@@ -8,13 +8,13 @@ from daq.recording.reading.reader import Recording
 from daq.recording.reading.sites import loads_at, loads_over
 from daq.shots.measuring.cross_check import planned_check
 from daq.shots.measuring.diagnosing import add_diagnoses
-from daq.shots.measuring.figures import Changes, Span, measure, number
+from daq.shots.measuring.figures import ShotSpan, ShotUpdates, measure, number
 from daq.shots.shot import BEAM_FIGURES
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec, PlateTile
 
 
-def figures_of(recording: Recording, bench: Bench, spans: Sequence[Span], is_whole_beam: bool) -> Changes:
+def figures_of(recording: Recording, bench: Bench, spans: Sequence[ShotSpan], is_whole_beam: bool) -> ShotUpdates:
     """Without `is_whole_beam`, other shots of the beam are still open, and the beam's own figures are left out."""
     changes = measure(recording, spans, is_whole_beam=is_whole_beam)
     add_diagnoses(recording, spans, changes)
@@ -26,9 +26,9 @@ def figures_of(recording: Recording, bench: Bench, spans: Sequence[Span], is_who
     return changes
 
 
-def _add_beam_shapes(recording: Recording, spans: Sequence[Span], figures: Changes) -> None:
+def _add_beam_shapes(recording: Recording, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:
     """Puts the same among the figures of each of a plate's shots."""
-    on_plate: dict[str, list[Span]] = defaultdict(list)
+    on_plate: dict[str, list[ShotSpan]] = defaultdict(list)
     plates = {}
     for span in spans:
         if isinstance(span.spec, PlateTile):
@@ -43,7 +43,7 @@ def _add_beam_shapes(recording: Recording, spans: Sequence[Span], figures: Chang
                 figures[span.shot.id].update(shape)
 
 
-def _shape(recording: Recording, name: str, plate: PlateSpec, span: Span, peak_time: float) -> dict[str, Any]:
+def _shape(recording: Recording, name: str, plate: PlateSpec, span: ShotSpan, peak_time: float) -> dict[str, Any]:
     from processing.plates.beam import beam_over_time  # It loads SciPy, which a bench of tiles does without.
 
     sites, run = plate.site_names(name), span.shot.run

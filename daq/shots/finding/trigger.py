@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from daq.shots.finding.edges import Closed, Edge, Opened
+from daq.shots.finding.edges import Edge, ShotClosed, ShotOpened
 from daq.shots.shot import EndedBy
 from hardware_profiles.schema.outputs.shots import TriggerSpec
 from processing.arrays import Floats
 
 
-class Gate:
+class TriggerDetector:
     """A shot lasts from the trigger's first reading on to its first reading off. Short pauses do not end it.
 
     With `needs_edge`, a trigger that is on at its first reading, or at its first after a gap, opens no shot.
@@ -50,7 +50,7 @@ class Gate:
     def stop(self, why: EndedBy) -> list[Edge]:
         """No more readings are coming for now."""
         start, self._start, self._is_on = self._start, None, False
-        return [] if start is None else [Closed(self._tiles, self._end, why)]
+        return [] if start is None else [ShotClosed(self._tiles, self._end, why)]
 
     def _read(self, time: float, is_on: bool, previous: float) -> list[Edge]:
         edges = self.stop("data_stopped") if time - previous > self._quiet else []
@@ -65,6 +65,6 @@ class Gate:
                     edges, may_open = edges + self.stop("too_long"), True
         if is_on and self._start is None and may_open:
             self._start, self._end = time, time + (self._spec.duration or 0.0)
-            edges.append(Opened(self._tiles, time))
+            edges.append(ShotOpened(self._tiles, time))
         self._is_on, self._last_valid = is_on, time
         return edges

@@ -90,7 +90,7 @@ _PATTERNS = [
 
 
 @dataclass(frozen=True)
-class Shape:
+class StampShape:
     match: re.Match[str]
 
     def __getitem__(self, field: str) -> str:
@@ -115,17 +115,17 @@ class Shape:
         return (1.0 if self["s"] else 60.0 if self.has_clock else 86400.0) * 10.0 ** -len(self["fraction"])
 
 
-def shape_of(cell: str) -> Shape | None:
+def shape_of(cell: str) -> StampShape | None:
     """None if the cell is not a date or a time."""
     return _shape(tidy(cell).translate(ZEROS)) if len(cell) < 64 else None
 
 
 @lru_cache(maxsize=4096)
-def _shape(zeros: str) -> Shape | None:
+def _shape(zeros: str) -> StampShape | None:
     if "0" in zeros:
         for pattern in _PATTERNS:
             if match := re.fullmatch(rf"[ '#\[]*{pattern}[ \]#]*", zeros, re.IGNORECASE):
-                return Shape(match)
+                return StampShape(match)
     return None
 
 
@@ -159,7 +159,7 @@ def read_stamps(cells: Sequence[str], unpadded: bool = False) -> tuple[Dates, Fl
     return dates, seconds
 
 
-def _read(shape: Shape, characters: NDArray[np.uint32], unpadded: bool) -> tuple[Dates, Floats]:
+def _read(shape: StampShape, characters: NDArray[np.uint32], unpadded: bool) -> tuple[Dates, Floats]:
     def field(name: str) -> Dates:
         if not shape[name]:
             return np.zeros(len(characters), np.int64)

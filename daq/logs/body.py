@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.logs.left_out import NOT_DATA, Tally
+from daq.logs.left_out import NOT_DATA, CountedNotice
 from daq.logs.options import LogOptions
 from daq.logs.table.headings import fold
-from daq.logs.table.layout import Kind, Row, kind_of
+from daq.logs.table.layout import CellKind, Row, kind_of
 from daq.logs.table.numbers import mark_sentinels, take_apart
-from daq.logs.table.table import Column, Table, transpose
+from daq.logs.table.stamps import Dates
+from daq.logs.table.table import LogColumn, LogTable, transpose
 from daq.logs.timing.axis import Lines
 from daq.logs.timing.source import TimeSource
-from daq.logs.timing.stamps import Dates
 from processing.arrays import Floats, Mask
 from processing.errors import InputError
 
 
 @dataclass(frozen=True)
-class Lot:
+class RowBatch:
     lines: Lines
     dates: Dates
     seconds: Floats
@@ -28,17 +28,25 @@ class Lot:
 
 
 @dataclass
-class Body:
-    table: Table
+class TableBody:
+    table: LogTable
     source: TimeSource
-    channels: list[Column]
+    channels: list[LogColumn]
     options: LogOptions
-    _shifted: Tally = field(default_factory=lambda: Tally("Rows whose cells do not fit the columns count as missing"))
-    _short: Tally = field(default_factory=lambda: Tally("Rows with too few cells are taken to lack their last ones"))
-    _unreadable: Tally = field(default_factory=lambda: Tally("Cells that are not numbers count as missing"))
-    _unheaded: Tally = field(default_factory=lambda: Tally("Numbers outside the table's columns are left out"))
+    _shifted: CountedNotice = field(
+        default_factory=lambda: CountedNotice("Rows whose cells do not fit the columns count as missing")
+    )
+    _short: CountedNotice = field(
+        default_factory=lambda: CountedNotice("Rows with too few cells are taken to lack their last ones")
+    )
+    _unreadable: CountedNotice = field(
+        default_factory=lambda: CountedNotice("Cells that are not numbers count as missing")
+    )
+    _unheaded: CountedNotice = field(
+        default_factory=lambda: CountedNotice("Numbers outside the table's columns are left out")
+    )
 
-    def __iter__(self) -> Iterator[Lot]:
+    def __iter__(self) -> Iterator[RowBatch]:
         first, last = self.options.lines[0] or 1, self.options.lines[1] or 2**32
         left_out, start = self.table.sheet.left_out, self.table.layout.start + 1
         if first > start:
@@ -56,7 +64,7 @@ class Body:
         tallies = (self.table.sheet.left_out.unexpected, self._shifted, self._short, self._unreadable, self._unheaded)
         return [notice for tally in tallies for notice in tally.notices]
 
-    def _read(self, rows: list[Row], first_line: int) -> Lot | None:
+    def _read(self, rows: list[Row], first_line: int) -> RowBatch | None:
         lines = np.arange(first_line, first_line + len(rows), dtype=np.uint32)
         cells = transpose(rows, len(self.table.columns))
         dates, seconds = self.source.read(cells)
@@ -81,9 +89,9 @@ class Body:
             self._shifted.add(1, lines[place], self._joined(rows[place]))
         if short := self._short_rows(rows):
             self._short.add(len(short), lines[short[0]], self._joined(rows[short[0]]))
-        return Lot(lines, dates, seconds, values, cells)
+        return RowBatch(lines, dates, seconds, values, cells)
 
-    def _values(self, column: Column, cells: list[Sequence[str]], lines: Lines) -> Floats:
+    def _values(self, column: LogColumn, cells: list[Sequence[str]], lines: Lines) -> Floats:
         values, unreadable = column.format.read(cells[column.index])
         mark_sentinels(values, cells[column.index])
         if unreadable:
@@ -94,7 +102,7 @@ class Body:
         """Numbers in a column that had neither a name nor a cell where the table starts."""
         width = len(cells)
         columns = {
-            c.index: cells[c.index] for c in self.table.columns if c.kind is Kind.EMPTY and not c.heading.written
+            c.index: cells[c.index] for c in self.table.columns if c.kind is CellKind.EMPTY and not c.heading.written
         }
         found = [(place, n, cell) for n in columns if any(columns[n]) for place, cell in enumerate(columns[n])]
         if max(map(len, rows)) > width:
@@ -107,13 +115,13 @@ class Body:
 
     def _look_like_data(self, rows: list[Row]) -> Mask:
         """Without a time to go by: a row has a reading, and no label where the table has none."""
-        may_have_label = Kind.TEXT in (self.table.layout.kinds[0], kind_of(self.table.columns[0].sample[0]))
+        may_have_label = CellKind.TEXT in (self.table.layout.kinds[0], kind_of(self.table.columns[0].sample[0]))
         columns = [column.index for column in self.channels]
 
         def is_data(row: Row) -> bool:
-            if not row or (not may_have_label and columns[0] and kind_of(row[0]) is Kind.TEXT):
+            if not row or (not may_have_label and columns[0] and kind_of(row[0]) is CellKind.TEXT):
                 return False
-            return any(index < len(row) and kind_of(row[index]) is Kind.NUMBER for index in columns)
+            return any(index < len(row) and kind_of(row[index]) is CellKind.NUMBER for index in columns)
 
         return np.fromiter(map(is_data, rows), bool, len(rows))
 
@@ -127,7 +135,7 @@ class Body:
         known = [fold(cell) for cell in header if cell.strip()]
         shared = set(names) & set(known)
         is_alike = len(shared) > 1 or (known[:1] == names[:1] and len(names) > 1 and bool(self.source.parts))
-        if is_alike and names != known and all(kind_of(cell) in (Kind.TEXT, Kind.EMPTY) for cell in row):
+        if is_alike and names != known and all(kind_of(cell) in (CellKind.TEXT, CellKind.EMPTY) for cell in row):
             raise InputError(
                 f"Line {line} starts another table, with other columns. Read the first with --lines :{line - 1}, "
                 "and save the other as a file of its own."
@@ -143,16 +151,16 @@ class Body:
         if max(map(len, rows)) <= width:
             return []
 
-        def is_odd(cell: str, column: Column) -> bool:
+        def is_odd(cell: str, column: LogColumn) -> bool:
             """Empty, or half of a number that a decimal comma has split."""
             return not cell.strip() or (separator == "," and not column.format.whole and cell.count(".") != 1)
 
-        channels = [column for column in self.channels if column.kind is Kind.NUMBER]
+        channels = [column for column in self.channels if column.kind is CellKind.NUMBER]
         return [
             place
             for place, row in enumerate(rows)
             if len(row) > len(self.table.columns)
-            and kind_of(row[len(self.table.columns)]) is Kind.NUMBER
+            and kind_of(row[len(self.table.columns)]) is CellKind.NUMBER
             and any(is_odd(row[column.index], column) for column in channels)
         ]
 

@@ -8,7 +8,7 @@ import numpy as np
 from daq.alarms import wording
 from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
-from daq.alarms.rules import Columns, Limit, Silence
+from daq.alarms.rules import Columns, LimitRule, SilenceRule
 from daq.alarms.shot_energy import ShotEnergy
 from daq.events import Event
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
@@ -19,7 +19,7 @@ from processing.quality import NO_VALUE, Quality
 _FAULTS = np.uint8(NO_VALUE | Quality.DEGRADED | Quality.SUSPECT)
 
 
-class Watch:
+class AlarmMonitor:
     def __init__(self, name: str, spec: AlarmSpec, tiles: Sequence[str], tell: Callable[[Alarm], None]) -> None:
         self._spec = spec
         self._sources = tuple(dict.fromkeys(spec.channel or spec.tile or tiles))
@@ -27,19 +27,19 @@ class Watch:
         self._places: dict[tuple[str, ...], tuple[Columns, Columns]] = {}
         self._shot_energy = ShotEnergy(self._sources) if self._field == ENERGY else None
         count = len(self._sources)
-        self._rule: Limit | Silence
+        self._rule: LimitRule | SilenceRule
         if spec.stale:
-            self._rule = Silence(count, spec.stale)
+            self._rule = SilenceRule(count, spec.stale)
         elif spec.fault:
-            self._rule = Limit(count, -math.inf, 0.5, 0.0, spec.delay)
+            self._rule = LimitRule(count, -math.inf, 0.5, 0.0, spec.delay)
         else:
             below, above = spec.below.value if spec.below else -math.inf, spec.above.value if spec.above else math.inf
-            self._rule = Limit(count, below, above, spec.deadband.difference if spec.deadband else 0.0, spec.delay)
+            self._rule = LimitRule(count, below, above, spec.deadband.difference if spec.deadband else 0.0, spec.delay)
         condition = wording.condition(spec, self._sources if spec.tile or spec.channel else ["any tile"])
         alarm = Alarm(name=name, latch=spec.latch, condition=condition, unit=spec.unit)
         self.annunciator = Annunciator(alarm, spec.hold, tell)
 
-    def is_like(self, other: "Watch") -> bool:
+    def is_like(self, other: "AlarmMonitor") -> bool:
         return (self._spec, self._sources) == (other._spec, other._sources)
 
     def restore(self, saved: Alarm) -> None:
@@ -58,7 +58,7 @@ class Watch:
         columns, sources = self._place(item.channels if isinstance(item, Block) else item.tiles)
         if not len(columns) or not len(item):
             return
-        if isinstance(self._rule, Silence):
+        if isinstance(self._rule, SilenceRule):
             self._rule.heard(sources[(item.quality[:, columns] & np.uint8(NO_VALUE) == 0).any(axis=0)])
         elif self._spec.fault:
             is_faulty = item.quality[:, columns] & _FAULTS > 0
@@ -76,18 +76,18 @@ class Watch:
             self._trip(tripped, time, worst)
 
     def tick(self, now: float, elapsed: float) -> None:
-        if isinstance(self._rule, Silence):
+        if isinstance(self._rule, SilenceRule):
             self._trip(self._rule.wait(elapsed), now)
         self.annunciator.tick(now, bool(self._rule.tripped.any()))
 
     def step_clock(self, seconds: float) -> None:
         self.annunciator.step_clock(seconds)
-        if isinstance(self._rule, Limit):
+        if isinstance(self._rule, LimitRule):
             self._rule.step_clock(seconds)
         if self._shot_energy:
             self._shot_energy.step_clock(seconds)
 
-    def _values(self, item: Block | Estimate, columns: Columns, sources: Columns, limit: Limit) -> Floats | None:
+    def _values(self, item: Block | Estimate, columns: Columns, sources: Columns, limit: LimitRule) -> Floats | None:
         if isinstance(item, Block):
             is_alike = all(item.units[column] == self._spec.unit for column in columns.tolist())
             return item.values[:, columns] if is_alike else None

@@ -5,7 +5,7 @@ import re
 from daq.logs.options import SECONDS_IN
 from daq.logs.table.headings import words_of
 from daq.logs.table.numbers import take_apart
-from daq.logs.table.table import Table
+from daq.logs.table.table import LogTable
 from daq.logs.table.units import known_unit
 from daq.logs.timing.source import TimeSource
 
@@ -16,7 +16,7 @@ _STEP = re.compile(
 _RATE = re.compile(r"(?:sampl(?:e|ing)|scan) ?(?:rate|frequency)(?: per channel)?|rate|fs")
 
 
-def stated_interval(table: Table) -> TimeSource | None:
+def stated_interval(table: LogTable) -> TimeSource | None:
     settings = _settings(table)
     for name, (value, unit) in settings.items():
         is_step, is_rate = _STEP.fullmatch(name), _RATE.fullmatch(name)
@@ -35,7 +35,7 @@ def stated_interval(table: Table) -> TimeSource | None:
     return None
 
 
-def _settings(table: Table) -> dict[str, tuple[float, str]]:
+def _settings(table: LogTable) -> dict[str, tuple[float, str]]:
     """The quantities above or beside the table, whose names stand to their left or over them."""
     settings: dict[str, tuple[float, str]] = {}
     rows = table.sheet.head[: table.layout.start + 20]

@@ -11,7 +11,7 @@ from daq.instruments.drivers.dialogue import SETUP_TIMEOUTS, Dialogue
 from daq.instruments.errors import InstrumentError
 from daq.instruments.health import InstrumentHealth, InstrumentState
 from daq.instruments.links import Intercept
-from daq.instruments.probing.reach import Reach
+from daq.instruments.probing.connector import ProbeConnector
 from daq.instruments.supervisor import Supervisor
 from hardware_profiles.wiring import Wiring
 from processing.blocks import Block
@@ -21,7 +21,7 @@ _LOOK_EVERY = 0.02
 
 
 @dataclass(frozen=True)
-class Survey:
+class InstrumentSurvey:
     """What can be learnt by asking alone."""
 
     identity: str = ""
@@ -30,21 +30,21 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Trial:
+class ProbeReadout:
     identity: str
     rows: Block | None
     health: InstrumentHealth  # before it was stopped
 
 
-async def survey(wiring: Wiring, reach: Reach) -> Survey:
+async def survey(wiring: Wiring, connector: ProbeConnector) -> InstrumentSurvey:
     """A question that the instrument does not know is taken to raise no objection."""
     profile, identify = wiring.profile, wiring.identity(wiring.addresses[0])
     idle = list(profile.probe.idle)
     if profile.source:
         idle.append(profile.source.is_off.model_copy(update={"advice": "Its output is on."}))
     if not (idle or profile.probe.selected):
-        return Survey()
-    async with reach.opened(wiring.link) as link:
+        return InstrumentSurvey()
+    async with connector.opened(wiring.link) as link:
         dialogue, selected = Dialogue(link), None
         identity = await dialogue.resynchronise(identify)
         if check := profile.probe.selected:
@@ -53,21 +53,23 @@ async def survey(wiring: Wiring, reach: Reach) -> Survey:
         for check in idle:
             reply = await dialogue.ask_if_known(check.query, identify, profile.errors)
             if reply is not None and not check.fits(reply):
-                return Survey(identity, check.advice or "It is in use.", selected)
+                return InstrumentSurvey(identity, check.advice or "It is in use.", selected)
     if profile.source and not wiring.spec.current:
-        return Survey(identity, "Reading it would reset it, and it measures nothing without a --current.", selected)
-    return Survey(identity, None, selected)
+        return InstrumentSurvey(
+            identity, "Reading it would reset it, and it measures nothing without a --current.", selected
+        )
+    return InstrumentSurvey(identity, None, selected)
 
 
 @asynccontextmanager
-async def saved(wiring: Wiring, reach: Reach, tell: Callable[[str], None]) -> AsyncIterator[None]:
+async def saved(wiring: Wiring, connector: ProbeConnector, tell: Callable[[str], None]) -> AsyncIterator[None]:
     """Has the instrument store its own set-up, where it can, and afterwards recall it."""
 
     async def send(commands: tuple[str, ...]) -> bool:
         if not commands:
             return True
         try:
-            async with reach.opened(wiring.link) as link:
+            async with connector.opened(wiring.link) as link:
                 dialogue = Dialogue(link)
                 await dialogue.resynchronise(wiring.identity(wiring.addresses[0]))
                 await dialogue.run(commands, wiring.profile.errors, SETUP_TIMEOUTS)
@@ -86,7 +88,7 @@ async def saved(wiring: Wiring, reach: Reach, tell: Callable[[str], None]) -> As
 
 async def read_until(
     wiring: Wiring, intercept: Intercept, is_enough: Callable[[int], bool], seconds: float, stopping: Callable[[], None]
-) -> Trial:
+) -> ProbeReadout:
     """Reads until `is_enough` says so of the rows, or it fails, or it has had far longer than `seconds`."""
     blocks: list[Block] = []
     clock = Clock()
@@ -102,4 +104,4 @@ async def read_until(
         stopping()
         task.cancel()
         await asyncio.wait([task])
-    return Trial(supervisor.driver.identity, Block.join(blocks) if blocks else None, health)
+    return ProbeReadout(supervisor.driver.identity, Block.join(blocks) if blocks else None, health)

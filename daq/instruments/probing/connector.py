@@ -1,4 +1,4 @@
-"""Short visits to a resource, outside any supervisor."""
+"""Short connections to a resource, outside any supervisor."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -14,26 +14,26 @@ _LISTING = 10.0  # s
 
 
 @dataclass(frozen=True)
-class Reach:
+class ProbeConnector:
     resource: Resource
     intercept: Intercept = unchanged
 
     @asynccontextmanager
     async def opened(self, spec: LinkSpec) -> AsyncIterator[Link]:
-        async with self._visiting(make_link(self.resource, spec)) as link:
+        async with self._opened(make_link(self.resource, spec)) as link:
             yield link
 
     async def daqmx_devices(self) -> dict[str, str]:
         prepare(self.resource)
         from daq.instruments.links.daqmx import DaqmxSession
 
-        async with self._visiting(
+        async with self._opened(
             DaqmxSession(self.resource, LinkSpec().model_copy(update={"timeout": _LISTING}))
         ) as session:
             return await session.devices()
 
     @asynccontextmanager
-    async def _visiting(self, connection: _ConnectionT) -> AsyncIterator[_ConnectionT]:
+    async def _opened(self, connection: _ConnectionT) -> AsyncIterator[_ConnectionT]:
         connection = self.intercept(connection)
         try:
             await connection.open()
