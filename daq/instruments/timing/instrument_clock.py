@@ -28,8 +28,8 @@ class InstrumentClock:
         The last may be a little after `arrival`, and the caller must then wait for it.
         """
         host = self._host + (times - self._own) * self._rate
-        jumps = np.flatnonzero((np.diff(times, prepend=self._latest) < 0) | (host > arrival + _MOST_AHEAD))
-        host = host[: jumps[0]] if len(jumps) else host
+        jumps = (times < np.concatenate([[self._latest], times[:-1]])) | (host > arrival + _MOST_AHEAD)
+        host = host[: jumps.argmax()] if jumps.any() else host
         if len(host):
             if self._latest == -math.inf:  # The start was only a guess, and no stamp depends on it yet.
                 ahead = max(host[-1] - arrival, 0.0)

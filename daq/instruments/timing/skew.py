@@ -22,7 +22,8 @@ class Deskewer:
         self._times, self._values = times[-1:], values[-1:]
         start = times.min(axis=1, keepdims=True)
         skew, span = times - start, times - earlier_times
-        usable = np.isfinite(earlier) & (skew < span) & (span <= _LONGEST_SPAN * step)
+        # Stamps are rounded, so the last reading may bear the very time at which this scan starts.
+        usable = np.isfinite(earlier) & (skew < (1 + _NEGLIGIBLE) * span) & (span <= _LONGEST_SPAN * step)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             aligned = np.where(usable, values + (earlier - values) * skew / span, np.nan)
         as_read = ~np.isfinite(values) | (~usable & (skew <= _NEGLIGIBLE * step))

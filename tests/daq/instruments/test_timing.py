@@ -190,6 +190,12 @@ def test_channels_read_in_turn_show_no_gradient_in_a_tile_that_warms_evenly():
     np.testing.assert_allclose(aligned, expected, atol=1e-9)
 
 
+def test_a_reading_whose_stamp_is_rounded_up_to_the_next_scan_is_kept():
+    times = EPOCH + np.arange(100)[:, None] * 1e-3 + [0, 1e-3]
+    _, aligned = Deskewer(2).push(times, times - EPOCH, 1e-3)
+    np.testing.assert_allclose(aligned[1:, 1], aligned[1:, 0], atol=1e-6)
+
+
 @pytest.mark.parametrize("late", [0.06, 0.25, 1])
 def test_putting_a_false_gap_right_makes_no_heat_in_a_beam(late):
     text = copper("a")
