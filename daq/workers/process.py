@@ -3,6 +3,7 @@
 It ends when its input does, and so never outlives the service, however that stops.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -32,7 +33,13 @@ class StreamLostError(Exception):
 
 
 def load(module: str) -> None:
-    import_module(module)
+    """What an import makes lives to the end, and collecting among it would take a fifth of the time."""
+    gc.disable()
+    try:
+        import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def open_stream(key: int, job: Callable[[], tuple[Any, Iterator[bytes]]]) -> Any:
