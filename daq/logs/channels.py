@@ -9,6 +9,7 @@ from daq.logs.log import Log, is_no_temperature
 from daq.logs.open_sensors import flag_open_marks
 from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.units import TEMPERATURES
+from hardware_profiles.checks.channels import channel_warnings
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
@@ -89,7 +90,7 @@ def bench_channels(log: Log, bench: Bench, names: Iterable[str] | None = None, *
         f"{name}: {text}"
         for name in wanted
         if name in bench.channels
-        for _, text in bench.channels[name].warnings(bench)
+        for _, text in channel_warnings(bench.channels[name], bench)
     ]
     if finder.unitless:
         listed = ", ".join(finder.unitless[:6]) + ", ..." * (len(finder.unitless) > 6)

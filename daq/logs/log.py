@@ -15,13 +15,13 @@ from daq.logs.table.numbers import mark_sentinels
 from daq.logs.table.units import TEMPERATURES, known_unit
 from processing.arrays import Floats
 from processing.blocks import Block
+from processing.constants import HOTTEST_READING_DEGC
 from processing.errors import InputError
 from processing.quality import Quality
 
 Rows = NDArray[np.intp]
 
 _CELLS_IN_BLOCK = 200_000
-_HOTTEST_DEGC = 4000.0
 _MARGIN = 4  # rows on each side that tell whether a sensor is open
 
 
@@ -146,7 +146,7 @@ def log_of_arrays(time: ArrayLike, channels: Mapping[str, ArrayLike], units: Map
 
 def is_no_temperature(degC: Floats) -> NDArray[np.bool_]:
     """Loggers mark an open sensor with numbers such as -999, 7999 and 32767, which no thermometer can read."""
-    return (degC < -273.15) | (degC > _HOTTEST_DEGC)
+    return (degC < -273.15) | (degC > HOTTEST_READING_DEGC)
 
 
 def _flag_open(values: Floats, units: Sequence[str]) -> None:

@@ -9,6 +9,7 @@ from daq.logs.reader import open_log
 from daq.logs.table.headings import fold
 from daq.logs.table.units import TEMPERATURES
 from processing.arrays import Floats
+from processing.constants import HOTTEST_READING_DEGC
 from processing.errors import InputError, suggest
 from processing.properties.flash.fit import fit_flash
 from processing.properties.flash.shot import FlashFit, Pulse, Sample
@@ -79,4 +80,4 @@ def _kvant_temperature(log: Log) -> float | None:
         degC = float(log.preamble[0].replace(",", "."))
     except ValueError:
         return None
-    return degC if -273.15 < degC < 4000 else None
+    return degC if -273.15 < degC < HOTTEST_READING_DEGC else None

@@ -32,7 +32,10 @@ class HotWireProcedure:
     def __init__(self, spec: HotWireSpec, bench: Bench, clock: Clock, set_current: SetCurrent, worker: Worker) -> None:
         self._spec, self._clock, self._set_current, self._worker = spec, clock, set_current, worker
         self._rigs = spec.rigs()
-        self._resistances, self._currents = spec.channels(bench, "resistance"), spec.channels(bench, "current")
+        self._resistances, self._currents = (
+            bench.channels_on(spec.sources, "resistance"),
+            bench.channels_on(spec.sources, "current"),
+        )
         self.sources: tuple[str, ...] = spec.sources
         self.channels = (*self._resistances, *self._currents)
 

@@ -30,7 +30,7 @@ class Rigs:
                 self._channels |= {spec.channel: flash.rear_face, spec.lamp: flash.lamp}
             else:
                 wires = _HotWireRig(spec, random)
-                for wire, channel in enumerate(spec.channels(bench, "resistance")):
+                for wire, channel in enumerate(bench.channels_on(spec.sources, "resistance")):
                     self._channels[channel] = partial(wires.resistance, wire)
                     self._sources[spec.sources[wire]] = partial(wires.drive, wire)
 

@@ -268,7 +268,7 @@ async def test_a_retained_value_is_no_reading_but_is_the_triggers_state():
             client.publish("T", "30")
             await run.more()
     assert set(run.data().values[run.data().quality[:, 0] == 0].ravel()) == {30, 1}
-    assert bench.shots.trigger.needs_edge(bench)
+    assert bench.is_from_control_system(bench.shots.trigger.channel)
 
 
 async def read_its_simulator(profile):
