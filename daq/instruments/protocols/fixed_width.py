@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from daq.instruments.protocols.decimals import read_decimals
 from processing.arrays import Floats
@@ -26,17 +25,17 @@ def read_alike(reply: bytes, record: re.Pattern[bytes], commas: int) -> Sequence
     places = _places(shape, record)
     if places is None or (text := reply + b",").translate(_TO_SHAPE) != shape * count:
         return None
-    if not np.array_equal(places, np.arange(len(shape))):
+    if places != tuple(range(len(shape))):
         text = np.frombuffer(text, np.uint8).reshape(count, -1).take(places, axis=1).tobytes()
     numbers = read_decimals(text, count * record.groups)[0]
     return None if np.isnan(numbers).any() else list(numbers.reshape(count, -1).T)  # NaN, as for an overload
 
 
 @lru_cache(maxsize=64)
-def _places(shape: bytes, record: re.Pattern[bytes]) -> NDArray[np.intp] | None:
+def _places(shape: bytes, record: re.Pattern[bytes]) -> tuple[int, ...] | None:
     """Which of a record's bytes leave just its numbers, each with a comma after it."""
     match = record.fullmatch(shape)
     if not match or any(b"," in number for number in match.groups()):
         return None
     spans = map(match.span, range(1, record.groups + 1))
-    return np.array([place for start, end in spans for place in (*range(start, end), shape.index(b",", end))])
+    return tuple(place for start, end in spans for place in (*range(start, end), shape.index(b",", end)))
