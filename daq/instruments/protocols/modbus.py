@@ -33,6 +33,8 @@ def encode(value: float, register: Register) -> bytes:
 
 def _reordered(data: bytes, order: str) -> bytes:
     """Between one value's order and big-endian, either way."""
+    if order == "ABCD":
+        return data
     words = np.frombuffer(data, np.uint8).reshape(-1, 2)
     return words[:: -1 if order in ("CDAB", "DCBA") else 1, :: -1 if order in ("BADC", "DCBA") else 1].tobytes()
 
@@ -49,12 +51,19 @@ def runs(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
     return joined
 
 
+def _remainder(byte: int) -> int:
+    for _ in range(8):
+        byte = (byte >> 1) ^ (0xA001 * (byte & 1))
+    return byte
+
+
+_REMAINDERS = [_remainder(byte) for byte in range(256)]
+
+
 def crc(data: bytes) -> bytes:
     value = 0xFFFF
     for byte in data:
-        value ^= byte
-        for _ in range(8):
-            value = (value >> 1) ^ (0xA001 * (value & 1))
+        value = (value >> 8) ^ _REMAINDERS[(value ^ byte) & 0xFF]
     return value.to_bytes(2, "little")
 
 
