@@ -30,10 +30,10 @@ def write_log(path: Path, rows: int, dated: bool) -> None:
             write_rows(file, [stamps, *(column.round(3) for column in readings)])
 
 
-def measure(log: Path, method: str) -> tuple[float, float]:
-    """The CPU seconds and the peak resident megabytes of one run."""
+def measure(log: Path, method: str) -> tuple[float, float, float]:
+    """The seconds on the clock, the CPU seconds and the peak resident megabytes of one run."""
     arguments = [_SHOTS / "copper-beam.toml", log, "--method", method, "--output", log.with_suffix(".out")]
-    cpu = memory = 0.0
+    cpu, memory, began = 0.0, 0.0, time.perf_counter()
     with subprocess.Popen([sys.executable, "-m", "heatload", "analyze", *map(str, arguments)]) as child:
         process = psutil.Process(child.pid)
         while child.poll() is None:
@@ -42,7 +42,7 @@ def measure(log: Path, method: str) -> tuple[float, float]:
             time.sleep(0.01)
     if child.returncode:
         sys.exit(child.returncode)
-    return cpu, memory / 1e6
+    return time.perf_counter() - began, cpu, memory / 1e6
 
 
 def main() -> None:
@@ -57,10 +57,11 @@ def main() -> None:
         for rows in (2000, 2000, arguments.rows // 10, arguments.rows):
             write_log(log, rows, arguments.dated)
             figures.append((rows, *measure(log, arguments.method)))
-    start_up = figures[1][1]
+    start_up = figures[1][2]
     print(f"{arguments.method}; start-up {start_up:.1f} s of CPU")
-    for rows, cpu, memory in figures[2:]:
-        print(f"{rows:>12,} rows {cpu:8.1f} s of CPU {(cpu - start_up) / rows * 1e6:6.2f} µs a row {memory:6.0f} MB")
+    for rows, wall, cpu, memory in figures[2:]:
+        each = (cpu - start_up) / rows * 1e6
+        print(f"{rows:>12,} rows {wall:8.1f} s {cpu:8.1f} s of CPU {each:6.2f} µs of CPU a row {memory:6.0f} MB")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 `python -m benchmarks.peers [SECONDS]` needs the `peers` dependency group. All three ask at the same pace, each in its
 own process, and only the CPU time of the steady run counts. PyMeasure runs a Procedure in a Worker with a CSV file.
-QCoDeS saves each reply as arrays, which is its fastest way.
+QCoDeS saves each reply as arrays, which is its fastest way. Of heatload's values, only those flagged good count.
 """
 
 import asyncio

@@ -1,9 +1,10 @@
 """A log or a recording through the live bench's pipeline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from daq.pipeline.findings import findings_of
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.tile_readings import TileReadings
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import ENERGY, HEAT_FLUX, POWER, Estimate
+from processing.blocks import ENERGY, HEAT_FLUX, POWER, Block, Estimate
 from processing.diagnosis.verdict import Cause, gravest, has_spare_sensor
 from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
@@ -22,6 +23,8 @@ from processing.quality import Quality
 
 if TYPE_CHECKING:
     from daq.analysis.plate_summary import PlateSummary
+
+T = TypeVar("T")
 
 
 def method_named(name: str | None) -> Method | None:
@@ -150,8 +153,7 @@ class Analysis:
         return misdescribed
 
     def _estimates(self, record: Record, pipeline: Pipeline) -> Iterator[Estimate]:
-        for block in record.blocks():
-            measured, estimates, calculated = pipeline.push(block)
+        for measured, estimates, calculated in _one_ahead(pipeline.push, record.blocks()):
             for readings in (measured, *calculated):
                 if readings.quality.any():
                     self._unread.add(readings.channels, record.shown(readings.time), np.isnan(readings.values))
@@ -175,3 +177,19 @@ class Analysis:
             if self._request.sketch:
                 summary.sketch(series)
             yield series
+
+
+def _one_ahead(work: Callable[[Block], T], blocks: Iterable[Block]) -> Iterator[T]:
+    """Like `map`, but another thread works on the next block while the caller writes out the results of this one.
+
+    The estimators' kernels release the interpreter's lock, so the two threads can each use a core.
+    """
+    with ThreadPoolExecutor(1, "estimate") as thread:
+        previous = None
+        for block in blocks:
+            latest = thread.submit(work, block)
+            if previous:
+                yield previous.result()
+            previous = latest
+        if previous:
+            yield previous.result()
