@@ -2,6 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 SHOT := tests/data/shots/copper-beam
 
+# The tests start hundreds of processes, and each would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+define compile
+	@$(BIN)/python -m compileall -q api daq hardware_profiles heatload processing
+	@$(BIN)/heatload analyze $(SHOT).toml $(SHOT).csv >/dev/null 2>&1 & \
+		$(BIN)/python -c 'import daq.simulation.world, daq.instruments.protocols.decimals'; wait
+endef
+
 .PHONY: install demo test lint bench lock
 
 install: .venv/.installed
@@ -13,8 +22,7 @@ install: .venv/.installed
 	$(BIN)/pip install --quiet --no-deps -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	@echo "Compiling the estimators, once..."
-	@$(BIN)/python -m compileall -q api daq hardware_profiles heatload processing
-	@$(BIN)/heatload analyze $(SHOT).toml $(SHOT).csv >/dev/null 2>&1 & $(BIN)/python -c 'import daq.simulation.world'; wait
+	$(compile)
 	touch $@
 
 .venv/.tools: .venv/.installed requirements-dev.txt
@@ -26,8 +34,10 @@ install: .venv/.installed
 demo: install
 	$(BIN)/heatload demo $(ARGS)
 
+# After a change to an estimator, each of pytest's workers would otherwise compile it for itself.
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses 4 $(ARGS)
+	$(compile)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
+import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -19,3 +21,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # priority they can go no lower.
 if hasattr(os, "nice"):
     os.nice(19)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What this makes lives to the end. The garbage collector would double its time by going through it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
