@@ -37,7 +37,7 @@ demo: install
 # After a change to an estimator, each of pytest's workers would otherwise compile it for itself.
 test: .venv/.tools
 	$(compile)
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 4 $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
