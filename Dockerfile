@@ -1,8 +1,10 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/heatload \
-    && /opt/heatload/bin/pip install --no-cache-dir --constraint requirements-dev.txt ".[historian]"
+# The EPICS libraries have no wheels for ARM, and this image has no compiler.
+RUN extras=historian,opcua$(test "$(uname -m)" != x86_64 || echo ,epics) \
+    && python -m venv /opt/heatload \
+    && /opt/heatload/bin/pip install --no-cache-dir --constraint requirements-dev.txt ".[$extras]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home heatload \

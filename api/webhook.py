@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 import orjson
 
 from api.publishing.origin import Origin
-from api.publishing.spool_thread import SpoolThread
+from api.publishing.spool import SpoolThread
 from api.publishing.status import OutputStatus
 from daq.events import Event, EventKind
 from daq.live.feed import Item, is_new_bench

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -37,13 +36,8 @@ _SPELLINGS = [
 
 @cache
 def _registry() -> "pint.UnitRegistry[float]":
-    # Pint imports Dask if it is installed, which takes longer than Pint itself. None makes that import fail.
-    is_hidden = sys.modules.setdefault("dask", None) is None  # type: ignore[arg-type]
-    try:
-        import pint
-    finally:
-        if is_hidden:
-            del sys.modules["dask"]
+    import pint
+
     try:
         return pint.UnitRegistry(cache_folder=":auto:")
     except Exception:  # The cache only saves start-up time, and may be read-only or half written.

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 
-from api.historian import binary_copy
-from api.historian.rows import EventRow, Rows, Series, ShotRow, Values
+from api.historian.rows import EventRow, Rows, SeriesKey, ShotRow, ValueRows
 from hardware_profiles.secrets import read_secret
 from processing.errors import InputError
 
@@ -21,6 +20,9 @@ VERSION = 2
 
 _UPGRADE_LOCK = int.from_bytes(b"heatload")
 _MOST_REMEMBERED_SERIES = 1_000_000
+# In a binary COPY, a time is an int8 of microseconds since 2000, and text is its bytes.
+_EPOCH_S = 946_684_800
+_BINARY_TYPES = {"bool": "bool", "int16": "int2", "int32": "int4", "int64": "int8", "float64": "float8"}
 # Without these, a database that vanishes without a word would be waited for for hours.
 _DEFAULTS = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
 _MISTAKES = ("password authentication failed", "no password supplied", "does not exist", "pg_hba.conf")
@@ -78,7 +80,7 @@ class Database:
         self._settings: dict[str, Any] = {**_DEFAULTS, "application_name": "heatload historian", **given}
         self._settings |= {"password": read_secret(PASSWORD_VARIABLE), "client_encoding": "utf8"}
         self._connection: psycopg.Connection[Any] | None = None
-        self._ids: dict[Series, int] = {}
+        self._ids: dict[SeriesKey, int] = {}
 
     def prepare(self) -> str:
         """Create or upgrade the tables, and give the identity of this database. InputError if waiting cannot help."""
@@ -97,9 +99,9 @@ class Database:
     def write(self, rows: Sequence[Rows]) -> None:
         """All or none; they are on the database's disk when this returns. With no rows, it checks the connection."""
         connection = self._connect()
-        tables: dict[tuple[str, str], list[Values]] = defaultdict(list)
+        tables: dict[tuple[str, str], list[ValueRows]] = defaultdict(list)
         for values in rows:
-            if isinstance(values, Values):
+            if isinstance(values, ValueRows):
                 tables[values.table, values.origin or ""].append(values)
         # Series are added outside the transaction, so that no remembered id can be rolled back.
         copies = [(table, self._columns(connection, parts)) for (table, _), parts in sorted(tables.items())]
@@ -122,11 +124,11 @@ class Database:
             self._connection.execute(_COMMIT_TO_DISK)
         return self._connection
 
-    def _columns(self, connection: psycopg.Connection[Any], parts: list[Values]) -> dict[str, NDArray[Any]]:
+    def _columns(self, connection: psycopg.Connection[Any], parts: list[ValueRows]) -> dict[str, NDArray[Any]]:
         ids = [np.broadcast_to(self._ids_of(connection, part.series), part.time.shape) for part in parts]
         columns: dict[str, NDArray[Any]] = {
             "series": np.concatenate(ids),
-            "time": binary_copy.timestamps(np.concatenate([part.time for part in parts])),
+            "time": np.rint((np.concatenate([part.time for part in parts]) - _EPOCH_S) * 1e6).astype(np.int64),
             **{name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
         }
         if origin := parts[0].origin:
@@ -134,7 +136,7 @@ class Database:
         order = np.lexsort((columns["time"], columns["series"]))  # the index's own, which is the quickest
         return {name: column[order] for name, column in columns.items()}
 
-    def _ids_of(self, connection: psycopg.Connection[Any], series: Sequence[Series]) -> NDArray[np.int32]:
+    def _ids_of(self, connection: psycopg.Connection[Any], series: Sequence[SeriesKey]) -> NDArray[np.int32]:
         try:
             return np.array([self._ids[one] for one in series], np.int32)
         except KeyError:
@@ -165,11 +167,17 @@ def _upgrade(connection: psycopg.Connection[Any]) -> str:
 def _add(cursor: psycopg.Cursor[Any], table: str, columns: dict[str, NDArray[Any]]) -> None:
     """COPY cannot skip rows that are there already, and is several times quicker than what can. Repeats are rare."""
     target, names = sql.Identifier("heatload", table), sql.SQL(", ").join(map(sql.Identifier, columns))
-    data = binary_copy.encode(list(columns.values()))
+    types = ["bytea" if column.dtype.kind == "S" else _BINARY_TYPES[column.dtype.name] for column in columns.values()]
+    cells = [
+        (np.where(np.isfinite(column), column, np.array(None)) if column.dtype.kind == "f" else column).tolist()
+        for column in columns.values()
+    ]
 
     def copy_into(destination: sql.Identifier) -> None:
         with cursor.copy(sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(destination, names)) as copy:
-            copy.write(data)
+            copy.set_types(types)
+            for row in zip(*cells, strict=True):
+                copy.write_row(row)
 
     try:
         with cursor.connection.transaction():

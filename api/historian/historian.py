@@ -12,12 +12,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import aiomqtt
 import psycopg
-from paho.mqtt.client import MQTTMessage
 
 from api.historian.database import Database, explain
-from api.historian.rows import MalformedError, Rows, parse, topics
-from api.mqtt.delivery.connection import BrokerError, Connection, retry_delays
+from api.historian.rows import MalformedMessageError, Rows, parse, topics
+from api.mqtt.delivery.connection import BrokerConnection, BrokerError, retry_delays
 from api.mqtt.delivery.login import Login
 from api.mqtt.messages import topic_level
 from hardware_profiles.schema.outputs.mqtt import Address
@@ -34,8 +34,8 @@ _MOST_WAITING = 10_000  # The broker holds QoS 1 back until we acknowledge, but 
 _COMPLAINT_INTERVAL_S = 10.0
 
 
-class _Mail(NamedTuple):
-    message: MQTTMessage
+class _ParsedMessage(NamedTuple):
+    message: aiomqtt.Message
     rows: list[Rows]
 
 
@@ -59,14 +59,14 @@ class Historian:
         self.rejected = 0
         self._address, self._login, self._database = address, login, database
         self._benches, self._name, self._health_file = sorted(set(benches)), name, health_file
-        self._inbox: deque[_Mail] = deque()
-        self._has_mail = asyncio.Event()
+        self._inbox: deque[_ParsedMessage] = deque()
+        self._has_messages = asyncio.Event()
         self._next_complaint = 0.0
 
     async def run(self) -> None:
         """Until cancelled. It may as well be killed: the broker repeats what was not acknowledged."""
         try:
-            identity = await self._persist(self._database.prepare)
+            identity = await self._retry_until_done(self._database.prepare)
             share = hashlib.sha256("/".join([identity, *self._benches]).encode()).hexdigest()[:12]
             await self._stay_subscribed(self._name or f"heatload-historian-{share}")
         finally:
@@ -75,7 +75,9 @@ class Historian:
     async def _stay_subscribed(self, name: str) -> None:
         delays, last_error = retry_delays(_LONGEST_RETRY_S), ""
         while True:
-            connection = Connection(self._address, self._login, name, _BROKER_TIMEOUT_S, self._receive, lasting=True)
+            connection = BrokerConnection(
+                self._address, self._login, name, _BROKER_TIMEOUT_S, self._receive, lasting=True
+            )
             try:
                 await connection.open(topics(self._benches))
                 self.is_subscribed, last_error = True, ""
@@ -87,44 +89,44 @@ class Historian:
                 last_error = str(error)
             finally:
                 self.is_subscribed = False
-                connection.abort()
+                await connection.close()
                 self._inbox.clear()
             await asyncio.sleep(next(delays))
 
-    def _receive(self, message: MQTTMessage) -> None:
+    def _receive(self, message: aiomqtt.Message) -> None:
         """Parses at once, while the database is busy with the batch before."""
         if message.qos or len(self._inbox) < _MOST_WAITING:
-            self._inbox.append(_Mail(message, self._parse(message)))
-            self._has_mail.set()
+            self._inbox.append(_ParsedMessage(message, self._parse(message)))
+            self._has_messages.set()
 
-    async def _store(self, connection: Connection) -> None:
+    async def _store(self, connection: BrokerConnection) -> None:
         """Each batch is whatever came while the last was written, so batches grow with the load."""
         while True:
             batch = self._batch()
-            await self._persist(partial(self._write, batch))
+            await self._retry_until_done(partial(self._write, batch))
             for message, _ in batch:
                 connection.acknowledge(message)
             if self._health_file and not connection.is_lost:
                 with suppress(OSError):  # Then it ages, which tells of the trouble.
                     self._health_file.touch()
             if connection.is_lost or not self._inbox:
-                self._has_mail.clear()
-                mail = asyncio.ensure_future(self._has_mail.wait())
-                alarm = asyncio.get_running_loop().call_later(_IDLE_CHECK_S, self._has_mail.set)
+                self._has_messages.clear()
+                arrival = asyncio.ensure_future(self._has_messages.wait())
+                timer = asyncio.get_running_loop().call_later(_IDLE_CHECK_S, self._has_messages.set)
                 try:
-                    await connection.until(mail)
+                    await connection.until(arrival)
                 finally:
-                    mail.cancel()
-                    alarm.cancel()
+                    arrival.cancel()
+                    timer.cancel()
 
-    def _batch(self) -> list[_Mail]:
+    def _batch(self) -> list[_ParsedMessage]:
         batch, size = [], 0
         while self._inbox and size < _LARGEST_BATCH_BYTES:
             batch.append(self._inbox.popleft())
             size += len(batch[-1].message.payload)
         return batch
 
-    def _write(self, batch: Sequence[_Mail]) -> None:
+    def _write(self, batch: Sequence[_ParsedMessage]) -> None:
         try:
             self._database.write([row for _, rows in batch for row in rows])
         except psycopg.DataError:
@@ -134,24 +136,24 @@ class Historian:
                 except psycopg.DataError as error:
                     self._reject(message, explain(error))
 
-    def _parse(self, message: MQTTMessage) -> list[Rows]:
+    def _parse(self, message: aiomqtt.Message) -> list[Rows]:
         try:
-            return parse(message.topic, bytes(message.payload))
-        except MalformedError as error:
+            return parse(message.topic.value, message.payload)
+        except MalformedMessageError as error:
             self._reject(message, str(error))
         except Exception:  # Left unacknowledged, such messages would in time hold up all the others.
             self._reject(message, "heatload failed to read it", exc_info=True)
         return []
 
-    def _reject(self, message: MQTTMessage, reason: str, *, exc_info: bool = False) -> None:
+    def _reject(self, message: aiomqtt.Message, reason: str, *, exc_info: bool = False) -> None:
         """It is acknowledged all the same, or it would come back for ever."""
         self.rejected += 1
         if time.monotonic() >= self._next_complaint:
             self._next_complaint = time.monotonic() + _COMPLAINT_INTERVAL_S
             complaint = "Skipped a message on %.200r: %r. %d so far."
-            log.warning(complaint, message.topic, reason, self.rejected, exc_info=exc_info)
+            log.warning(complaint, message.topic.value, reason, self.rejected, exc_info=exc_info)
 
-    async def _persist(self, work: Callable[[], T]) -> T:
+    async def _retry_until_done(self, work: Callable[[], T]) -> T:
         """Do it on a thread, again and again until the database takes it."""
         delays, last_error = retry_delays(_LONGEST_RETRY_S), ""
         while True:

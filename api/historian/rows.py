@@ -24,13 +24,13 @@ _LATEST_TIME = 1e11  # the year 5138; a time in milliseconds is later
 _ENVELOPE = ("time", "historical", "origin")
 _KIND_OF_TOPIC = {topic: kind for kind, topic in STATE_TOPICS.items()}
 
-Series = tuple[str, str, str, str]  # bench, kind, name, unit
+SeriesKey = tuple[str, str, str, str]  # bench, kind, name, unit
 
 
 @dataclass(frozen=True, slots=True)
-class Values:
+class ValueRows:
     table: str
-    series: Sequence[Series]  # one for each row, or one for all
+    series: Sequence[SeriesKey]  # one for each row, or one for all
     time: Floats
     columns: dict[str, NDArray[Any]]  # NaN for NULL
     origin: str | None
@@ -58,10 +58,10 @@ class EventRow(NamedTuple):
     origin: str | None
 
 
-Rows = Values | ShotRow | EventRow
+Rows = ValueRows | ShotRow | EventRow
 
 
-class MalformedError(ValueError):
+class MalformedMessageError(ValueError):
     pass
 
 
@@ -82,9 +82,9 @@ def parse(topic: str, payload: bytes) -> list[Rows]:
             raise ValueError("it is not a JSON object")
         return list(_rows(_name(bench), levels[levels[0] == HISTORY :], body))
     except KeyError as error:
-        raise MalformedError(f"it has no {error}") from None
+        raise MalformedMessageError(f"it has no {error}") from None
     except (ValueError, TypeError, IndexError, AttributeError, OverflowError) as error:
-        raise MalformedError(str(error)[:200]) from None
+        raise MalformedMessageError(str(error)[:200]) from None
 
 
 def _rows(bench: str, levels: list[str], body: dict[str, Any]) -> Iterator[Rows]:
@@ -110,7 +110,9 @@ def _rows(bench: str, levels: list[str], body: dict[str, Any]) -> Iterator[Rows]
             raise ValueError("no such topic is stored")
 
 
-def _values(bench: str, kind: str, table: dict[str, Any], keys: Keys, units: list[str], origin: str | None) -> Values:
+def _values(
+    bench: str, kind: str, table: dict[str, Any], keys: Keys, units: list[str], origin: str | None
+) -> ValueRows:
     time = _times(table["time"])
     count = len(time)
     for texts in (table["name"], units, table["quality"]):
@@ -127,13 +129,13 @@ def _values(bench: str, kind: str, table: dict[str, Any], keys: Keys, units: lis
     columns["flags"] = _whole(table["flags"], count, np.int16)
     columns["stale"] = np.array([word == STALE for word in table["quality"]], bool)
     series = list(zip(repeat(bench), repeat(kind), table["name"], units))
-    return Values(f"{kind}_values", series, time, columns, origin)
+    return ValueRows(f"{kind}_values", series, time, columns, origin)
 
 
-def _samples(series: Series, block: dict[str, Any], key: str) -> Values:
+def _samples(series: SeriesKey, block: dict[str, Any], key: str) -> ValueRows:
     time = _times(block["time"])
     columns = {"value": _numbers(block[key], len(time)), "flags": _whole(block["quality"], len(time), np.int16)}
-    return Values("samples", [series], time, columns, _origin(block))
+    return ValueRows("samples", [series], time, columns, _origin(block))
 
 
 def _shot(bench: str, shot: dict[str, Any], updated: datetime | None) -> ShotRow:

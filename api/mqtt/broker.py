@@ -11,16 +11,24 @@ from processing.errors import InputError
 
 _HOST = "127.0.0.1"
 _START_TIMEOUT_S = 30
+_CANNOT_IMPORT = 3  # an exit status
 # iotcore cannot be stopped inside a process, so it gets its own, which ends when our end of its stdin closes. That
 # happens however we end. iotcore's own wrapper would take the terminal's Ctrl-C and die before "offline" is sent.
 _PROGRAM = f"""
 import logging, os, sys
-from iotcore import IotCoreBroker
+try:
+    from iotcore import IotCoreBroker
+except Exception:
+    sys.exit({_CANNOT_IMPORT})
 logging.disable()
 IotCoreBroker(listen="{_HOST}", port=int(sys.argv[1]), max_payload_size=2**24).start()
 sys.stdin.buffer.read()
 os._exit(0)
 """
+
+
+class NoBrokerError(InputError):
+    """iotcore is not installed, or cannot be loaded on this machine."""
 
 
 @contextmanager
@@ -38,7 +46,12 @@ def embedded_broker(port: int) -> Iterator[int]:
         try:
             deadline = time.monotonic() + _START_TIMEOUT_S
             while not _answers(port):
-                if process.poll() is not None or time.monotonic() > deadline:
+                if process.poll() == _CANNOT_IMPORT:
+                    raise NoBrokerError(
+                        "The embedded MQTT broker needs the iotcore package, which cannot be imported here. "
+                        "Run: pip install iotcore"
+                    )
+                if process.returncode is not None or time.monotonic() > deadline:
                     raise InputError(
                         f"The embedded MQTT broker did not start on port {port}. "
                         f"To see why, run: python -m iotcore --listen {_HOST} --port {port}"

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import orjson
 
 from api.publishing.commands import Command
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from daq.events import Event
 from hardware_profiles.schema.bench import Bench
@@ -27,7 +27,7 @@ class Message(NamedTuple):
         return len(self.topic.encode()) + len(self.payload) + _PACKET_OVERHEAD
 
 
-class Dialect(Protocol):
+class MqttDialect(Protocol):
     """A way of saying things on MQTT, as a state machine that is told the time and gives messages to send."""
 
     name: str  # in the audit trail
@@ -43,7 +43,7 @@ class Dialect(Protocol):
         """Of each message, from the next connection on."""
 
     def shows_live_bench(self, heard: Mapping[str, Message]) -> bool:
-        """`heard` is the latest message on each topic that a lookout has."""
+        """`heard` is the latest message on each topic that a detector has."""
 
     def will(self, now: float) -> Message:
         """For the next connection."""
@@ -63,12 +63,15 @@ class Dialect(Protocol):
         What it gives makes the change, and is called just before the event that tells of it is observed.
         """
 
-    def observe(self, item: Frame | Event) -> None:
+    def parts(self, item: ValueFrame | Event) -> Sequence[ValueFrame | Event]:
+        """One or more, each little enough for one turn of the event loop. They stand for it in the methods below."""
+
+    def observe(self, item: ValueFrame | Event) -> None:
         """Sees each item once, as it happens, whether or not it can be sent."""
 
-    def live(self, item: Frame | Event, now: float) -> list[Message]: ...
+    def live(self, item: ValueFrame | Event, now: float) -> list[Message]: ...
 
-    def historical(self, item: Frame | Event, origin: Origin | None, now: float) -> list[Message]:
+    def historical(self, item: ValueFrame | Event, origin: Origin | None, now: float) -> list[Message]:
         """`origin` is that of the run that stored it."""
 
     def caught_up(self, now: float) -> list[Message]:

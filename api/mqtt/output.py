@@ -5,7 +5,8 @@ import logging
 from collections import deque
 from pathlib import Path
 
-from api.mqtt.publisher import MqttStatus, Publisher
+from api.mqtt.publisher import Publisher
+from api.publishing.status import MqttStatus
 from daq.events import Event
 from daq.live.feed import Feed, Item, is_new_bench
 from daq.live.operations import Operations

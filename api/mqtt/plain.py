@@ -10,7 +10,7 @@ import orjson
 
 from api.mqtt.messages import Message, to_json, topic_level
 from api.publishing.commands import Command
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
@@ -31,7 +31,7 @@ _REMOVED: dict[str, _Body] = {
 _level = lru_cache(maxsize=2**14)(topic_level)
 
 
-class Plain:
+class PlainDialect:
     name = "mqtt"
     must_leave = False
     data_topics: Sequence[str] = ()
@@ -96,13 +96,16 @@ class Plain:
 
         return follow
 
-    def observe(self, item: Frame | Event) -> None:
+    def parts(self, item: ValueFrame | Event) -> Sequence[ValueFrame | Event]:
+        return [item]
+
+    def observe(self, item: ValueFrame | Event) -> None:
         """Every message stands alone, so there is nothing to remember."""
 
-    def live(self, item: Frame | Event, now: float) -> list[Message]:
+    def live(self, item: ValueFrame | Event, now: float) -> list[Message]:
         return self._messages(item, {"historical": False, "origin": self._origin}) + self._clear_removed(now)
 
-    def historical(self, item: Frame | Event, origin: Origin | None, now: float) -> list[Message]:
+    def historical(self, item: ValueFrame | Event, origin: Origin | None, now: float) -> list[Message]:
         return self._messages(item, {"historical": True, "origin": origin})
 
     def caught_up(self, now: float) -> list[Message]:
@@ -124,7 +127,7 @@ class Plain:
             messages += [Message(old.topic, to_json(last), 1), Message(old.topic, b"", 1, retain=True)]
         return messages
 
-    def _messages(self, item: Frame | Event, marks: _Body) -> list[Message]:
+    def _messages(self, item: ValueFrame | Event, marks: _Body) -> list[Message]:
         branch = f"{self._root}/{HISTORY}" if marks["historical"] else self._root
         if isinstance(item, Event):
             return [self._event(item, branch, marks)]

@@ -6,19 +6,19 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
-from api.mqtt.delivery.backlog import Backlog
-from api.mqtt.delivery.link import BenchSide, Link
+from api.mqtt.delivery.backlog import BrokerBacklog
+from api.mqtt.delivery.link import BenchHooks, BrokerLink
+from api.mqtt.delivery.live_bench import LiveBenchDetector
 from api.mqtt.delivery.login import Login
-from api.mqtt.delivery.lookout import Lookout
-from api.mqtt.messages import Dialect
-from api.mqtt.plain import Plain
-from api.publishing.commands import Commands
-from api.publishing.frames import Frame, Framer
+from api.mqtt.messages import MqttDialect
+from api.mqtt.plain import PlainDialect
+from api.publishing.commands import BenchCommands
+from api.publishing.earlier_runs import EarlierRuns
+from api.publishing.frames import ValueFrame, ValueFramer
 from api.publishing.origin import Origin
-from api.publishing.past import Past
+from api.publishing.status import MqttStatus
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Feed, Item
@@ -26,8 +26,6 @@ from daq.recording.reading.reader import Recording
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec, TlsSpec
 from processing.errors import InputError
-
-__all__ = ["Commands", "MqttStatus", "Publisher", "login_for"]
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +37,6 @@ _YIELDED = (
     "A bench of this name that may be live is on the broker, so this one has stopped publishing. "
     "Give it another name in its bench file, and another Sparkplug node if it names one, and start it again."
 )
-
-
-@dataclass(frozen=True)
-class MqttStatus:
-    url: str
-    state: str  # connecting, connected, waiting for host, disconnected, yielded or stopped; of two links, the worse
-    last_error: str | None
-    backlog: int  # events, and frames of values, that the broker does not have yet
-    dropped: int  # of those, how many were lost, for want of space or to damage
-    published: int  # messages
 
 
 def login_for(spec: MqttSpec) -> Login:
@@ -67,7 +55,7 @@ class Publisher:
         clock: Clock,
         folder: Path,
         snapshot: Callable[[], list[Event]],
-        commands: Commands,
+        commands: BenchCommands,
         *,
         origin: str = "live",
         recording: Recording | None = None,
@@ -81,32 +69,32 @@ class Publisher:
             raise InputError('The bench has no [mqtt] table. Add one, with url = "mqtt://HOST:1883".')
         self._spec = spec = bench.mqtt
         self._feed, self._clock, self._report = feed, clock, report
-        self._bench_side = BenchSide(clock, snapshot, commands, audit or feed.publish)
-        self._origin, self._recording, self._past = Origin.of(origin), recording, Past()
+        self._hooks = BenchHooks(clock, snapshot, commands, audit or feed.publish)
+        self._origin, self._recording, self._earlier = Origin.of(origin), recording, EarlierRuns()
         self._tiles = list(tiles_stale_after)
         self._must_yield = asyncio.Event()
         self._login = login_for(spec)
-        self._framer = Framer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
+        self._framer = ValueFramer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
         # Named for the bench, so that another bench that uses this data folder does not publish our backlog as its own.
         self._folder = folder / "mqtt" / hashlib.sha256(bench.name.encode()).hexdigest()[:12]
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self._folder}: {error.strerror}. Choose another data folder.") from None
-        self._dialects: dict[str, Dialect] = {}
+        self._dialects: dict[str, MqttDialect] = {}
         self._recall: Callable[[Iterable[Event]], None] = lambda shots: None
         if spec.plain:
-            self._dialects["plain"] = Plain(bench.name, self._origin, takes_commands=spec.commands)
+            self._dialects["plain"] = PlainDialect(bench.name, self._origin, takes_commands=spec.commands)
         if spec.sparkplug:
             from api.mqtt.sparkplug.births import BirthCounter
-            from api.mqtt.sparkplug.node import Node
+            from api.mqtt.sparkplug.node import EdgeNode
 
             births = BirthCounter(self._folder / "bdseq")
-            self._dialects["sparkplug"] = node = Node(
+            self._dialects["sparkplug"] = node = EdgeNode(
                 bench, spec, self._origin, clock.now(), births.load(), births.save
             )
             self._recall = node.recall
-        self._links: list[Link] = []
+        self._links: list[BrokerLink] = []
 
     def status(self) -> MqttStatus:
         if not self._links:
@@ -132,7 +120,7 @@ class Publisher:
         if is_publishing:
             self._flush()
         spec, self._tiles = self._spec, list(tiles_stale_after)
-        self._framer = Framer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
+        self._framer = ValueFramer(bench, tiles_stale_after, channels_stale_after, spec.on_change, spec.full_rate)
         self._framer.start(self._clock.now())
         if is_publishing:
             for link in self._links:
@@ -164,21 +152,23 @@ class Publisher:
             self._flush()
             await asyncio.gather(*(link.close() for link in self._links))
 
-    def _link(self, name: str, dialect: Dialect) -> Link:
+    def _link(self, name: str, dialect: MqttDialect) -> BrokerLink:
         spec, space = self._spec, self._spec.spool / len(self._dialects)
-        backlog = Backlog(self._folder / name, space, self._origin, lambda time: self._past.origin_at(time))
-        lookout = None if self._origin is Origin.LIVE else Lookout(dialect, spec, self._login, self._must_yield.set)
-        return Link(dialect, backlog, spec, self._login, self._bench_side, lookout)
+        backlog = BrokerBacklog(self._folder / name, space, self._origin, lambda time: self._earlier.origin_at(time))
+        detector = (
+            None if self._origin is Origin.LIVE else LiveBenchDetector(dialect, spec, self._login, self._must_yield.set)
+        )
+        return BrokerLink(dialect, backlog, spec, self._login, self._hooks, detector)
 
     async def _run_links(self) -> None:
         if self._recording:
             tiles = self._tiles if self._spec.sparkplug else []
-            reading = asyncio.to_thread(Past.read, self._recording, tiles, self._origin)
+            reading = asyncio.to_thread(EarlierRuns.read, self._recording, tiles, self._origin)
             try:
-                self._past = await asyncio.wait_for(reading, _LONGEST_RECALL_S)
+                self._earlier = await asyncio.wait_for(reading, _LONGEST_RECALL_S)
             except TimeoutError:
                 log.warning("MQTT starts without the last shots, as the recording is slow to answer. Check its disk.")
-            self._recall(self._past.last_shots)
+            self._recall(self._earlier.last_shots)
         async with asyncio.TaskGroup() as tasks:
             for link in self._links:
                 tasks.create_task(link.run())
@@ -229,7 +219,7 @@ class Publisher:
         now = self._clock.now()
         self._offer(self._framer.fold(now) + self._framer.take(now, everything=True))
 
-    def _offer(self, frames: list[Frame]) -> None:
+    def _offer(self, frames: list[ValueFrame]) -> None:
         for frame in frames:
             for link in self._links[:1] if frame.blocks else self._links:  # Blocks are for the plain topics only.
                 link.offer(frame)

@@ -14,7 +14,7 @@ _LARGEST_PAYLOAD = 4096
 _KEYS = {ACKNOWLEDGE: {"name"}, START_SHOT: set(), STOP_SHOT: set(), MARK_SHOT: {"start", "end"}}
 
 
-class Commands(Protocol):
+class BenchCommands(Protocol):
     """Each raises InputError to refuse."""
 
     def acknowledge(self, name: str) -> object: ...
@@ -49,7 +49,7 @@ class Command:
         label, user = arguments.pop("id", None), arguments.pop("user", None)
         return cls(action, arguments, label if isinstance(label, str | int) else None, str(user) if user else None)
 
-    async def run(self, commands: Commands) -> None:
+    async def run(self, commands: BenchCommands) -> None:
         if self.action not in _KEYS:
             raise InputError(f"There is no such command. {suggest(self.action, _KEYS)}")
         arguments, keys = self.arguments, _KEYS[self.action]

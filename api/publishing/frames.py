@@ -45,7 +45,7 @@ _TILES_PER_FRAME, _CHANNELS_PER_FRAME, _SAMPLES_PER_FRAME = 128, 256, 4000
 
 
 @dataclass(frozen=True, slots=True)
-class Frame:
+class ValueFrame:
     """Some of one interval's values. It describes itself, so that it can wait out a change of the bench file."""
 
     tiles: Table = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Frame:
         return float(max((max(part["time"]) for part in parts if part), default=0.0))
 
 
-class Framer:
+class ValueFramer:
     def __init__(
         self,
         bench: Bench,
@@ -107,27 +107,27 @@ class Framer:
         if self._full_rate and not self._full_rate.isdisjoint(item.channels):
             self._readings.setdefault(item.channels, []).append(item)
 
-    def fold(self, now: float) -> list[Frame]:
+    def fold(self, now: float) -> list[ValueFrame]:
         """Let go of the samples held. Gives those that are wanted at full rate."""
         self._tiles.fold(now)
         self._channels.fold(now)
-        frames: list[Frame] = []
+        frames: list[ValueFrame] = []
         samples = _SAMPLES_PER_FRAME
         for block in self._blocks():
             if samples >= _SAMPLES_PER_FRAME:
-                frames.append(Frame())
+                frames.append(ValueFrame())
                 samples = 0
             frames[-1].blocks.append(block)
             samples += len(block["time"])
         return frames
 
-    def take(self, now: float, *, everything: bool = False) -> list[Frame]:
+    def take(self, now: float, *, everything: bool = False) -> list[ValueFrame]:
         """The values that are due, of those folded."""
         tiles, channels = (summary.take(now, everything=everything) for summary in (self._tiles, self._channels))
         if channels:
             channels["unit"] = [self._units[name] for name in channels["name"]]
         parts = zip_longest(slices(tiles, _TILES_PER_FRAME), slices(channels, _CHANNELS_PER_FRAME))
-        return [Frame(some_tiles or {}, some_channels or {}) for some_tiles, some_channels in parts]
+        return [ValueFrame(some_tiles or {}, some_channels or {}) for some_tiles, some_channels in parts]
 
     def _learn_units(self, block: Block) -> None:
         self._units.update(zip(block.channels, block.units, strict=True))

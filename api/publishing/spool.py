@@ -1,15 +1,19 @@
 """What waits for a broker or a webhook: a queue on disk, in bounded space."""
 
+import asyncio
 import logging
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from api.publishing.salvage import sound_items, unpack
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 _PAGE = 4096
 _MOST_HELD = 1000
@@ -21,7 +25,7 @@ CREATE INDEX IF NOT EXISTS first_to_go ON items (precious, number);
 """
 
 
-class Spool:
+class OutputSpool:
     """Items leave in the order of their numbers. When it is full the oldest go, precious ones last, and are counted.
 
     New items are numbered from 1, and those of earlier runs come back with numbers below that. An item survives the
@@ -195,3 +199,47 @@ class Spool:
         self.damage = f"The {self.output} backlog in {self._path} {outcome} {_AFTER_DAMAGE}"
         self.dropped += lost
         log.error(self.damage)
+
+
+class _Progress(NamedTuple):
+    jobs: int = 0
+    change: int = 0  # items put, less those removed
+
+
+class SpoolThread:
+    """A spool on a thread of its own, so that the event loop never waits for the disk."""
+
+    def __init__(self, path: Path, most_bytes: float, output: str) -> None:
+        self.spool = OutputSpool(path, most_bytes, output)
+        self._thread = ThreadPoolExecutor(1, f"{output} spool")
+        self._asked = _Progress()
+        self._done = (_Progress(), 0)  # with the spool's length then; replaced whole, so that the two agree
+        self.opening = self.submit(self.spool.open)
+
+    def __len__(self) -> int:
+        """As it will be when the thread has caught up."""
+        done, length = self._done
+        return max(length + self._asked.change - done.change, 0)
+
+    @property
+    def waiting_jobs(self) -> int:
+        return self._asked.jobs - self._done[0].jobs
+
+    def submit(self, work: Callable[[], T], change: int = 0) -> Future[T]:
+        self._asked = progress = _Progress(self._asked.jobs + 1, self._asked.change + change)
+
+        def job() -> T:
+            try:
+                return work()
+            except Exception:  # Nobody waits for a write, so it would go unseen.
+                log.exception("The %s backlog failed", self.spool.output)
+                raise
+            finally:
+                self._done = progress, len(self.spool)
+
+        return self._thread.submit(job)
+
+    async def close(self) -> None:
+        closing = self.submit(self.spool.close)
+        self._thread.shutdown(wait=False)
+        await asyncio.shield(asyncio.wrap_future(closing))

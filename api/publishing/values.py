@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import Any, Protocol, TypeVar
 
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from daq.events import Event, EventKind
 from daq.live.summary import Table
 from hardware_profiles.schema.outputs.tags import VALUE, QualityOf, Subject
@@ -28,7 +28,7 @@ class TagQuality(StrEnum):
     STALE = "stale"  # overdue, with or without a value
 
 
-class _Described(Protocol):
+class _DescribedTag(Protocol):
     @property
     def unit(self) -> str: ...
 
@@ -36,17 +36,17 @@ class _Described(Protocol):
     def quality_of(self) -> QualityOf: ...
 
 
-AnyTag = TypeVar("AnyTag", bound=_Described)
+AnyTag = TypeVar("AnyTag", bound=_DescribedTag)
 
 
 def tag_values(
-    item: Frame | Event, groups: Mapping[Subject, Mapping[str, Mapping[str, AnyTag]]]
+    item: ValueFrame | Event, groups: Mapping[Subject, Mapping[str, Mapping[str, AnyTag]]]
 ) -> Iterator[tuple[AnyTag, Any, TagQuality, float]]:
     """Each with its value or None, and its time. `groups` has the tags by subject, owner and key.
 
     What the bench no longer has is left out, and so is a channel whose unit is not that of its tags.
     """
-    if isinstance(item, Frame):
+    if isinstance(item, ValueFrame):
         yield from _rows(item.tiles, groups[Subject.TILE])
         yield from _rows(item.channels, groups[Subject.CHANNEL])
     elif subject := _SUBJECTS.get(item.kind):

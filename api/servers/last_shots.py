@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from api.publishing.earlier_runs import EarlierRuns
 from api.publishing.origin import Origin
-from api.publishing.past import Past
 from api.servers.messages import WAVEFORM_POINTS
 from daq.events import Event, EventKind
 from daq.live.feed import Item, is_new_bench
@@ -58,7 +58,7 @@ class LastShots:
 
     async def _recall(self) -> None:
         recording, tiles = self._running.recorder.recording, list(self._running.tiles_stale_after)
-        past = await asyncio.to_thread(Past.read, recording, tiles, self._origin)
+        past = await asyncio.to_thread(EarlierRuns.read, recording, tiles, self._origin)
         self.events = {shot.name: shot for shot in past.last_shots} | self.events
 
     async def _add_waveforms(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.publishing.values import TagQuality
 from daq.events import Event
@@ -27,7 +27,7 @@ class ServerSetup(NamedTuple):
 
 class ServerUpdate(NamedTuple):
     made_at: float  # by time.monotonic, which all processes share
-    items: list[Frame | Event]
+    items: list[ValueFrame | Event]
     tripped: frozenset[tuple[Subject, str, str]]  # the subject, owner and key of each tag that is past an alarm's limit
 
 

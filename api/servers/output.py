@@ -14,7 +14,7 @@ from api.publishing.status import OutputState, OutputStatus
 from api.servers import process
 from api.servers.last_shots import LastShots
 from api.servers.messages import ServerSetup
-from api.servers.updates import Updates
+from api.servers.updates import UpdateCollector
 from daq.events import audit_event
 from daq.live.feed import Item, is_new_bench
 from daq.live.operations import Operations
@@ -99,7 +99,7 @@ class ServerOutput:
         self._worker = worker = Worker(self._title, most_waiting=1, niceness=_NICENESS, attempts=1)
         try:
             await self._ask(partial(process.start, f"api.servers.{self._name}", setup), _LONGEST_START_S)
-            updates = Updates(self._running, setup.spec, self._shots)
+            updates = UpdateCollector(self._running, setup.spec, self._shots)
             with self._running.feed.listen(updates.observe):
                 try:
                     await self._keep_updating(setup, updates)
@@ -112,7 +112,7 @@ class ServerOutput:
             self._worker, self._state = None, "starting" if self._state == "running" else self._state
             await asyncio.to_thread(worker.close)
 
-    async def _keep_updating(self, setup: ServerSetup, updates: Updates) -> None:
+    async def _keep_updating(self, setup: ServerSetup, updates: UpdateCollector) -> None:
         while True:
             if self._may_differ.is_set():
                 self._may_differ.clear()
@@ -126,7 +126,7 @@ class ServerOutput:
                 self._state, self._error, self._retry_after = "running", None, _FIRST_RETRY_S
                 self._report(None)
             for tag in commands:
-                await self._obey(tag, setup)
+                await self._run_command(tag, setup)
             await asyncio.sleep(updates.pause)
 
     async def _ask(self, job: Callable[[], Result], longest: float) -> Result:
@@ -140,7 +140,7 @@ class ServerOutput:
         except UnavailableError:
             raise InputError("Its process ended.") from None
 
-    async def _obey(self, tag: BenchTag, setup: ServerSetup) -> None:
+    async def _run_command(self, tag: BenchTag, setup: ServerSetup) -> None:
         spec, command, asked_at = setup.spec, Command.of(tag), self._running.clock.now()
         request = record_name(spec.prefix, tag) if isinstance(spec, EpicsSpec) else node_id(tag)
         try:

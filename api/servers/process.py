@@ -8,7 +8,7 @@ import time
 from collections import deque
 from importlib import import_module
 
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.values import TagQuality, tag_values
 from api.servers.messages import LONGEST_SILENCE_S, ServerSetup, ServerUpdate, TagServer, TagState
 from hardware_profiles.schema.outputs.tags import ORIGIN, BenchTag, Subject, TagType
@@ -47,7 +47,7 @@ class ServedTags:
         tags = (self._groups[subject].get(owner, {}).get(key) for subject, owner, key in update.tripped)
         before, self._tripped = self._tripped, set(filter(None, tags))
         for item in update.items:
-            if not (self._is_silent and isinstance(item, Frame)):
+            if not (self._is_silent and isinstance(item, ValueFrame)):
                 for tag, value, quality, at in tag_values(item, self._groups):
                     await self._set(tag, TagState(value, quality, at, tag in self._tripped))
         for tag in (before ^ self._tripped) & self._states.keys():

@@ -3,7 +3,7 @@
 import math
 import time
 
-from api.publishing.frames import Frame, Framer
+from api.publishing.frames import ValueFrame, ValueFramer
 from api.publishing.values import QUIET_ALARM
 from api.servers.last_shots import LastShots
 from api.servers.messages import ServerUpdate
@@ -19,11 +19,11 @@ _LONGEST_PAUSE_S = 0.25  # between updates, even empty ones: they show that the 
 
 
 class _PacedFramer:
-    def __init__(self, framer: Framer, interval: float) -> None:
+    def __init__(self, framer: ValueFramer, interval: float) -> None:
         self.framer, self._interval, self.due = framer, interval, time.monotonic()
         framer.start(-math.inf)  # What has not been heard is stale at once, as the server may hold an older value.
 
-    def take(self, now: float, *, at_once: bool) -> list[Frame]:
+    def take(self, now: float, *, at_once: bool) -> list[ValueFrame]:
         self.framer.fold(now)
         if (moment := time.monotonic()) < self.due and not at_once:
             return []
@@ -31,7 +31,7 @@ class _PacedFramer:
         return self.framer.take(now)
 
 
-class Updates:
+class UpdateCollector:
     """The first holds the whole present state. Call `take` at least every few seconds, as samples wait for it."""
 
     def __init__(self, running: RunningBench, spec: ServerSpec, shots: LastShots) -> None:
@@ -43,7 +43,7 @@ class Updates:
         for event in snapshot:
             if event.kind is EventKind.ALARM:
                 states.pop(event.name, None)
-        self._items: list[Frame | Event] = [*states.values(), *snapshot]
+        self._items: list[ValueFrame | Event] = [*states.values(), *snapshot]
         self._begin_series()
 
     @property
@@ -74,8 +74,10 @@ class Updates:
 
     def _begin_series(self) -> None:
         running, spec = self._running, self._spec
-        self._tiles = _PacedFramer(Framer(running.bench, running.tiles_stale_after, {}), spec.interval)
-        self._channels = _PacedFramer(Framer(running.bench, {}, running.channels_stale_after), spec.channel_interval)
+        self._tiles = _PacedFramer(ValueFramer(running.bench, running.tiles_stale_after, {}), spec.interval)
+        self._channels = _PacedFramer(
+            ValueFramer(running.bench, {}, running.channels_stale_after), spec.channel_interval
+        )
         for item in running.latest.items():  # A slow instrument's last reading may be good for minutes yet.
             names = item.tiles if isinstance(item, Estimate) else item.channels
             known = running.tiles_stale_after if isinstance(item, Estimate) else running.channels_stale_after
@@ -83,7 +85,7 @@ class Updates:
                 self._framer_of(item).add(item[-1:])
                 self._framer_of(item).fold(float(item.time[-1]))
 
-    def _framer_of(self, item: Block | Estimate) -> Framer:
+    def _framer_of(self, item: Block | Estimate) -> ValueFramer:
         return (self._tiles if isinstance(item, Estimate) else self._channels).framer
 
     def _tripped(self) -> frozenset[tuple[Subject, str, str]]:

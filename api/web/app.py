@@ -9,15 +9,16 @@ from pydantic import BaseModel
 from starlette.middleware.cors import CORSMiddleware
 
 from api.dashboard.pages import add_pages
-from api.web import metrics
 from api.web.access import Right
-from api.web.audit import Audit
-from api.web.context import Service, Showing
-from api.web.guard import Guard, needed_right
+from api.web.context import Service, WebService
+from api.web.middleware.audit import AuditMiddleware
+from api.web.middleware.guard import AccessGuard, needed_right
+from api.web.middleware.stopping import RefuseWhenStopping
 from api.web.routes import (
     alarms,
     changes,
     measurements,
+    metrics,
     plates,
     properties,
     runs,
@@ -28,7 +29,6 @@ from api.web.routes import (
     viewing,
 )
 from api.web.series import encode
-from api.web.stopping import RefuseWhenStopping
 from api.web.stream import route as stream
 from daq.workers.worker import UnavailableError
 from processing.errors import InputError, NotFoundError
@@ -56,7 +56,7 @@ class _App(FastAPI):
         return schema
 
 
-def make_app(service: Showing) -> FastAPI:
+def make_app(service: WebService) -> FastAPI:
     app = _App(
         title="heatload",
         version=service.version,
@@ -79,13 +79,13 @@ def make_app(service: Showing) -> FastAPI:
     if isinstance(service, Service):
         routers += [each.router for each in (tiles, shots, alarms, changes, status, simulation, measurements)]
         app.include_router(metrics.router)
-        app.add_middleware(Audit, clock=service.clock, publish=service.feed.publish)
+        app.add_middleware(AuditMiddleware, clock=service.clock, publish=service.feed.publish)
     else:
         routers.append(viewing.router)
     for router in routers:
         app.include_router(router, prefix="/api/v1")
     add_pages(app)
-    app.add_middleware(Guard, access=service.access)
+    app.add_middleware(AccessGuard, access=service.access)
     app.add_middleware(RefuseWhenStopping)
     if service.access.origins:
         app.add_middleware(

@@ -1,18 +1,14 @@
-"""What the routes serve, and the parameters that they share."""
+"""What the routes serve: a running bench, and what that has in common with a viewer of a recording."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from fastapi import Depends, Query
-from starlette.requests import HTTPConnection
-
-from api.publishing.status import OutputStatus
-from api.web import limits
+from api.publishing.status import MqttStatus, OutputStatus
 from api.web.access import Access
 from api.web.models import Health
-from api.web.reworked import ReworkedShots
+from api.web.queries.reworked import ReworkedShots
 from daq.clock import CorrectedClock
 from daq.instruments.health import InstrumentState
 from daq.live.changes import Changes
@@ -24,10 +20,9 @@ from daq.recording.reading.reader import Recording
 from daq.shots.shot import Shot
 from daq.workers.worker import Workers
 from hardware_profiles.schema.bench import Bench
-from processing.errors import InputError, NotFoundError
+from processing.errors import NotFoundError
 
 if TYPE_CHECKING:
-    from api.mqtt.publisher import MqttStatus
     from daq.simulation.growing import GrowingWorld
 
 
@@ -37,8 +32,8 @@ class StreamCounts:
     dropped: int = 0  # blocks that slow clients never got
 
 
-class Showing(ABC):
-    """What a live service and a viewer of a recording have in common."""
+class WebService(ABC):
+    """All that a route may use if it is to serve a viewer too."""
 
     world: "GrowingWorld | None" = None  # on a simulated bench
 
@@ -78,7 +73,7 @@ class Showing(ABC):
         NotFoundError.check("channel", name, self.channel_names)
 
 
-class Service(Showing):
+class Service(WebService):
     def __init__(
         self,
         running: RunningBench,
@@ -86,7 +81,7 @@ class Service(Showing):
         changes: Changes,
         access: Access,
         version: str,
-        mqtt_status: "Callable[[], MqttStatus | None]",
+        mqtt_status: Callable[[], MqttStatus | None],
         world: "GrowingWorld | None",
         output_statuses: Callable[[], list[OutputStatus]] = list,
     ) -> None:
@@ -146,42 +141,3 @@ class Service(Showing):
             bench_file=self.changes.file_status(),
             waiting=self.changes.waiting(),
         )
-
-
-async def showing(connection: HTTPConnection) -> Showing:
-    service: Showing = connection.app.state.service
-    return service
-
-
-# Far enough ahead for any clock, and short of a time in milliseconds, which is the usual slip.
-LATEST_TIME = 1e11
-LAST_RUN = 2**61
-
-
-@dataclass(frozen=True)
-class _Span:
-    start: float | None
-    end: float | None
-
-
-async def _span(
-    start: Annotated[float | None, Query(ge=-LATEST_TIME, le=LATEST_TIME, description="Unix seconds.")] = None,
-    end: Annotated[float | None, Query(ge=-LATEST_TIME, le=LATEST_TIME, description="Unix seconds.")] = None,
-) -> _Span:
-    if start is not None and end is not None and start > end:
-        raise InputError("start is after end. Swap them.")
-    return _Span(start, end)
-
-
-Served = Annotated[Service, Depends(showing)]
-Shown = Annotated[Showing, Depends(showing)]  # for a route that a viewer has too
-Span = Annotated[_Span, Depends(_span)]
-MaxPoints = Annotated[
-    int, Query(ge=2, le=limits.POINTS_PER_QUERY, description="More are thinned, keeping minima and maxima.")
-]
-Limit = Annotated[int, Query(ge=1, le=limits.ITEMS_PER_LIST, description="The newest so many are given, oldest first.")]
-OfRun = Annotated[
-    int | None, Query(ge=0, le=LAST_RUN, description="Only what was recorded without a break from this run.")
-]
-MapPoints = Annotated[int, Query(ge=2, le=limits.POINTS_PER_SIDE, description="Along the plate's longer side.")]
-Truth = Annotated[bool, Query(description="On a simulated bench, add the true load.")]

@@ -4,8 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from api.mqtt.publisher import MqttStatus
-from api.publishing.status import OutputStatus
+from api.publishing.status import MqttStatus, OutputStatus
 from api.web import limits
 from daq.instruments.health import InstrumentHealth
 from daq.live.outcomes import BenchFileStatus, ChangeOutcome

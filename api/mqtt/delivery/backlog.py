@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import orjson
 
 from api.mqtt.messages import to_json
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
-from api.publishing.spool_thread import SpoolThread
+from api.publishing.spool import SpoolThread
 from daq.events import Event, EventKind
 
 log = logging.getLogger(__name__)
@@ -23,13 +23,13 @@ _EVENTS_AT_ONCE = 20
 _MOST_UNWRITTEN_FRAMES, _MOST_UNWRITTEN_EVENTS = 200, 20_000
 
 
-class Stored(NamedTuple):
+class StoredItem(NamedTuple):
     number: int
-    item: Frame | Event
+    item: ValueFrame | Event
     origin: Origin | None  # of the run that stored it, if that is known
 
 
-class Backlog:
+class BrokerBacklog:
     """Events are written at once, before anything can go wrong, and have their own space and thread.
 
     Frames are many and large, so they are written only when they cannot be sent. `origin_at` gives the origin of an
@@ -68,37 +68,37 @@ class Backlog:
             [asyncio.wrap_future(each.opening) for each in (self._events, self._frames)], timeout=timeout
         )
 
-    def admit(self, item: Frame | Event) -> int:
+    def admit(self, item: ValueFrame | Event) -> int:
         """Give a new item its place in the order. Each must later be `missed` or `delivered`."""
         number = next(self._numbers)
         if isinstance(item, Event):
             self._put(self._events, number, item, _MOST_UNWRITTEN_EVENTS)
         return number
 
-    def missed(self, number: int, item: Frame | Event) -> None:
+    def missed(self, number: int, item: ValueFrame | Event) -> None:
         if isinstance(item, Event):
             self._missed_events_until = max(self._missed_events_until, number)
         else:
             self._put(self._frames, number, item, _MOST_UNWRITTEN_FRAMES)
 
-    def delivered(self, number: int, item: Frame | Event) -> None:
+    def delivered(self, number: int, item: ValueFrame | Event) -> None:
         if isinstance(item, Event) and self._events.waiting_jobs < 2 * _MOST_UNWRITTEN_EVENTS:
             _remove(self._events, [number])
 
-    async def oldest(self) -> Sequence[Stored]:
+    async def oldest(self) -> Sequence[StoredItem]:
         """The next few missed items; events before values, as they matter more. They stay until `replayed`."""
         events = await self._read(self._events, _EVENTS_AT_ONCE)
         return [each for each in events if each.number <= self._missed_events_until] or await self._read(
             self._frames, 1
         )
 
-    def replayed(self, items: Sequence[Stored]) -> None:
+    def replayed(self, items: Sequence[StoredItem]) -> None:
         _remove(self._replaying, [each.number for each in items])
 
     async def close(self) -> None:
         await asyncio.gather(self._events.close(), self._frames.close())
 
-    def _put(self, thread: SpoolThread, number: int, item: Frame | Event, most_waiting: int) -> None:
+    def _put(self, thread: SpoolThread, number: int, item: ValueFrame | Event, most_waiting: int) -> None:
         is_shot = isinstance(item, Event) and item.kind is EventKind.SHOT
         if thread.waiting_jobs >= most_waiting and not is_shot:
             self.discarded += 1
@@ -106,23 +106,25 @@ class Backlog:
         fields = {name: getattr(item, name) for name in item.__dataclass_fields__} | {"origin": self._origin}
         thread.submit(lambda: thread.spool.put(number, to_json(fields), precious=is_shot), change=1)
 
-    async def _read(self, thread: SpoolThread, most: int) -> list[Stored]:
+    async def _read(self, thread: SpoolThread, most: int) -> list[StoredItem]:
         self._replaying = thread
         reading = thread.submit(lambda: [(number, orjson.loads(data)) for number, data in thread.spool.oldest(most)])
         return [self._stored(number, fields) for number, fields in await asyncio.wrap_future(reading)]
 
-    def _stored(self, number: int, fields: dict[str, Any]) -> Stored:
-        item: Frame | Event
+    def _stored(self, number: int, fields: dict[str, Any]) -> StoredItem:
+        item: ValueFrame | Event
         try:
             if "kind" in fields:
                 item = Event(EventKind(fields["kind"]), fields["time"], fields["name"], fields["data"])
             else:
-                item = Frame(fields["tiles"], fields["channels"], fields["blocks"])
-            return Stored(number, item, Origin(fields["origin"]) if "origin" in fields else self._origin_at(item.time))
+                item = ValueFrame(fields["tiles"], fields["channels"], fields["blocks"])
+            return StoredItem(
+                number, item, Origin(fields["origin"]) if "origin" in fields else self._origin_at(item.time)
+            )
         except (KeyError, ValueError) as error:  # It would otherwise hold up all that follow it, for ever.
             log.error("An item of the MQTT backlog is from another version of heatload, and is skipped: %r", error)
             self.discarded += 1
-            return Stored(number, Frame(), None)
+            return StoredItem(number, ValueFrame(), None)
 
 
 def _remove(thread: SpoolThread, numbers: list[int]) -> None:

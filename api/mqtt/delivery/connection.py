@@ -1,8 +1,4 @@
-"""One connection to a broker. This is the only module that reaches beneath aiomqtt, to paho.
-
-aiomqtt alone awaits every message, cannot tell whether QoS 0 messages arrived, acknowledges what it receives at once,
-keeps the socket of a failed attempt, and connects on a thread that holds up the program's exit.
-"""
+"""One connection to a broker, on aiomqtt. It sends in order, and tells when the broker has what was sent."""
 
 import asyncio
 import logging
@@ -11,15 +7,17 @@ import socket
 import ssl
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from itertools import groupby
 from typing import Any, TypeVar
 
 import aiomqtt
-import paho.mqtt.client as paho
 
 from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.paho_client import PahoClient
 from api.mqtt.messages import Message
 from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, Address
 
@@ -30,6 +28,13 @@ Receipt = asyncio.Future[None]  # done once the broker has the messages; never d
 _LONGEST_RETRY_S = 5.0
 _WATCH_STEPS = 5
 _MOST_FILTERS = 8  # in one SUBSCRIBE, which is all that AWS IoT Core takes
+_MOST_IN_FLIGHT = 20  # messages that await their acknowledgement; paho's own limit
+_PUBLISHED_PER_TURN = 8  # of the event loop, which is about a millisecond's work
+_POLL_S, _CLOSING_POLLS = 0.01, 20  # aiomqtt does not tell of a socket that closes before the broker has answered
+_UNUSED_TOPIC = "heatload/are-you-there"
+_HUNG_UP_AT_ONCE = "The broker hung up at once. Check whether this port needs mqtts:// or a client certificate."
+_QUIET = logging.getLogger(f"{__name__}.library")
+_QUIET.setLevel(logging.CRITICAL)  # It logs what a BrokerError tells.
 
 
 class BrokerError(ConnectionError):
@@ -43,12 +48,12 @@ def retry_delays(longest: float = _LONGEST_RETRY_S) -> Iterator[float]:
         delay = min(2 * delay, longest)
 
 
-def as_message(received: paho.MQTTMessage) -> Message:
-    return Message(received.topic, bytes(received.payload), received.qos, bool(received.retain))
+def as_message(received: aiomqtt.Message) -> Message:
+    return Message(received.topic.value, received.payload, received.qos, bool(received.retain))
 
 
-class Connection(aiomqtt.Client):
-    """Used once: `await open()`, and `abort()` in the end, whatever happened."""
+class BrokerConnection:
+    """Used once: `await open()`, and `await close()` in the end, whatever happened."""
 
     def __init__(
         self,
@@ -56,13 +61,15 @@ class Connection(aiomqtt.Client):
         login: Login,
         client_id: str,
         timeout: float,
-        receive: Callable[[paho.MQTTMessage], None],
+        receive: Callable[[aiomqtt.Message], None],
         *,
         will: Message | None = None,
         lasting: bool = False,
     ) -> None:
         """A `lasting` session is kept by the broker while we are away, and repeats what we did not `acknowledge`."""
-        super().__init__(
+        self.has_sent_connect = self.was_hung_up_on = False
+        self._address, self._tls, self._timeout = address, login.tls if address.tls else None, timeout
+        self._client = aiomqtt.Client(
             address.host,
             address.port,
             username=login.username,
@@ -70,21 +77,23 @@ class Connection(aiomqtt.Client):
             identifier=client_id,
             will=aiomqtt.Will(*will) if will else None,
             clean_session=not lasting,
-            timeout=math.inf,
+            timeout=math.inf,  # `_watch` keeps the time.
             keepalive=max(5, math.ceil(2 * timeout)),
+            tls_context=self._tls,
+            queue_type=_queue_that_calls(lambda message: None if self.is_lost else receive(message)),
+            max_concurrent_outgoing_calls=_MOST_IN_FLIGHT,
+            logger=_QUIET,
         )
-        self.has_sent_connect = self.was_hung_up_on = False
-        self._address, self._tls, self._answer_timeout = address, login.tls if address.tls else None, timeout
-        self._lost: asyncio.Future[str] = self._loop.create_future()
-        self._pings: deque[Receipt] = deque()
-        self._receipts: dict[int, Receipt] = {}
-        self._silent_steps = 0
-        self._watch: asyncio.TimerHandle | None = None
-        self._client.disable_logger()
-        self._client.manual_ack_set(lasting)
-        self._client.on_message = lambda _client, _data, message: _deliver(receive, message)
-        self._replace("_send_pingreq", lambda: self._pings.append(self._loop.create_future()))
-        self._replace("_handle_pingresp", lambda: self._answer(self._pings.popleft() if self._pings else None))
+        self._paho = PahoClient(self._client)
+        if lasting and not self._paho.hold_acknowledgements():
+            log.warning("With this version of aiomqtt, messages are acknowledged before they are stored. Install 2.5.")
+        self._socket: socket.socket | None = None
+        self._session = AsyncExitStack()
+        self._lost: asyncio.Future[str] = asyncio.Future()
+        self._outbox: deque[tuple[Sequence[Message], Receipt]] = deque()
+        self._has_outgoing = asyncio.Event()
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._unanswered = self._silent_steps = 0
 
     @property
     def is_lost(self) -> bool:
@@ -93,14 +102,23 @@ class Connection(aiomqtt.Client):
     async def open(self, topics: Sequence[str]) -> None:
         """Connect, and subscribe at QoS 1."""
         try:
-            stream = await _dial(self._address, self._tls, self._answer_timeout)
+            stream = await _open_socket(self._address, self._tls, self._timeout)
         except OSError as error:
             raise BrokerError(_explain(error)) from None
-        setattr(self._client, "_create_socket", lambda: stream)  # noqa: B010
-        self._client_connect()
+        if self._paho.use_socket(stream):
+            self._socket = stream
+        else:
+            stream.close()
         self.has_sent_connect = True
-        self._keep_watch()
-        await self.until(self._connected)
+        self._start(self._await_disconnection())
+        self._start(self._watch())
+        connected = self._request(self._session.enter_async_context(self._client))
+        while not (await _first_of(connected, self._lost, timeout=_POLL_S)):
+            if self._socket and not self._is_socket_open:
+                self._lose(_HUNG_UP_AT_ONCE)
+        await self.until(connected)
+        self._paho.watch_socket_at_once()
+        self._start(self._send_outbox())
         if refused := await self.try_to_subscribe(topics):
             raise BrokerError(f"The broker refused a subscription to {refused[0]}. Allow it in its access list.")
 
@@ -109,40 +127,22 @@ class Connection(aiomqtt.Client):
         refused = []
         for first in range(0, len(topics), _MOST_FILTERS):
             some = topics[first : first + _MOST_FILTERS]
-            _, number = self._client.subscribe([(topic, 1) for topic in some])
-            granted = self._pending_subscribes[number or 0] = self._loop.create_future()
-            codes = await self.until(granted)
-            self._silent_steps = 0
+            codes: Sequence[Any] = await self.until(self._request(self._client.subscribe([(each, 1) for each in some])))
             refused += [topic for topic, code in zip(some, codes, strict=False) if getattr(code, "is_failure", False)]
         return refused
 
-    def send(self, messages: Iterable[Message]) -> Receipt:
-        """Queue messages in order. Runs of QoS 0 go in one write, for a tenth of the cost of one write each."""
-        packets: list[bytes] = []
-        number = None
-        for message in messages:
-            if message.qos == 0:
-                packets.append(_packet(message))
-                continue
-            self._write(packets)
-            sent = self._client.publish(*message)
-            number = sent.mid
-            if sent.rc != paho.MQTT_ERR_SUCCESS:
-                self._lose("The broker does not keep up.")
-        if number is not None and not packets:
-            return self._receipts.setdefault(number, self._loop.create_future())
-        # A broker reads in order, so its answer to a ping vouches for all that went before.
-        self._write(packets)
-        self._client._send_pingreq()
-        return self._pings[-1]
+    def send(self, messages: Sequence[Message]) -> Receipt:
+        receipt = Receipt()
+        self._outbox.append((messages, receipt))
+        self._has_outgoing.set()
+        return receipt
 
-    def acknowledge(self, message: paho.MQTTMessage) -> None:
-        self._client.ack(message.mid, message.qos)
+    def acknowledge(self, message: aiomqtt.Message) -> None:
+        self._paho.acknowledge(message)
 
     async def until(self, future: "asyncio.Future[T]") -> T:
         """The future's result, or BrokerError as soon as the connection is lost."""
-        either: list[asyncio.Future[Any]] = [future, self._lost]
-        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        await _first_of(future, self._lost)
         if future.done():
             return future.result()
         raise BrokerError(self._lost.result())
@@ -152,109 +152,141 @@ class Connection(aiomqtt.Client):
         with suppress(BrokerError, TimeoutError):
             async with asyncio.timeout(timeout):
                 await self.until(self.send(farewell))
-                self._client.disconnect()
-                await asyncio.wait([self._lost])
+                await self.until(self._request(self._session.aclose()))
 
-    def abort(self) -> None:
+    async def close(self) -> None:
+        """Without a word to the broker, which then publishes the will unless we have left."""
         self._lose("The connection was closed.")
-        if self._watch:
-            self._watch.cancel()
-        self._client._sock_close()
+        try:
+            if self._socket:
+                with suppress(OSError):  # Beneath any TLS, so that aiomqtt meets a plain end of the stream.
+                    socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
+            else:
+                self._request(self._session.aclose())
+            for _ in range(_CLOSING_POLLS):
+                await asyncio.sleep(_POLL_S)
+                if not self._is_socket_open:
+                    break
+        finally:
+            self._paho.discard_socket()
+            for task in self._tasks:
+                task.cancel()
 
-    def _write(self, packets: list[bytes]) -> None:
-        if packets:
-            self._client._packet_queue(paho.PUBLISH, b"".join(packets), 0, 0, paho.MQTTMessageInfo(0))
-            packets.clear()
+    @property
+    def _is_socket_open(self) -> bool:
+        return self._socket is not None and self._socket.fileno() >= 0
 
-    def _replace(self, method: str, first: Callable[[], None]) -> None:
-        """paho has no callback for pings."""
-        original = getattr(self._client, method)
+    async def _send_outbox(self) -> None:
+        while await self._has_outgoing.wait():
+            self._has_outgoing.clear()
+            while self._outbox and not self.is_lost:
+                await self._send(*self._outbox.popleft())
+                await asyncio.sleep(0)
 
-        def both() -> Any:
-            first()
-            return original()
+    async def _send(self, messages: Sequence[Message], receipt: Receipt) -> None:
+        answers = []
+        for qos, group in groupby(messages, lambda message: message.qos):
+            run = list(group)
+            if qos == 0 and self._paho.write_together(run):
+                continue
+            for first in range(0, len(run), _PUBLISHED_PER_TURN):
+                for message in run[first : first + _PUBLISHED_PER_TURN]:
+                    if qos:
+                        answers.append(self._request(self._client.publish(*message)))
+                    else:
+                        self._start(self._client.publish(*message))
+                await asyncio.sleep(0)  # Tasks start in the order in which they were made, so these go first.
+        if not messages or messages[-1].qos == 0:
+            answers.append(self._round_trip())
+        asyncio.gather(*answers).add_done_callback(lambda _: None if receipt.done() else receipt.set_result(None))
 
-        setattr(self._client, method, both)
+    def _round_trip(self) -> "asyncio.Future[None]":
+        """A broker reads in order, so its answer vouches for all that went before, at QoS 0 too."""
+        answer: asyncio.Future[None] = asyncio.Future()
+        if self._paho.ping(partial(self._take_answer, answer, None)):
+            self._unanswered += 1
+            return answer
+        return self._request(self._client.unsubscribe(_UNUSED_TOPIC))
 
-    def _keep_watch(self) -> None:
-        """Counts steps and not seconds, so that a stall of our own is not blamed on the broker."""
-        is_waiting = self._pings or self._receipts or self._pending_subscribes or not self._connected.done()
-        self._silent_steps = self._silent_steps + 1 if is_waiting else 0
-        if self._silent_steps > _WATCH_STEPS:
-            self._lose(f"The broker has not answered for {self._answer_timeout:g} s.")
+    def _request(self, call: Coroutine[Any, Any, T]) -> "asyncio.Future[T]":
+        """For the broker's answer, which never comes if the connection is lost first."""
+        answer: asyncio.Future[T] = asyncio.Future()
+        self._unanswered += 1
+        self._start(call).add_done_callback(
+            lambda task: None if task.cancelled() or task.exception() else self._take_answer(answer, task.result())
+        )
+        return answer
+
+    def _take_answer(self, answer: "asyncio.Future[T]", result: T) -> None:
+        self._unanswered, self._silent_steps = self._unanswered - 1, 0
+        answer.set_result(result)
+
+    def _start(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
+        """If it fails, the connection is lost."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._finish)
+        return task
+
+    def _finish(self, task: "asyncio.Task[Any]") -> None:
+        self._tasks.discard(task)
+        if task.cancelled() or not (error := task.exception()) or self.is_lost:
+            return
+        if isinstance(error, aiomqtt.exceptions.MqttConnectError):
+            self._lose(
+                f"The broker refused the connection: {str(error.rc).lower()}. "
+                f"Check the username, {PASSWORD_VARIABLE} and any client certificate."
+            )
+        elif not isinstance(error, aiomqtt.MqttError):
+            log.error("heatload failed to send an MQTT message", exc_info=error)
+            self._lose("A message could not be sent. See the service's log.")
+        elif (cause := error.__cause__) and not isinstance(cause, aiomqtt.MqttError):
+            self._lose(f"The broker sent something that is not MQTT ({type(cause).__name__}). Check the URL.")
         else:
-            self._watch = self._loop.call_later(self._answer_timeout / _WATCH_STEPS, self._keep_watch)
+            self.was_hung_up_on = True
+            self._lose("The connection was lost. If this repeats, look for a second client of the same name.")
 
-    def _answer(self, receipt: Receipt | None) -> None:
-        self._silent_steps = 0
-        if receipt and not receipt.done():
-            receipt.set_result(None)
+    async def _await_disconnection(self) -> None:
+        """No message stays in the queue, so this ends only with the MqttError that tells of the disconnection."""
+        await anext(self._client.messages)
+
+    async def _watch(self) -> None:
+        """Counts steps and not seconds, so that a stall of our own is not blamed on the broker."""
+        while self._silent_steps <= _WATCH_STEPS:
+            await asyncio.sleep(self._timeout / _WATCH_STEPS)
+            self._silent_steps = self._silent_steps + 1 if self._unanswered else 0
+        self._lose(f"The broker has not answered for {self._timeout:g} s.")
 
     def _lose(self, reason: str) -> None:
         if not self._lost.done():
             self._lost.set_result(reason)
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
-        self._answer(None if reason_code.is_failure else self._connected)
-        if reason_code.is_failure:
-            self._lose(
-                f"The broker refused the connection: {str(reason_code).lower()}. "
-                f"Check the username, {PASSWORD_VARIABLE} and any client certificate."
-            )
 
-    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
-        self.was_hung_up_on = not self._lost.done()
-        if not self._connected.done():
-            self._lose("The broker hung up at once. Check whether this port needs mqtts:// or a client certificate.")
-        self._lose("The connection was lost. If this repeats, look for a second client of the same name.")
+def _queue_that_calls(receive: Callable[[aiomqtt.Message], None]) -> "type[asyncio.Queue[aiomqtt.Message]]":
+    """For aiomqtt's `queue_type`. A message is then handled before any answer that came after it."""
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
-        if mid:  # 0 is our own run of QoS 0 leaving, which says nothing about the broker
-            self._answer(self._receipts.pop(mid, None))
+    class UnbufferedQueue(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            try:
+                receive(item)
+            except Exception:  # aiomqtt would pass it on as it does a fault in the broker's packets.
+                log.exception("Failed to handle an MQTT message. This is a fault in heatload, not in the broker")
 
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        # At once, where aiomqtt would wait a turn of the loop, by when the socket may be closed.
-        self._loop.add_reader(sock.fileno(), self._pump, client.loop_read)
-        self._misc_task = self._loop.create_task(self._misc_loop())
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_writer(sock.fileno(), self._pump, client.loop_write)
-
-    def _pump(self, step: Callable[[], object]) -> None:
-        try:
-            step()
-            # TLS may hold decrypted bytes, of which the selector knows nothing.
-            while isinstance(stream := self._client.socket(), ssl.SSLSocket) and stream.pending():
-                self._client.loop_read()
-        except Exception as error:  # paho raises whatever a malformed packet leads to
-            self._lose(f"The broker sent something that is not MQTT ({type(error).__name__}). Check the URL.")
-            self._client._sock_close()
+    return UnbufferedQueue
 
 
-def _deliver(receive: Callable[[paho.MQTTMessage], None], message: paho.MQTTMessage) -> None:
-    """paho would pass a fault of ours on as it does those of the broker's packets."""
-    try:
-        receive(message)
-    except Exception:
-        log.exception("heatload failed to handle an MQTT message. This is a fault in heatload, not in the broker")
+async def _first_of(*futures: "asyncio.Future[Any]", timeout: float | None = None) -> bool:
+    """Whether any is done in time."""
+    done, _ = await asyncio.wait(futures, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
+    return bool(done)
 
 
-def _packet(message: Message) -> bytes:
-    """A PUBLISH packet at QoS 0."""
-    topic = message.topic.encode()
-    head, length = bytearray([paho.PUBLISH | message.retain]), 2 + len(topic) + len(message.payload)
-    while length > 127:
-        head.append(length & 127 | 128)
-        length >>= 7
-    return b"%b%c%b%b%b" % (bytes(head), length, len(topic).to_bytes(2), topic, message.payload)
-
-
-async def _dial(address: Address, tls: ssl.SSLContext | None, timeout: float) -> socket.socket:
+async def _open_socket(address: Address, tls: ssl.SSLContext | None, timeout: float) -> socket.socket:
     """On a daemon thread, because a name server that does not answer cannot be interrupted."""
     result: Future[socket.socket] = Future()
     result.set_running_or_notify_cancel()
 
-    def dial() -> None:
+    def connect() -> None:
         try:
             stream = socket.create_connection((address.host, address.port), timeout)
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -262,7 +294,7 @@ async def _dial(address: Address, tls: ssl.SSLContext | None, timeout: float) ->
         except OSError as error:
             result.set_exception(error)
 
-    threading.Thread(target=dial, name="mqtt-dial", daemon=True).start()
+    threading.Thread(target=connect, name="mqtt-connect", daemon=True).start()
     try:
         return await asyncio.wrap_future(result)
     except asyncio.CancelledError:

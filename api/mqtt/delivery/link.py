@@ -11,16 +11,16 @@ from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
 
-import paho.mqtt.client as paho
+import aiomqtt
 
-from api.mqtt.delivery.backlog import Backlog
-from api.mqtt.delivery.connection import BrokerError, Connection, Receipt, as_message, retry_delays
+from api.mqtt.delivery.backlog import BrokerBacklog, StoredItem
+from api.mqtt.delivery.connection import BrokerConnection, BrokerError, Receipt, as_message, retry_delays
+from api.mqtt.delivery.live_bench import LiveBenchDetector
 from api.mqtt.delivery.login import Login
-from api.mqtt.delivery.lookout import Lookout
 from api.mqtt.delivery.sizes import SizeLimit
-from api.mqtt.messages import Dialect, Message
-from api.publishing.commands import Command, Commands
-from api.publishing.frames import Frame
+from api.mqtt.messages import Message, MqttDialect
+from api.publishing.commands import BenchCommands, Command
+from api.publishing.frames import ValueFrame
 from daq.clock import Clock
 from daq.events import Event, audit_event
 from hardware_profiles.schema.bench import Bench
@@ -32,27 +32,35 @@ log = logging.getLogger(__name__)
 _CONGESTED_S = 2.0  # while the broker is this far behind, new values go to the backlog and not into a longer queue
 _SETTLED_S = 5.0  # a connection that ends sooner does not reset the back-off
 _SHORTEST_REPLAY_STEP_S = 0.02
-_GOODBYE_S = 1.0
+_LONGEST_LEAVING_S = 1.0
 _MOST_COMMANDS = 100
 
 
 @dataclass(frozen=True)
-class BenchSide:
+class BenchHooks:
     """What a link needs of its bench."""
 
     clock: Clock
     snapshot: Callable[[], list[Event]]
-    commands: Commands
+    commands: BenchCommands
     publish: Callable[[Event], None]
 
 
-class _Sent(NamedTuple):
-    item: Frame | Event
+class _OutgoingPart(NamedTuple):
+    number: int
+    item: ValueFrame | Event
+    part: ValueFrame | Event  # of the item
+    is_first: bool
+    is_last: bool
+
+
+class _SentItem(NamedTuple):
+    item: ValueFrame | Event
     at: float  # monotonic, like all durations here: the bench's clock may be stepped, or run fast in a replay
 
 
 @contextmanager
-def _surviving() -> Iterator[None]:
+def _errors_logged() -> Iterator[None]:
     """One item that cannot be put into words must not end the publishing, or block the backlog for ever."""
     try:
         yield
@@ -60,15 +68,15 @@ def _surviving() -> Iterator[None]:
         log.exception("An item could not be published on MQTT")
 
 
-class Link:
+class BrokerLink:
     def __init__(
         self,
-        dialect: Dialect,
-        backlog: Backlog,
+        dialect: MqttDialect,
+        backlog: BrokerBacklog,
         spec: MqttSpec,
         login: Login,
-        bench: BenchSide,
-        lookout: Lookout | None,
+        bench: BenchHooks,
+        detector: LiveBenchDetector | None,
     ) -> None:
         self.address = spec.addresses[0]
         self.state = "connecting"
@@ -76,82 +84,92 @@ class Link:
         self.published = 0
         self.backlog = backlog
         self._dialect, self._spec, self._login, self._clock = dialect, spec, login, bench.clock
-        self._bench, self._lookout = bench, lookout
+        self._bench, self._detector = bench, detector
         self._size_limit = SizeLimit(spec.max_message_size)
         self._connected_at = math.inf
         self._may_read_retained = True
-        self._connection: Connection | None = None
-        self._outbox: deque[tuple[int, Frame | Event] | Bench] = deque()
-        self._unconfirmed: dict[int, _Sent] = {}
-        self._orders: asyncio.Queue[tuple[Command, str]] = asyncio.Queue(_MOST_COMMANDS)
-        self._has_mail, self._has_missed, self._has_heard = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._connection: BrokerConnection | None = None
+        self._outbox: deque[_OutgoingPart | Bench] = deque()
+        self._unconfirmed: dict[int, _SentItem] = {}
+        self._commands: asyncio.Queue[tuple[Command, str]] = asyncio.Queue(_MOST_COMMANDS)
+        self._has_outgoing, self._has_missed, self._has_received = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
     @property
     def is_steady(self) -> bool:
         return time.monotonic() - self._connected_at > _SETTLED_S
 
-    def offer(self, item: Frame | Event) -> None:
-        self._outbox.append((self.backlog.admit(item), item))
-        self._has_mail.set()
+    def offer(self, item: ValueFrame | Event) -> None:
+        number, parts = self.backlog.admit(item), self._dialect.parts(item)
+        self._outbox += (
+            _OutgoingPart(number, item, part, at == 0, at == len(parts) - 1) for at, part in enumerate(parts)
+        )
+        self._has_outgoing.set()
 
     def follow(self, bench: Bench) -> None:
         """What was offered before is said in the old bench's terms."""
         self._outbox.append(bench)
-        self._has_mail.set()
+        self._has_outgoing.set()
 
     async def run(self) -> None:
         """Until cancelled. Then `close` must follow."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._forward())
-            tasks.create_task(self._obey())
+            tasks.create_task(self._run_commands())
             tasks.create_task(self._stay_connected())
 
     async def close(self) -> None:
         """Send what is pending and say goodbye, or store it."""
         try:
             while self._outbox:
-                if isinstance(mail := self._outbox.popleft(), Bench):
-                    self._dialect.prepare(mail)()
+                if isinstance(outgoing := self._outbox.popleft(), Bench):
+                    self._dialect.prepare(outgoing)()
                 else:
-                    self._route(*mail)
+                    self._route(outgoing)
             if self._connection:
-                await self._say_goodbye(self._connection)
+                await self._leave(self._connection)
         finally:
-            self._hang_up()
-            if self._lookout:
-                self._lookout.close()
+            await self._hang_up()
+            if self._detector:
+                await self._detector.close()
             await self.backlog.close()
             self.state = "stopped"
 
     async def _forward(self) -> None:
-        while await self._has_mail.wait():
+        while await self._has_outgoing.wait():
             while self._outbox:
-                if isinstance(mail := self._outbox[0], Bench):
-                    (await asyncio.to_thread(self._dialect.prepare, mail))()
+                if isinstance(outgoing := self._outbox[0], Bench):
+                    (await asyncio.to_thread(self._dialect.prepare, outgoing))()
                     self._outbox.popleft()
                 else:
                     self._outbox.popleft()
-                    self._route(*mail)
+                    self._route(outgoing)
                 await asyncio.sleep(0)
-            self._has_mail.clear()
+            self._has_outgoing.clear()
 
-    def _route(self, number: int, item: Frame | Event) -> None:
-        with _surviving():
-            self._dialect.observe(item)
-        if not self._dialect.is_ready or (isinstance(item, Frame) and self._is_congested()):
-            self._miss(number, item)
+    def _route(self, outgoing: _OutgoingPart) -> None:
+        """An item goes to the backlog whole, unless the broker gets every part of it."""
+        number, item, part, is_first, is_last = outgoing
+        with _errors_logged():
+            self._dialect.observe(part)
+        if is_first:
+            self._unconfirmed[number] = _SentItem(item, time.monotonic())
+        if number not in self._unconfirmed:
             return
-        self._unconfirmed[number] = _Sent(item, time.monotonic())
+        if not self._dialect.is_ready or (isinstance(item, ValueFrame) and self._is_congested()):
+            self._miss(number, self._unconfirmed.pop(number).item)
+            return
         messages: list[Message] = []
-        with _surviving():
-            messages = self._fitting(self._dialect.live(item, self._clock.now()))
-        self._send(messages).add_done_callback(lambda _: self._confirm(number))
+        with _errors_logged():
+            messages = self._fitting(self._dialect.live(part, self._clock.now()))
+        receipt = self._send(messages)
+        if is_last:
+            receipt.add_done_callback(lambda _: self._confirm(number))
 
     def _confirm(self, number: int) -> None:
         if sent := self._unconfirmed.pop(number, None):
             self.backlog.delivered(number, sent.item)
 
-    def _miss(self, number: int, item: Frame | Event) -> None:
+    def _miss(self, number: int, item: ValueFrame | Event) -> None:
         self.backlog.missed(number, item)
         self._has_missed.set()
 
@@ -194,15 +212,15 @@ class Link:
                 self.last_error = cause
             if self.is_steady:
                 delays = retry_delays()
-            self._hang_up()
+            await self._hang_up()
             await asyncio.sleep(next(delays))
 
     async def _session(self) -> None:
         dialect = self._dialect
-        if self._lookout:
-            await self._lookout.listen_before_joining(self.address)
+        if self._detector:
+            await self._detector.listen_before_joining(self.address)
         dialect.limit_size(self._size_limit.bytes)
-        self._connection = connection = Connection(
+        self._connection = connection = BrokerConnection(
             self.address,
             self._login,
             dialect.client_id,
@@ -213,16 +231,16 @@ class Link:
         await connection.open(dialect.subscriptions)
         await self._ask_for_retained(connection)
         await connection.until(self._send(dialect.connected(self._bench.snapshot(), self._clock.now())))
-        work = asyncio.create_task(self._converse(connection))
+        work = asyncio.create_task(self._stay_online(connection))
         try:
             await connection.until(work)
         finally:
             work.cancel()
             await asyncio.wait([work])
-        await self._say_goodbye(connection)
+        await self._leave(connection)
         raise BrokerError("The primary host is offline.")
 
-    async def _ask_for_retained(self, connection: Connection) -> None:
+    async def _ask_for_retained(self, connection: BrokerConnection) -> None:
         """Some brokers hang up on a subscription that they do not allow. The next connection then goes without."""
         may_read, self._may_read_retained = self._may_read_retained, not self._may_read_retained
         if not may_read or await connection.try_to_subscribe(self._dialect.retained_topics):
@@ -230,7 +248,7 @@ class Link:
             log.warning("MQTT %s: the bench could not read its retained states, %s.", self.address, advice)
         self._may_read_retained = True
 
-    async def _converse(self, connection: Connection) -> None:
+    async def _stay_online(self, connection: BrokerConnection) -> None:
         """Returns when the dialect must leave this broker."""
         dialect = self._dialect
         if not dialect.is_ready:
@@ -238,20 +256,20 @@ class Link:
             # The host may be on one of the other brokers.
             timeout = self._spec.timeout if self._spec.fallback_urls else None
             try:
-                await asyncio.wait_for(self._hear(lambda: dialect.is_ready or dialect.must_leave), timeout)
+                await asyncio.wait_for(self._wait_for_dialect(lambda: dialect.is_ready or dialect.must_leave), timeout)
             except TimeoutError:
                 return
         self.state, self.last_error, self._connected_at = "connected", None, time.monotonic()
         log.info("MQTT %s: connected as %s.", self.address, dialect.client_id)
         async with asyncio.TaskGroup() as tasks:
             replay = tasks.create_task(self._replay())
-            await self._hear(lambda: dialect.must_leave)
+            await self._wait_for_dialect(lambda: dialect.must_leave)
             replay.cancel()
 
-    async def _hear(self, condition: Callable[[], bool]) -> None:
+    async def _wait_for_dialect(self, condition: Callable[[], bool]) -> None:
         while not condition():
-            self._has_heard.clear()
-            await self._has_heard.wait()
+            self._has_received.clear()
+            await self._has_received.wait()
 
     async def _replay(self) -> None:
         await asyncio.sleep(self._spec.replay_after)
@@ -266,29 +284,41 @@ class Link:
                 await self._has_missed.wait()
                 continue
             if not self._is_congested():
-                messages: list[Message] = []
-                for _, item, origin in items:
-                    with _surviving():
-                        messages += self._fitting(self._dialect.historical(item, origin, self._clock.now()))
-                await self._send(messages)
+                if not await self._send_stored(items):
+                    return
                 self.backlog.replayed(items)
-            values = sum(len(item) if isinstance(item, Frame) else 1 for _, item, _ in items)
+            values = sum(len(item) if isinstance(item, ValueFrame) else 1 for _, item, _ in items)
             step = max(values / self._spec.replay_rate, _SHORTEST_REPLAY_STEP_S)
             await asyncio.sleep(began + step - time.monotonic())
 
-    def _receive(self, received: paho.MQTTMessage) -> None:
+    async def _send_stored(self, items: Sequence[StoredItem]) -> bool:
+        """Whether the broker has them all."""
+        receipts = []
+        for _, item, origin in items:
+            for part in self._dialect.parts(item):
+                if not self._dialect.is_ready:
+                    return False
+                messages: list[Message] = []
+                with _errors_logged():
+                    messages = self._fitting(self._dialect.historical(part, origin, self._clock.now()))
+                receipts.append(self._send(messages))
+                await asyncio.sleep(0)
+        await asyncio.gather(*receipts)
+        return True
+
+    def _receive(self, received: aiomqtt.Message) -> None:
         results = self._dialect.receive(as_message(received), self._clock.now())
         if answers := [result for result in results if isinstance(result, Message)]:
             self._send(answers)
         with suppress(asyncio.QueueFull):
             for command in results:
                 if isinstance(command, Command):
-                    self._orders.put_nowait((command, received.topic))
-        self._has_heard.set()
+                    self._commands.put_nowait((command, received.topic.value))
+        self._has_received.set()
 
-    async def _obey(self) -> None:
+    async def _run_commands(self) -> None:
         while True:
-            command, topic = await self._orders.get()
+            command, topic = await self._commands.get()
             refusal, asked_at = None, self._clock.now()
             try:
                 await command.run(self._bench.commands)
@@ -316,15 +346,16 @@ class Link:
         )
         self._bench.publish(event)
 
-    async def _say_goodbye(self, connection: Connection) -> None:
+    async def _leave(self, connection: BrokerConnection) -> None:
         if connection.has_sent_connect:
-            await connection.leave(self._dialect.farewell(self._clock.now()), _GOODBYE_S)
+            await connection.leave(self._dialect.farewell(self._clock.now()), _LONGEST_LEAVING_S)
 
-    def _hang_up(self) -> None:
-        if self._connection:
-            self._connection.abort()
-            self._dialect.disconnected(had_sent_connect=self._connection.has_sent_connect)
+    async def _hang_up(self) -> None:
+        if connection := self._connection:
+            self._dialect.disconnected(had_sent_connect=connection.has_sent_connect)
         self._connection, self.state, self._connected_at = None, "disconnected", math.inf
         unconfirmed, self._unconfirmed = self._unconfirmed, {}
         for number, sent in unconfirmed.items():
             self._miss(number, sent.item)
+        if connection:
+            await connection.close()

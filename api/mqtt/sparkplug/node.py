@@ -9,20 +9,22 @@ from google.protobuf.message import DecodeError
 
 from api.mqtt.messages import Message
 from api.mqtt.sparkplug.payload import DataType, Payload, add_property, milliseconds
-from api.mqtt.sparkplug.tags import BAD, GOOD, ORIGIN, REBIRTH, STALE, Reading, Tag, Tags
+from api.mqtt.sparkplug.tags import BAD, GOOD, ORIGIN, REBIRTH, STALE, Reading, SparkplugTag, SparkplugTags
 from api.publishing.commands import Command
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from daq.instruments.health import InstrumentState
+from daq.live.summary import slices
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec
 
 _NAMESPACE = "spBv1.0"
 _LOST_STATES = (InstrumentState.STALE, InstrumentState.DISCONNECTED, InstrumentState.STOPPED)
+_TILES_PER_TURN, _CHANNELS_PER_TURN = 48, 96  # of the event loop: some 400 metrics, which take 1 to 2 ms to encode
 
 
-class Node:
+class EdgeNode:
     name = "sparkplug"
     retained_topics: Sequence[str] = ()
 
@@ -45,10 +47,10 @@ class Node:
         self._is_connected = self._is_host_online = self._needs_rebirth = False
         self._host_time, self._most_bytes = 0.0, math.inf
         self._takes_commands = spec.commands
-        self._tags = Tags(bench, origin, takes_commands=spec.commands)
-        self._present: dict[Tag, Reading] = {}
+        self._tags = SparkplugTags(bench, origin, takes_commands=spec.commands)
+        self._present: dict[SparkplugTag, Reading] = {}
         self._add_starting_values()
-        self._sent: dict[Tag, Reading] = {}
+        self._sent: dict[SparkplugTag, Reading] = {}
         self._observed: list[Reading] = []
         self._lost_instruments: set[str] = set()
         self._born: set[str] = set()
@@ -112,7 +114,7 @@ class Node:
     def prepare(self, bench: Bench) -> Callable[[], None]:
         if self._tags.suit(bench):
             return lambda: None
-        tags = Tags(bench, self._origin, takes_commands=self._takes_commands)
+        tags = SparkplugTags(bench, self._origin, takes_commands=self._takes_commands)
         earlier = {self._tags.key(tag): tag for own in list(self._tags.of.values()) for tag in own}
         same = {tag: old for own in tags.of.values() for tag in own if (old := earlier.get(tags.key(tag)))}
 
@@ -126,8 +128,16 @@ class Node:
 
         return follow
 
-    def observe(self, item: Frame | Event) -> None:
-        if isinstance(item, Frame):
+    def parts(self, item: ValueFrame | Event) -> Sequence[ValueFrame | Event]:
+        if isinstance(item, Event) or len(item) <= _TILES_PER_TURN:
+            return [item]
+        tiles, channels = slices(item.tiles, _TILES_PER_TURN), slices(item.channels, _CHANNELS_PER_TURN)
+        return [*(ValueFrame(tiles=some) for some in tiles), *(ValueFrame(channels=some) for some in channels)] or [
+            item
+        ]
+
+    def observe(self, item: ValueFrame | Event) -> None:
+        if isinstance(item, ValueFrame):
             self._needs_rebirth |= self._tags.learn_units(item.channels)
         elif item.kind is EventKind.INSTRUMENT and item.data["state"] != InstrumentState.CONNECTING:
             lost = self._lost_instruments
@@ -136,18 +146,18 @@ class Node:
         self._observed = [] if self._updates_an_earlier_shot(item) else self._tags.readings(item)
         self._present.update({reading[0]: reading for reading in self._observed})
 
-    def live(self, item: Frame | Event, now: float) -> list[Message]:
+    def live(self, item: ValueFrame | Event, now: float) -> list[Message]:
         """For the item last observed."""
         messages = self._births(now) if self._needs_rebirth else self._births_and_deaths_of_devices(now)
         lost = self._lost
         news = [reading for reading in self._observed if reading[0].device not in lost]
-        if isinstance(item, Frame) or item.kind is EventKind.SHOT_UPDATED:
+        if isinstance(item, ValueFrame) or item.kind is EventKind.SHOT_UPDATED:
             news = [r for r in news if (sent := self._sent[r[0]])[1] != r[1] or sent[2] != r[2]]
         messages += self._data(news, now, historical=False)
         self._sent.update({reading[0]: reading for reading in news})
         return messages
 
-    def historical(self, item: Frame | Event, origin: Origin | None, now: float) -> list[Message]:
+    def historical(self, item: ValueFrame | Event, origin: Origin | None, now: float) -> list[Message]:
         # Only a birth says its origin, so under a live one, made-up values would pass for measured.
         is_made_up = origin not in (Origin.LIVE, None)
         is_update = isinstance(item, Event) and item.kind is EventKind.SHOT_UPDATED  # it would count as another shot
@@ -180,8 +190,8 @@ class Node:
             value = self._tags.at_start.get(tag)
             self._present[tag] = tag, value, BAD if value is None else GOOD, self._started
 
-    def _updates_an_earlier_shot(self, item: Frame | Event) -> bool:
-        if isinstance(item, Frame) or item.kind is not EventKind.SHOT_UPDATED:
+    def _updates_an_earlier_shot(self, item: ValueFrame | Event) -> bool:
+        if isinstance(item, ValueFrame) or item.kind is not EventKind.SHOT_UPDATED:
             return False
         tag = self._tags.last_shot_id(item.name)
         return tag is None or self._present[tag][1] != item.data["id"]

@@ -7,7 +7,7 @@ from typing import Any
 from api.mqtt.messages import topic_level
 from api.mqtt.sparkplug.payload import VALUE_FIELDS, DataType, milliseconds
 from api.publishing.commands import Command
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.publishing.values import QUIET_ALARM, TagQuality, tag_values
 from daq.events import Event
@@ -48,7 +48,7 @@ def metric_name(tag: BenchTag) -> str | None:
 
 
 @dataclass(slots=True, eq=False)
-class Tag:
+class SparkplugTag:
     name: str
     alias: int
     datatype: DataType
@@ -63,19 +63,19 @@ class Tag:
         self.value_field = VALUE_FIELDS[self.datatype]
 
 
-Reading = tuple[Tag, Any, int, int]  # with its value or None, its quality, and its time in milliseconds
+Reading = tuple[SparkplugTag, Any, int, int]  # with its value or None, its quality, and its time in milliseconds
 
 
-class Tags:
+class SparkplugTags:
     """Each instrument is a device, with its channels. Tiles may draw on several instruments, so they are the node's."""
 
     def __init__(self, bench: Bench, origin: Origin, *, takes_commands: bool) -> None:
-        self.of: dict[str | None, list[Tag]] = {device: [] for device in (None, *bench.instruments)}
+        self.of: dict[str | None, list[SparkplugTag]] = {device: [] for device in (None, *bench.instruments)}
         self.instrument_of: dict[str | None, str | None] = {device: device for device in self.of}
-        self.at_start: dict[Tag, bool | str] = {}  # all other tags start with no value
+        self.at_start: dict[SparkplugTag, bool | str] = {}  # all other tags start with no value
         self._origin, self._outline = origin, _outline(bench)
         self._aliases = count(2)  # 1 is bdSeq's
-        self._groups: dict[Subject, dict[str, dict[str, Tag]]] = {subject: {} for subject in Subject}
+        self._groups: dict[Subject, dict[str, dict[str, SparkplugTag]]] = {subject: {} for subject in Subject}
         for each in bench_tags(bench, commands=takes_commands):
             self._add(each, bench.channels[each.owner].instrument if each.subject is Subject.CHANNEL else None)
         for device in self.of:
@@ -85,13 +85,13 @@ class Tags:
         """Whether that bench has the very same."""
         return _outline(bench) == self._outline
 
-    def key(self, tag: Tag) -> object:
+    def key(self, tag: SparkplugTag) -> object:
         """What makes it the same tag under another bench."""
         return tag.name, tag.unit, self.instrument_of[tag.device]
 
     def divide(self, most_bytes: float) -> None:
         """A birth cannot be sent in parts, so the last tiles or channels of one that is too large go to new devices."""
-        movable: dict[str | None, list[list[Tag]]] = {device: [] for device in self.of}
+        movable: dict[str | None, list[list[SparkplugTag]]] = {device: [] for device in self.of}
         for name, tags in self._groups[Subject.TILE].items():
             tile = [*tags.values(), *self._groups[Subject.SHOT][name].values()]
             movable[tile[0].device].append(tile)
@@ -121,7 +121,7 @@ class Tags:
                     tag.unit = unit if tag.datatype is DataType.DOUBLE else ""
         return has_changed
 
-    def readings(self, item: Frame | Event) -> list[Reading]:
+    def readings(self, item: ValueFrame | Event) -> list[Reading]:
         """In order of time for each device."""
         return [
             (
@@ -133,7 +133,7 @@ class Tags:
             for tag, value, quality, time in tag_values(item, self._groups)
         ]
 
-    def last_shot_id(self, tile: str) -> Tag | None:
+    def last_shot_id(self, tile: str) -> SparkplugTag | None:
         return self._groups[Subject.SHOT].get(tile, {}).get("id")
 
     def _add_device(self, instrument: str | None) -> str:
@@ -143,7 +143,7 @@ class Tags:
         return device
 
     def _add_origin(self, device: str | None) -> None:
-        self.of[device].append(tag := Tag(ORIGIN, next(self._aliases), DataType.STRING, device=device))
+        self.of[device].append(tag := SparkplugTag(ORIGIN, next(self._aliases), DataType.STRING, device=device))
         self.at_start[tag] = self._origin.value
 
     def _add(self, entry: BenchTag, device: str | None) -> None:
@@ -152,7 +152,9 @@ class Tags:
             group["acknowledged"].command = Command.of(entry)
         if (name := metric_name(entry)) is None or name == ORIGIN:  # Every device gets an origin, after its own tags.
             return
-        tag = Tag(name, next(self._aliases), _DATATYPES[entry.type], entry.unit, device, entry.key, entry.quality_of)
+        tag = SparkplugTag(
+            name, next(self._aliases), _DATATYPES[entry.type], entry.unit, device, entry.key, entry.quality_of
+        )
         group[entry.key] = tag
         self.of[device].append(tag)
         if entry.type is TagType.COMMAND:
@@ -167,5 +169,5 @@ def _outline(bench: Bench) -> object:
     return tags, {name: channel.instrument for name, channel in bench.channels.items()}
 
 
-def _size(tags: list[Tag]) -> int:
+def _size(tags: list[SparkplugTag]) -> int:
     return sum(_TAG_SIZE + len(tag.name.encode()) + _TEXT_SIZE * (tag.datatype is DataType.STRING) for tag in tags)

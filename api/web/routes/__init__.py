@@ -1,1 +1,1 @@
-"""The routes under /api/v1, one module for each subject."""
+"""The routes of REST, one module for each subject."""

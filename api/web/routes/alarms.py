@@ -2,17 +2,17 @@
 
 from fastapi import APIRouter
 
-from api.web.context import Served
+from api.web.parameters import LiveServiceDep
 from daq.alarms.alarm import Alarm
 
 router = APIRouter(tags=["alarms"])
 
 
 @router.get("/alarms")
-async def alarms(service: Served) -> list[Alarm]:
+async def alarms(service: LiveServiceDep) -> list[Alarm]:
     return service.running.alarms.list()
 
 
 @router.post("/alarms/{name}/acknowledge")
-async def acknowledge(service: Served, name: str) -> Alarm:
+async def acknowledge(service: LiveServiceDep, name: str) -> Alarm:
     return service.operations.acknowledge(name)

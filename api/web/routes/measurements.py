@@ -2,22 +2,22 @@
 
 from fastapi import APIRouter
 
-from api.web.context import Served
+from api.web.parameters import LiveServiceDep
 from daq.measurements.status import MeasurementStatus
 
 router = APIRouter(tags=["materials"])
 
 
 @router.get("/measurements")
-async def measurements(service: Served) -> list[MeasurementStatus]:
+async def measurements(service: LiveServiceDep) -> list[MeasurementStatus]:
     return service.measurements.list()
 
 
 @router.post("/measurements/{name}/start")
-async def start(service: Served, name: str) -> MeasurementStatus:
+async def start(service: LiveServiceDep, name: str) -> MeasurementStatus:
     return service.measurements.start(name)
 
 
 @router.post("/measurements/{name}/stop")
-async def stop(service: Served, name: str) -> MeasurementStatus:
+async def stop(service: LiveServiceDep, name: str) -> MeasurementStatus:
     return service.measurements.stop(name)

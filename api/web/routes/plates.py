@@ -4,9 +4,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from api.web import limits, maps
-from api.web.context import LATEST_TIME, MapPoints, OfRun, Service, Shown, Span
+from api.web import limits
+from api.web.context import Service
 from api.web.models import PlateMap
+from api.web.parameters import LATEST_TIME, MapPoints, OfRun, ServiceDep, Span
+from api.web.queries import maps
 from api.web.responses import as_json
 from processing.errors import InputError
 
@@ -15,7 +17,7 @@ recorded = APIRouter(tags=["plates"])
 
 @recorded.get("/plates/{name}/map", response_model=PlateMap)
 async def plate_map(
-    service: Shown,
+    service: ServiceDep,
     name: str,
     span: Span,
     time: Annotated[float | None, Query(ge=-LATEST_TIME, le=LATEST_TIME, description="Unix seconds.")] = None,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from api.web.context import Shown
+from api.web.parameters import ServiceDep
 from processing.errors import InputError
 from processing.properties.emittance.emittance import EmittanceResult, compute_emittance
 from processing.properties.emittance.fresnel import Reflection
@@ -28,11 +28,11 @@ Degrees = Annotated[float, Field(ge=0, le=180)]
 Celsius = Annotated[float, Field(gt=-273.15, le=10_000)]
 
 
-class _Request(BaseModel):
+class _StrictBody(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-class CurveRequest(_Request):
+class CurveRequest(_StrictBody):
     time_s: Annotated[list[Number], Field(max_length=_MOST_POINTS)]
     signal: Annotated[list[Number | None], Field(max_length=_MOST_POINTS)]
     """The rear face, in any unit that is linear in temperature; in K or °C to go with a flux."""
@@ -70,7 +70,7 @@ class FlashRequest(CurveRequest):
     reference: ReferenceRequest | None = None
 
 
-class FibreRequest(_Request):
+class FibreRequest(_StrictBody):
     radius_m: Positive
     length_m: Positive
     conductivity_W_m_K: Positive
@@ -86,7 +86,7 @@ class WireRequest(FibreRequest):
     heating: Literal["uniform", "local"] = "uniform"
 
 
-class TolerancesRequest(_Request):
+class TolerancesRequest(_StrictBody):
     """Half-widths at 95%, as fractions where no unit is named."""
 
     rise_K: Annotated[float, Field(ge=0, le=100)] = Tolerances.rise
@@ -102,7 +102,7 @@ class TolerancesRequest(_Request):
     fibre_conductivity: Share = Tolerances.fibre_conductivity
 
 
-class HotWireRequest(_Request):
+class HotWireRequest(_StrictBody):
     """Give either the power and the rise, or the current and the resistance."""
 
     ambient_degC: Celsius
@@ -133,18 +133,18 @@ class HotWireRequest(_Request):
         )
 
 
-class ConstantsRequest(_Request):
+class ConstantsRequest(_StrictBody):
     wavelength_m: Annotated[list[Positive], Field(max_length=_MOST_WAVELENGTHS)]
     n: Annotated[list[NotNegative], Field(max_length=_MOST_WAVELENGTHS)]
     k: Annotated[list[NotNegative], Field(max_length=_MOST_WAVELENGTHS)]
 
 
-class ArcShare(_Request):
+class ArcShare(_StrictBody):
     rim_deg: Annotated[float, Field(ge=0, le=90)]
     weight: NotNegative
 
 
-class EmittanceRequest(_Request):
+class EmittanceRequest(_StrictBody):
     """Give either n and k, or a table of constants with a wavelength or a temperature."""
 
     surface: Literal["flat", "v-groove", "circular-arc", "random"] = "flat"
@@ -173,7 +173,7 @@ class EmittanceRequest(_Request):
 
 
 @router.post("/flash")
-async def flash(service: Shown, request: FlashRequest) -> FlashResult:
+async def flash(service: ServiceDep, request: FlashRequest) -> FlashResult:
     """Diffusivity, and with a density also specific heat and conductivity, from a rear-face curve."""
     return await service.workers.exports.run(calculate_flash, request)
 
@@ -194,7 +194,7 @@ def calculate_flash(request: FlashRequest) -> FlashResult:
 
 
 @router.post("/hotwire")
-async def hotwire(service: Shown, request: HotWireRequest) -> HotWireResult:
+async def hotwire(service: ServiceDep, request: HotWireRequest) -> HotWireResult:
     """A fibre's emissivity from the short hot wire, with its uncertainty budget."""
     return await service.workers.exports.run(calculate_hotwire, request)
 
@@ -212,7 +212,7 @@ def calculate_hotwire(request: HotWireRequest) -> HotWireResult:
 
 
 @router.post("/emittance")
-async def emittance(service: Shown, request: EmittanceRequest) -> EmittanceResult:
+async def emittance(service: ServiceDep, request: EmittanceRequest) -> EmittanceResult:
     """The directional and hemispherical emittance of flat or rough metal."""
     return await service.workers.exports.run(calculate_emittance, request)
 

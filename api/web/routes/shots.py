@@ -9,9 +9,11 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from api.web import answers, limits, maps
-from api.web.context import LATEST_TIME, Limit, MapPoints, MaxPoints, Served, Service, Showing, Shown, Span, Truth
+from api.web import answers, limits
+from api.web.context import Service, WebService
 from api.web.models import PlateMap
+from api.web.parameters import LATEST_TIME, Limit, LiveServiceDep, MapPoints, MaxPoints, ServiceDep, Span, Truth
+from api.web.queries import maps
 from api.web.responses import as_download, as_json, as_tile_series
 from api.web.series import TileSeries
 from daq.recording.reading.export import export
@@ -88,7 +90,7 @@ Filter = Annotated[_Filter, Depends()]
 
 @recorded.get("/shots", response_model=list[Shot])
 async def shots(
-    service: Shown,
+    service: ServiceDep,
     wanted: Filter,
     limit: Limit = 1000,
     running: Annotated[bool, Query(description="Add the shots in progress, whose `end` is null.")] = False,
@@ -100,43 +102,43 @@ async def shots(
 
 
 @recorded.get("/shots.csv", response_class=StreamingResponse)
-async def shots_table(service: Shown, wanted: Filter) -> Response:
+async def shots_table(service: ServiceDep, wanted: Filter) -> Response:
     find = wanted.search(service.recording, limits.ITEMS_PER_LIST)
     return await as_download(service.workers.exports, partial(answers.shot_table, find))
 
 
 @router.post("/shots", status_code=201)
-async def mark(service: Served, shot: PastShot) -> list[Shot]:
+async def mark(service: LiveServiceDep, shot: PastShot) -> list[Shot]:
     """Make a shot of a range that is already recorded."""
     return await service.operations.mark_shot(shot.start, shot.end, shot.tiles, shot.number, shot.note)
 
 
 @router.post("/shots/start")
-async def start(service: Served, mark: Mark | None = None) -> list[Shot]:
+async def start(service: LiveServiceDep, mark: Mark | None = None) -> list[Shot]:
     mark = mark or Mark()
     return service.operations.start_shot(mark.tiles, mark.number, mark.note)
 
 
 @router.post("/shots/stop")
-async def stop(service: Served) -> list[Shot]:
+async def stop(service: LiveServiceDep) -> list[Shot]:
     """End the marked shot. Its figures follow once the estimator has caught up."""
     return service.operations.stop_shot()
 
 
 @router.put("/next-shot")
-async def number_next(service: Served, shot: NextNumber) -> NextNumber:
+async def number_next(service: LiveServiceDep, shot: NextNumber) -> NextNumber:
     """Give the next shot the facility's number, or null to withdraw it."""
     service.running.shots.next_number = shot.number
     return shot
 
 
 @recorded.get("/shots/{id}")
-async def shot(service: Shown, id: str) -> Shot:
+async def shot(service: ServiceDep, id: str) -> Shot:
     return await _find(service, id)
 
 
 @router.patch("/shots/{id}")
-async def annotate(service: Served, id: str, change: Annotation) -> Shot:
+async def annotate(service: LiveServiceDep, id: str, change: Annotation) -> Shot:
     """Set a shot's note, or the number of its whole beam."""
     await _find(service, id)
     return await service.running.shots.annotate(id, change.note, change.number)
@@ -144,7 +146,7 @@ async def annotate(service: Served, id: str, change: Annotation) -> Shot:
 
 @recorded.get("/shots/{id}/heat-flux", response_model=TileSeries)
 async def heat_flux(
-    service: Shown,
+    service: ServiceDep,
     id: str,
     method: Annotated[Method | None, Query(description="Work it out again from the raw readings.")] = None,
     max_points: MaxPoints = 10_000,
@@ -169,27 +171,27 @@ async def heat_flux(
 
 
 @recorded.get("/shots/{id}/map", response_model=PlateMap)
-async def shot_map(service: Shown, id: str, points: MapPoints = 61) -> Response:
+async def shot_map(service: ServiceDep, id: str, points: MapPoints = 61) -> Response:
     """For a shot on any of a plate's tiles: the flux on a grid, averaged over the plate's shot."""
     shot, now = await _find(service, id), service.clock.now()
     return as_json(await service.workers.queries.run(maps.shot_map, service.recording, shot, now, points))
 
 
 @recorded.get("/shots/{id}/reworked")
-async def reworked(service: Shown, id: str) -> Shot:
+async def reworked(service: ServiceDep, id: str) -> Shot:
     """The shot's figures by the bench file that is in force now, or by a viewer's corrected one. It is not stored."""
     return await service.reworked.of(await _find(service, id), service.corrected_bench())
 
 
 @recorded.get("/shots/{id}/export", response_class=StreamingResponse)
-async def download_shot(service: Shown, id: str, format: Format = "csv", raw: Raw = False) -> Response:
+async def download_shot(service: ServiceDep, id: str, format: Format = "csv", raw: Raw = False) -> Response:
     shot, recording = await _find(service, id), service.recording
     return await as_download(service.workers.exports, partial(export, recording, format, shot=shot, raw=raw))
 
 
 @recorded.get("/export", response_class=StreamingResponse)
 async def download_range(
-    service: Shown,
+    service: ServiceDep,
     span: Span,
     tile: Annotated[list[str] | None, Query()] = None,
     format: Format = "csv",
@@ -200,7 +202,7 @@ async def download_range(
     return await as_download(service.workers.exports, make)
 
 
-async def _find(service: Showing, id: str) -> Shot:
+async def _find(service: WebService, id: str) -> Shot:
     in_progress = (
         {shot.id: shot for shot in service.running.shots.running()}.get(id) if isinstance(service, Service) else None
     )

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from api.web.context import Served
+from api.web.parameters import LiveServiceDep
 from hardware_profiles.schema.simulation import MOST_DURATION, MOST_FLUX, LoadTable
 from processing.errors import InputError
 
@@ -37,7 +37,7 @@ class Fired(BaseModel):
 
 
 @router.post("/simulation/beams/{beam}")
-async def fire(service: Served, beam: str, request: BeamRequest | None = None) -> Fired:
+async def fire(service: LiveServiceDep, beam: str, request: BeamRequest | None = None) -> Fired:
     """Fire a beam at a simulated bench: `steady`, `modulated`, `slow-start` or `custom`."""
     if service.world is None:
         raise InputError("This bench is not simulated. Start it with --simulate.")

@@ -6,8 +6,8 @@ from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel
 
 from api.web.access import Right
-from api.web.context import Served, Shown
 from api.web.models import About, Health, Ready
+from api.web.parameters import LiveServiceDep, ServiceDep
 from daq.instruments.health import InstrumentState
 
 router = APIRouter(tags=["service"])
@@ -25,13 +25,13 @@ class Rights(BaseModel):
 
 
 @recorded.get("/health")
-async def health(service: Shown, request: Request) -> Health | Alive:
+async def health(service: ServiceDep, request: Request) -> Health | Alive:
     """Liveness: 200 once the service is up. Where tokens are on, only a holder sees the details."""
     return service.health() if request.state.right >= Right.READ else Alive()
 
 
 @router.get("/ready", responses={503: {"description": "Not ready, and why"}})
-async def ready(service: Served) -> Ready:
+async def ready(service: LiveServiceDep) -> Ready:
     """Readiness: 200 while every instrument gives readings and they are estimated and recorded."""
     running = service.running
     flowing = (InstrumentState.RUNNING, InstrumentState.DEGRADED)
@@ -46,14 +46,14 @@ async def ready(service: Served) -> Ready:
 
 
 @recorded.get("/access")
-async def access(service: Shown, request: Request) -> Rights:
+async def access(service: ServiceDep, request: Request) -> Rights:
     """What the token sent, if any, may do."""
     right = request.state.right
     return Rights(tokens=service.access.has_tokens, read=right >= Right.READ, operate=right >= Right.OPERATE)
 
 
 @router.get("/bench")
-async def bench(service: Served) -> About:
+async def bench(service: LiveServiceDep) -> About:
     return About(
         name=service.running.bench.name,
         version=service.version,

@@ -3,9 +3,10 @@
 from fastapi import APIRouter, Response
 
 from api.web import answers, limits
-from api.web.context import MaxPoints, OfRun, Served, Service, Shown, Span, Truth
-from api.web.descriptions import describe_tile
+from api.web.context import Service
 from api.web.models import ChannelStatus, MeanLoad, TileStatus
+from api.web.parameters import LiveServiceDep, MaxPoints, OfRun, ServiceDep, Span, Truth
+from api.web.queries.descriptions import describe_tile
 from api.web.responses import as_json, as_tile_series
 from api.web.series import ChannelSeries, TileSeries
 from processing.errors import InputError
@@ -15,19 +16,19 @@ recorded = APIRouter(tags=["tiles and channels"])
 
 
 @router.get("/tiles")
-async def tiles(service: Served) -> list[TileStatus]:
+async def tiles(service: LiveServiceDep) -> list[TileStatus]:
     return [_describe(service, name) for name in service.running.bench.tiles]
 
 
 @router.get("/tiles/{name}")
-async def tile(service: Served, name: str) -> TileStatus:
+async def tile(service: LiveServiceDep, name: str) -> TileStatus:
     service.check_tile(name)
     return _describe(service, name)
 
 
 @recorded.get("/tiles/{name}/heat-flux", response_model=TileSeries)
 async def heat_flux(
-    service: Shown, name: str, span: Span, max_points: MaxPoints = 10_000, truth: Truth = False, run: OfRun = None
+    service: ServiceDep, name: str, span: Span, max_points: MaxPoints = 10_000, truth: Truth = False, run: OfRun = None
 ) -> Response:
     """The recorded and the newest results. Without `start` or `end`, the range is open on that side."""
     recording, queries = service.recording.limited_to([name]), service.workers.queries
@@ -38,7 +39,7 @@ async def heat_flux(
 
 
 @recorded.get("/mean-heat-flux", response_model=list[MeanLoad])
-async def mean_heat_flux(service: Shown, span: Span, run: OfRun = None) -> Response:
+async def mean_heat_flux(service: ServiceDep, span: Span, run: OfRun = None) -> Response:
     """Every tile's mean load over one range. It is null for a tile that has no row, or a gap, in it."""
     if span.start is None or span.end is None or span.end - span.start > limits.SECONDS_PER_MEAN:
         raise InputError(f"Give both start and end, at most {limits.SECONDS_PER_MEAN} s apart.")
@@ -46,7 +47,7 @@ async def mean_heat_flux(service: Shown, span: Span, run: OfRun = None) -> Respo
 
 
 @router.get("/channels")
-async def channels(service: Served) -> list[ChannelStatus]:
+async def channels(service: LiveServiceDep) -> list[ChannelStatus]:
     running, now = service.running, service.running.clock.now()
     described = []
     for source in running.sources:
@@ -69,7 +70,7 @@ async def channels(service: Served) -> list[ChannelStatus]:
 
 @recorded.get("/channels/{name:path}/readings", response_model=ChannelSeries)
 async def readings(
-    service: Shown, name: str, span: Span, max_points: MaxPoints = 10_000, run: OfRun = None
+    service: ServiceDep, name: str, span: Span, max_points: MaxPoints = 10_000, run: OfRun = None
 ) -> Response:
     """A channel's readings after thermometry, in the unit that `/channels` gives."""
     recording, queries = service.recording.limited_to([name]), service.workers.queries

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends
 
-from api.web import descriptions
-from api.web.context import showing
 from api.web.models import About, ChannelStatus, Ready, TileStatus
+from api.web.parameters import app_service
+from api.web.queries import descriptions
 from api.web.viewer import Viewer
 from daq.alarms.alarm import Alarm
 from daq.measurements.status import MeasurementStatus
@@ -14,7 +14,7 @@ from processing.errors import NotFoundError
 
 router = APIRouter(tags=["the last run"])
 
-Viewed = Annotated[Viewer, Depends(showing)]
+ViewerDep = Annotated[Viewer, Depends(app_service)]
 
 
 @router.get("/ready")
@@ -23,7 +23,7 @@ async def ready() -> Ready:
 
 
 @router.get("/bench")
-async def bench(viewer: Viewed) -> About:
+async def bench(viewer: ViewerDep) -> About:
     runs = await viewer.workers.queries.run(descriptions.run_list, viewer.recording)
     return About(
         name=viewer.name,
@@ -38,24 +38,24 @@ async def bench(viewer: Viewed) -> About:
 
 
 @router.get("/tiles")
-async def tiles(viewer: Viewed) -> list[TileStatus]:
+async def tiles(viewer: ViewerDep) -> list[TileStatus]:
     return viewer.newest.tiles if viewer.newest else []
 
 
 @router.get("/tiles/{name}")
-async def tile(viewer: Viewed, name: str) -> TileStatus:
+async def tile(viewer: ViewerDep, name: str) -> TileStatus:
     known = {each.name: each for each in await tiles(viewer)}
     NotFoundError.check("tile", name, known)
     return known[name]
 
 
 @router.get("/channels")
-async def channels(viewer: Viewed) -> list[ChannelStatus]:
+async def channels(viewer: ViewerDep) -> list[ChannelStatus]:
     return viewer.newest.channels if viewer.newest else []
 
 
 @router.get("/alarms")
-async def alarms(viewer: Viewed) -> list[Alarm]:
+async def alarms(viewer: ViewerDep) -> list[Alarm]:
     """The last recorded state of each."""
     return await viewer.workers.queries.run(viewer.recording.alarms)
 

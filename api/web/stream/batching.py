@@ -1,52 +1,60 @@
-"""Sends many frames in one write. Through ASGI each would cost more than its JSON, and a system call besides."""
+"""Sends many frames in one write. No other file uses uvicorn's inner classes.
 
-import struct
+Through ASGI each frame is a system call, and costs 18 µs against 4 µs here (`benchmarks.encoders`). At 10,000 frames
+a second, the difference is a seventh of a core for each client.
+With a uvicorn whose class has changed, they go one by one.
+"""
+
+import asyncio
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
-from uvicorn.protocols.utils import ClientDisconnected
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame, Opcode
 
-_TEXTS = "heatload.texts"
+_EXTENSION = "heatload.texts"  # of ASGI: a key of the scope's extensions where it is on offer, and of the message
+_NEEDED = ("scope", "writable", "close_sent", "transport")
 _MOST_HELD = 2**17  # bytes; beyond them the transport must hear of it, so that it can push back
-_WHOLE_TEXT = 0x81
 
 
 async def send_texts(socket: WebSocket, texts: Iterable[bytes]) -> None:
     """A text frame for each. They are drawn only as fast as the client takes them."""
     try:
-        await socket.send({"type": "websocket.send", _TEXTS: texts})
+        if _EXTENSION in socket.scope.get("extensions", {}):
+            await socket.send({"type": "websocket.send", _EXTENSION: texts})
+        else:
+            for text in texts:
+                await socket.send_text(text.decode())
+                await asyncio.sleep(0)  # Only then does the server learn that the client has gone.
     except RuntimeError:  # Starlette's answer to sending on a socket that has just closed
         raise WebSocketDisconnect from None
 
 
-class BatchingProtocol(WebSocketsSansIOProtocol):
-    async def send(self, message: Any) -> None:
-        if _TEXTS not in message:
-            return await super().send(message)
-        held = bytearray()
-        for text in message[_TEXTS]:
-            held += _header(len(text))
-            held += text
-            if len(held) > _MOST_HELD:
-                await self._write(held)
-                held = bytearray()
-        await self._write(held)
+def websocket_protocol() -> type[asyncio.Protocol] | Literal["auto"]:
+    """For uvicorn's `ws`."""
+    try:
+        from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+    except ImportError:
+        return "auto"
 
-    async def _write(self, frames: bytearray) -> None:
-        await self.writable.wait()
-        if self.close_sent or self.transport.is_closing():
-            raise ClientDisconnected
-        self.transport.write(frames)
+    class BatchingProtocol(WebSocketsSansIOProtocol):
+        async def send(self, message: Any) -> None:
+            if message["type"] == "websocket.accept" and all(hasattr(self, name) for name in _NEEDED):
+                self.scope["extensions"][_EXTENSION] = {}
+            if _EXTENSION not in message:
+                return await super().send(message)
+            held = bytearray()
+            for text in message[_EXTENSION]:
+                held += Frame(Opcode.TEXT, text).serialize(mask=False)
+                if len(held) > _MOST_HELD:
+                    await self._write(held)
+                    held = bytearray()
+            await self._write(held)
 
+        async def _write(self, frames: bytearray) -> None:
+            await self.writable.wait()
+            if self.close_sent or self.transport.is_closing():
+                raise ConnectionError  # ASGI asks for an OSError.
+            self.transport.write(frames)
 
-def _header(length: int) -> bytes:
-    """As in RFC 6455, section 5.2. A server's frames have no mask."""
-    if length < 126:
-        return struct.pack("!BB", _WHOLE_TEXT, length)
-    return (
-        struct.pack("!BBH", _WHOLE_TEXT, 126, length)
-        if length < 2**16
-        else struct.pack("!BBQ", _WHOLE_TEXT, 127, length)
-    )
+    return BatchingProtocol

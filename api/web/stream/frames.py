@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import orjson
 from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
 
 from api.web.series import add_truth, columns, encode
-from api.web.stream.options import StreamOptions
 from daq.events import Event
 from daq.live.feed import Item
 from processing.arrays import Floats
@@ -27,7 +27,23 @@ _POINTS_WHEN_BEHIND = 200
 _VALUES_AT_ONCE = 5000  # of each field, so that little text waits for a client that has stalled
 
 
-class Framer:
+class StreamOptions(BaseModel):
+    """What a client of the stream may ask for, in its URL."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    tile: list[str] = []  # none named means all
+    series: bool = True
+    channel: list[str] = []
+    interval: float = Field(0, ge=0, le=1)  # s between batches of frames
+    max_rate: float | None = Field(None, ge=1, le=1e6)  # points a second in each series
+    truth: bool = False
+    events: bool = False
+    overview: float | None = Field(None, ge=0.05, le=10)  # s between frames
+    health: float | None = Field(None, ge=0.1, le=60)
+
+
+class StreamEncoder:
     def __init__(self, options: StreamOptions, world: "GrowingWorld | None") -> None:
         self._options, self._world = options, world if options.truth else None
         self._tiles, self._channels = set(options.tile), set(options.channel)
@@ -108,7 +124,10 @@ def _joined(parts: list[Rows]) -> Iterator[Rows]:
 
 
 def _whole_frames(tiles: list[str], time: Floats, fields: dict[str, NDArray[Any]]) -> Iterator[bytes]:
-    """The full-rate path. The times are encoded once, and each (tiles, rows) field at once and then cut up."""
+    """The full-rate path. The times are encoded once, and each (tiles, rows) field at once and then cut up.
+
+    That takes 3.4 µs a frame, against 5.6 µs for a call of orjson each (`benchmarks.encoders`).
+    """
     slots = b"".join(b',"%b":[%%b]' % name.encode() for name in fields)
     template = b'{"type":"tile","tile":%%b,"time":%b%b}' % (encode(time), slots)
     step = max(_VALUES_AT_ONCE // len(time), 1)

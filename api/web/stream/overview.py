@@ -12,7 +12,7 @@ from processing.quality import STALE
 _KEYS = Keys(HEAT_FLUX, "mean_W_m2", "minimum_W_m2", "peak_W_m2", (SURFACE_TEMPERATURE,))
 
 
-class Overview:
+class OverviewEncoder:
     def __init__(self, stale_after: Mapping[str, float], now: float, *, names_tiles: bool = False) -> None:
         """With `names_tiles`, the first frame says which tiles its columns stand for."""
         self._once = {"tiles": list(stale_after)} if names_tiles else {}

@@ -7,12 +7,12 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from pydantic import ValidationError
 
 from api.web import limits
-from api.web.context import Service, Showing, Shown
+from api.web.context import Service, WebService
+from api.web.parameters import ServiceDep
 from api.web.series import encode
 from api.web.stream.batching import send_texts
-from api.web.stream.frames import Framer
-from api.web.stream.options import StreamOptions
-from api.web.stream.overview import Overview
+from api.web.stream.frames import StreamEncoder, StreamOptions
+from api.web.stream.overview import OverviewEncoder
 from daq.live.feed import Item, Subscription, is_new_bench
 from processing.errors import InputError
 
@@ -24,7 +24,7 @@ _QUEUED_VALUES = 2_000_000  # about 70 MB, for when a busy service makes long bl
 
 
 @router.websocket("/stream")
-async def stream(socket: WebSocket, service: Shown) -> None:
+async def stream(socket: WebSocket, service: ServiceDep) -> None:
     await socket.accept(_SUBPROTOCOL if _SUBPROTOCOL in socket.scope["subprotocols"] else None)
     # Refusals come after accepting, because a browser can read the reason for a close but not for a denial.
     if service.streams.clients >= limits.STREAM_CLIENTS:
@@ -52,7 +52,7 @@ async def stream(socket: WebSocket, service: Shown) -> None:
         service.streams.clients -= 1
 
 
-def _read_options(socket: WebSocket, service: Showing) -> StreamOptions:
+def _read_options(socket: WebSocket, service: WebService) -> StreamOptions:
     query = socket.query_params
     try:
         options = StreamOptions.model_validate(
@@ -68,33 +68,33 @@ def _read_options(socket: WebSocket, service: Showing) -> StreamOptions:
     return options
 
 
-async def _send_feed(socket: WebSocket, service: Showing, options: StreamOptions) -> None:
-    framer, series = Framer(options, service.world), 1
+async def _send_feed(socket: WebSocket, service: WebService, options: StreamOptions) -> None:
+    encoder, series = StreamEncoder(options, service.world), 1
     if isinstance(service, Service):
         series = max(service.running.pipeline.groups + bool(options.channel) * len(service.running.sources), 1)
     queue = Subscription(_QUEUED_PER_SERIES * series, _QUEUED_VALUES)
     waited = 0.0
-    with service.feed.listen(lambda item: queue.put(item) if framer.wants(item) or is_new_bench(item) else None):
+    with service.feed.listen(lambda item: queue.put(item) if encoder.wants(item) or is_new_bench(item) else None):
         while True:
             items = [item for item in await queue.take() if options.events or not is_new_bench(item)]
             dropped, queue.dropped = queue.dropped, 0
             service.streams.dropped += dropped
             began = service.clock.steady.now()
-            await send_texts(socket, framer.frames(items, waited, dropped=dropped > 0))
+            await send_texts(socket, encoder.frames(items, waited, dropped=dropped > 0))
             del items
             waited = service.clock.steady.now() - began
             if options.interval:
                 await asyncio.sleep(options.interval - waited)
 
 
-async def _send_overview(socket: WebSocket, service: Showing, interval: float) -> None:
+async def _send_overview(socket: WebSocket, service: WebService, interval: float) -> None:
     clock = service.clock
-    overview = Overview(service.tiles_stale_after, clock.now())
+    overview = OverviewEncoder(service.tiles_stale_after, clock.now())
 
     def observe(item: Item) -> None:
         nonlocal overview
         if is_new_bench(item):
-            overview = Overview(service.tiles_stale_after, clock.now(), names_tiles=True)
+            overview = OverviewEncoder(service.tiles_stale_after, clock.now(), names_tiles=True)
         overview.observe(item, clock.now())
 
     with service.feed.listen(observe):
@@ -108,5 +108,5 @@ async def _repeat(socket: WebSocket, interval: float, frame: Callable[[], bytes]
         await asyncio.sleep(interval)
 
 
-def _health_frame(service: Showing) -> bytes:
+def _health_frame(service: WebService) -> bytes:
     return encode({"type": "health", **service.health().model_dump()})

@@ -1,13 +1,17 @@
+import os
 import socket
 import subprocess
 import sys
 
 import psutil
+import pytest
 
-from api.mqtt.broker import embedded_broker
+from api.mqtt.broker import NoBrokerError, embedded_broker
+from hardware_profiles.examples import example_bench
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, estimate, running, shot
 from tests.servers import Subscriber
-from tests.support import eventually, free_port, wait_for
+from tests.service import Service
+from tests.support import ROOT, eventually, free_port, wait_for
 
 
 def listens(port):
@@ -43,3 +47,21 @@ def test_it_ends_with_an_owner_that_is_killed():
         assert listens(port)
         process.kill()
     wait_for(lambda: not listens(port))
+
+
+@pytest.fixture
+def without_iotcore(tmp_path, monkeypatch):
+    """In every process that the test starts."""
+    (tmp_path / "iotcore.py").write_text("raise ImportError('built for another machine')")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(ROOT)]))
+
+
+def test_where_iotcore_cannot_be_imported_that_is_said(without_iotcore):
+    with pytest.raises(NoBrokerError, match="pip install iotcore"), embedded_broker(0):
+        pass
+
+
+def test_a_simulated_mqtt_instrument_and_a_plants_broker_need_no_iotcore(without_iotcore, broker, seen, tmp_path):
+    bench = example_bench("mqtt").decode() + f'\n[mqtt]\nurl = "{broker.url}"\n'
+    with Service(tmp_path, bench, "--simulate"):
+        wait_for(lambda: any(row["value"] is not None for row in seen.json("heatload/+/channels/+")))

@@ -6,12 +6,18 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 
+import aiomqtt
 import psutil
 import pytest
 
-from api.mqtt.delivery.connection import retry_delays
-from api.publishing.spool import Spool
+from api.mqtt.delivery.connection import BrokerConnection, BrokerError, retry_delays
+from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.paho_client import PahoClient
+from api.mqtt.messages import Message
+from api.publishing.spool import OutputSpool
+from hardware_profiles.schema.outputs.mqtt import parse_url
 from tests.api.mqtt.proxy import cable_to
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, alarm, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import Host
@@ -109,6 +115,49 @@ async def test_a_kill_brings_both_wills_and_a_shot_that_was_not_yet_sent_survive
     assert Host(seen.on("spBv1.0/#")).bd_seqs == [0, 1]
 
 
+@pytest.mark.parametrize("has_paho", [True, False], ids=["as installed", "with aiomqtt's public interface alone"])
+async def test_a_burst_keeps_its_order_and_has_a_receipt_only_once_the_broker_has_it(
+    broker, seen, monkeypatch, has_paho
+):
+    if not has_paho:
+        monkeypatch.setattr("api.mqtt.delivery.connection.PahoClient", lambda client: PahoClient(object()))
+    burst = [Message("heatload/burst", b"%d" % number, qos=int(number % 40 in (20, 21))) for number in range(300)]
+    async with cable_to(broker) as cable:
+        connection = BrokerConnection(parse_url(cable.url), Login(), "burst", 2, print)
+        try:
+            await connection.open([])
+            await connection.until(connection.send(burst))
+            await eventually(lambda: len(seen.on("heatload/burst")) == 300)
+            cable.is_silent = True
+            with pytest.raises(BrokerError, match="not answered"):
+                await connection.until(connection.send(burst[:3]))
+        finally:
+            await connection.close()
+    assert [one.payload for one in seen.on("heatload/burst")] == [one.payload for one in burst]
+
+
+async def test_the_installed_libraries_have_all_that_the_quick_way_needs():
+    paho = PahoClient(aiomqtt.Client("127.0.0.1"))
+    with socket.socket() as stream:
+        assert paho.use_socket(stream) and paho.write_together([]) and paho.ping(print) and paho.hold_acknowledgements()
+
+
+async def test_a_server_that_speaks_no_mqtt_is_named_and_let_go(tmp_path):
+    async def answer(reader, writer):
+        writer.write(b"\x30\x01\xff")  # a PUBLISH too short for its topic's length
+        with suppress(ConnectionError):
+            await reader.read()
+        writer.close()
+        ended.append(True)
+
+    ended = []
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        url = f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with running(url, tmp_path, state="disconnected") as rig:
+            assert "mqtt" in rig.status().last_error.lower()
+            await eventually(lambda: ended)
+
+
 async def test_a_broker_that_sends_no_connack_is_tried_again(broker, seen, tmp_path):
     async with cable_to(broker) as cable:
         cable.is_silent = True
@@ -189,7 +238,7 @@ async def test_a_disk_that_hangs_holds_up_neither_the_loop_nor_live_values(broke
         return call
 
     for name in ("open", "put", "oldest", "remove", "close"):
-        monkeypatch.setattr(Spool, name, held_up(getattr(Spool, name)))
+        monkeypatch.setattr(OutputSpool, name, held_up(getattr(OutputSpool, name)))
     async with running(broker.url, tmp_path, QUICK + 'timeout = "1 s"') as rig:
         rig.feed.publish(shot(rig.now()))
         rig.feed.publish(estimate(rig.now(), [5]))

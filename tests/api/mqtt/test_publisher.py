@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from api.mqtt.plain import Plain
+from api.mqtt.plain import PlainDialect
 from daq.events import Event, EventKind
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, alarm, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import command
@@ -168,7 +168,7 @@ async def test_the_retained_states_of_what_the_bench_no_longer_has_are_ended_and
 async def test_a_fault_of_ours_is_not_blamed_on_the_broker(broker, seen, tmp_path, monkeypatch, caplog):
     async with running(broker.url, tmp_path, QUICK + "commands = true") as rig:
         with monkeypatch.context() as patch:
-            patch.setattr(Plain, "receive", lambda *_: {}["key"])
+            patch.setattr(PlainDialect, "receive", lambda *_: {}["key"])
             seen.publish("heatload/dump/commands/stop-shot", {})
             await eventually(lambda: "KeyError" in caplog.text)
         seen.publish("heatload/dump/commands/start-shot", {})

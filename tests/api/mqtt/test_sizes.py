@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from api.mqtt.sparkplug.node import Node
+from api.mqtt.sparkplug.node import EdgeNode
 from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, bench_of_tiles, bench_with, estimate, instrument, running, shot
@@ -89,7 +89,7 @@ async def test_a_message_that_cannot_be_divided_is_counted_and_holds_up_nothing(
 
 def test_divided_tags_stay_in_their_devices_from_one_connection_to_the_next():
     bench = bench_with(SPARKPLUG, text=bench_of_tiles(500))
-    node, layouts = Node(bench, bench.mqtt, Origin.LIVE, 1000, 0, lambda number: None), []
+    node, layouts = EdgeNode(bench, bench.mqtt, Origin.LIVE, 1000, 0, lambda number: None), []
     for _ in range(2):
         node.limit_size(128_000)
         births = node.connected([], 1000)

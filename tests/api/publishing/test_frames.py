@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from api.publishing.frames import Framer
+from api.publishing.frames import ValueFramer
 from tests.api.mqtt.rig import bench_with, estimate, readings
 
 ON_CHANGE = 'on_change = { heat_flux = "10 W/m^2", temperature = "0.5 K", other = "1 %", heartbeat = "3 s" }'
@@ -10,7 +10,9 @@ ON_CHANGE = 'on_change = { heat_flux = "10 W/m^2", temperature = "0.5 K", other 
 
 def framer_with(settings=""):
     bench = bench_with(settings)
-    framer = Framer(bench, {"chip": 2}, dict.fromkeys(bench.channels, 2), bench.mqtt.on_change, bench.mqtt.full_rate)
+    framer = ValueFramer(
+        bench, {"chip": 2}, dict.fromkeys(bench.channels, 2), bench.mqtt.on_change, bench.mqtt.full_rate
+    )
     framer.start(100)
     return framer
 

@@ -5,23 +5,23 @@ import sqlite3
 
 import pytest
 
-from api.publishing.spool import Spool
+from api.publishing.spool import OutputSpool
 
 
 def test_items_outlive_the_spool_and_leave_in_order_of_number(tmp_path):
-    spool = Spool(tmp_path / "spool", 1e6)
+    spool = OutputSpool(tmp_path / "spool", 1e6)
     for number in (3, 1, 2):
         spool.put(number, b"%d" % number)
     spool.remove([1, 99])
     spool.close()
-    spool = Spool(tmp_path / "spool", 1e6)
+    spool = OutputSpool(tmp_path / "spool", 1e6)
     spool.put(1, b"new")
     assert (len(spool), spool.dropped, spool.oldest(5)) == (3, 0, [(-1, b"2"), (0, b"3"), (1, b"new")])
     spool.close()
 
 
 def test_a_full_spool_drops_the_oldest_but_not_the_precious_and_counts_them(tmp_path):
-    spool = Spool(tmp_path / "spool", 400_000)
+    spool = OutputSpool(tmp_path / "spool", 400_000)
     for number in range(1, 501):
         spool.put(number, os.urandom(2100), precious=number == 1)  # the size that wastes the most of a page
         assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 440_000
@@ -34,7 +34,7 @@ def test_a_full_spool_drops_the_oldest_but_not_the_precious_and_counts_them(tmp_
 
 def test_a_damaged_file_is_set_aside(tmp_path, caplog):
     (tmp_path / "spool").write_bytes(b"not a database" * 1000)
-    spool = Spool(tmp_path / "spool", 1e6)
+    spool = OutputSpool(tmp_path / "spool", 1e6)
     spool.put(1, b"new")
     assert spool.oldest(1) == [(1, b"new")]
     assert (tmp_path / "spool.damaged").read_bytes().startswith(b"not a database")
@@ -44,7 +44,7 @@ def test_a_damaged_file_is_set_aside(tmp_path, caplog):
 
 
 def test_a_full_disk_is_reported_and_items_wait_in_memory(tmp_path):
-    spool = Spool(tmp_path / "spool", 1e6)
+    spool = OutputSpool(tmp_path / "spool", 1e6)
     spool.open()
     database: sqlite3.Connection = spool._database
     database.execute("PRAGMA max_page_count = 1")
@@ -64,7 +64,7 @@ def filled(tmp_path_factory):
     """A spool's folder and its items: small ones, some of several pages, and numbers with gaps."""
     folder, chance = tmp_path_factory.mktemp("filled"), random.Random(1)
     items = [chance.randbytes(9000 if number % 20 == 0 else 400) for number in range(120)]
-    spool = Spool(folder / "spool", 1e7)
+    spool = OutputSpool(folder / "spool", 1e7)
     for number, item in enumerate(items, 1):
         spool.put(number**2, item)
     spool.close()
@@ -72,7 +72,7 @@ def filled(tmp_path_factory):
 
 
 def drained(folder):
-    spool, found = Spool(folder / "spool", 1e7), []
+    spool, found = OutputSpool(folder / "spool", 1e7), []
     while some := spool.oldest(50):
         found += [data for _, data in some]
         spool.remove([number for number, _ in some])

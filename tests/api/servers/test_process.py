@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from api.publishing.frames import Frame
+from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.servers.messages import ServerSetup, ServerUpdate
 from api.servers.process import ServedTags
@@ -40,7 +40,7 @@ async def shown(tmp_path):
 
 def tile(flux, quality="good", flags=0):
     row = {"name": "chip", "time": 1.0, "heat_flux_W_m2": flux, "peak_W_m2": 9.0, "quality": quality, "flags": flags}
-    return Frame({key: [value] for key, value in row.items()})
+    return ValueFrame({key: [value] for key, value in row.items()})
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from api.web.stream.frames import Framer
-from api.web.stream.options import StreamOptions
+from api.web.stream.frames import StreamEncoder, StreamOptions
 from daq.events import Event, EventKind
 from daq.live.feed import Feed, Subscription
 from processing.blocks import HEAT_FLUX, Estimate
@@ -18,7 +17,7 @@ def estimate(second, peak=0.0):
 
 
 def frames(options, items, waited=0.0, dropped=False):
-    framer = Framer(options, None)
+    framer = StreamEncoder(options, None)
     return [json.loads(frame) for frame in framer.frames(list(filter(framer.wants, items)), waited, dropped=dropped)]
 
 

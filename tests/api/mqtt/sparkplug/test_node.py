@@ -6,9 +6,9 @@ import pytest
 from pysparkplug._protobuf import Payload
 
 from api.mqtt.messages import Message
-from api.mqtt.sparkplug.node import Node
+from api.mqtt.sparkplug.node import EdgeNode
 from api.publishing.commands import Command
-from api.publishing.frames import Framer
+from api.publishing.frames import ValueFramer
 from api.publishing.origin import Origin
 from daq.events import Event, EventKind
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
@@ -23,8 +23,8 @@ class Edge:
     def __init__(self, settings=SPARKPLUG, bd_seq=0):
         bench = bench_with(settings)
         self.now, self.host, self.kept = 1000.0, Host(), []
-        self.node = Node(bench, bench.mqtt, Origin.LIVE, self.now, bd_seq, self.kept.append)
-        self._framer = Framer(bench, {"chip": 5}, dict.fromkeys(bench.channels, 5), bench.mqtt.on_change)
+        self.node = EdgeNode(bench, bench.mqtt, Origin.LIVE, self.now, bd_seq, self.kept.append)
+        self._framer = ValueFramer(bench, {"chip": 5}, dict.fromkeys(bench.channels, 5), bench.mqtt.on_change)
         self._framer.start(self.now)
 
     def connect(self):

@@ -7,7 +7,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from api.web.context import Served, Service
+from api.web.context import Service
+from api.web.parameters import LiveServiceDep
 from daq.instruments.health import InstrumentState
 from processing.blocks import HEAT_FLUX, HEAT_TRANSFER, SURFACE_TEMPERATURE
 
@@ -15,7 +16,7 @@ router = APIRouter(tags=["service"])
 
 
 @router.get("/metrics", response_class=Response)
-async def metrics(service: Served) -> Response:
+async def metrics(service: LiveServiceDep) -> Response:
     """In Prometheus's text format. A value that is unknown or stale is left out."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)

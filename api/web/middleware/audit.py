@@ -8,7 +8,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.web.access import Right
-from api.web.guard import needed_right
+from api.web.middleware.guard import needed_right
 from daq.clock import Clock
 from daq.events import Event, audit_event
 
@@ -25,7 +25,7 @@ _ACTIONS = {
 _LONGEST_FORWARDED_FOR = 200  # characters, enough for four IPv6 addresses
 
 
-class Audit:
+class AuditMiddleware:
     """It stands behind the guard, which has named the caller and hands the body on in one piece."""
 
     def __init__(self, app: ASGIApp, clock: Clock, publish: Callable[[Event], None]) -> None:

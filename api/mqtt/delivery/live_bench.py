@@ -1,6 +1,6 @@
 """How a simulated or replayed bench learns that a live one has its name.
 
-The two have the same client id, so the broker throws off whichever came first. The lookout has an id of its own and
+The two have the same client id, so the broker throws off whichever came first. The detector has an id of its own and
 no will, and only listens, so it disturbs nobody and is still there when the bench's own connection is taken over.
 """
 
@@ -9,11 +9,11 @@ import logging
 import secrets
 from collections.abc import Callable, Sequence
 
-import paho.mqtt.client as paho
+import aiomqtt
 
-from api.mqtt.delivery.connection import BrokerError, Connection, as_message
+from api.mqtt.delivery.connection import BrokerConnection, BrokerError, as_message
 from api.mqtt.delivery.login import Login
-from api.mqtt.messages import Dialect, Message
+from api.mqtt.messages import Message, MqttDialect
 from hardware_profiles.schema.outputs.mqtt import Address, MqttSpec
 
 log = logging.getLogger(__name__)
@@ -22,11 +22,12 @@ log = logging.getLogger(__name__)
 _SHORTEST_LISTENING_S, _LONGEST_LISTENING_S = 0.5, 3.0
 
 
-class Lookout:
-    def __init__(self, dialect: Dialect, spec: MqttSpec, login: Login, found: Callable[[], None]) -> None:
+class LiveBenchDetector:
+    def __init__(self, dialect: MqttDialect, spec: MqttSpec, login: Login, found: Callable[[], None]) -> None:
         self._dialect, self._spec, self._login, self._found = dialect, spec, login, found
+        # Access lists may name this id.
         self._client_id = f"{dialect.client_id}-lookout-{secrets.token_hex(2)}"
-        self._connection: Connection | None = None
+        self._connection: BrokerConnection | None = None
         self._address: Address | None = None
         self._joined: set[Address] = set()
         self._heard: dict[str, Message] = {}
@@ -48,7 +49,7 @@ class Lookout:
                 await self._wait(_SHORTEST_LISTENING_S)
         except BrokerError as error:
             was_reached = self._connection is not None and self._connection.has_sent_connect
-            self.close()
+            await self.close()
             if not was_reached:
                 raise
             if not self._has_warned:
@@ -56,15 +57,15 @@ class Lookout:
             self._has_warned = True
         self._joined.add(address)
 
-    def close(self) -> None:
-        if self._connection:
-            self._connection.abort()
-        self._connection, self._heard = None, {}
+    async def close(self) -> None:
+        connection, self._connection, self._heard = self._connection, None, {}
+        if connection:
+            await connection.close()
 
     async def _open(self, address: Address, topics: Sequence[str]) -> None:
-        self.close()
+        await self.close()
         self._address = address
-        self._connection = Connection(address, self._login, self._client_id, self._spec.timeout, self._receive)
+        self._connection = BrokerConnection(address, self._login, self._client_id, self._spec.timeout, self._receive)
         await self._connection.open(topics)
 
     async def _wait(self, seconds: float) -> None:
@@ -73,7 +74,7 @@ class Lookout:
         await asyncio.sleep(seconds)
         await self._connection.until(self._connection.send([]))
 
-    def _receive(self, received: paho.MQTTMessage) -> None:
-        self._heard[received.topic] = as_message(received)
+    def _receive(self, received: aiomqtt.Message) -> None:
+        self._heard[received.topic.value] = as_message(received)
         if self._dialect.shows_live_bench(self._heard):
             self._found()

@@ -20,7 +20,7 @@ def needed_right(method: str, path: str) -> Right:
     return Right.NONE if path in _OPEN or path.startswith(_OPEN_FOLDER) else Right.READ
 
 
-class Guard:
+class AccessGuard:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
 

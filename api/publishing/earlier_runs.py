@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Past:
+class EarlierRuns:
     runs: list[tuple[float, Origin]] = field(default_factory=list)  # when each earlier one started, in their order
     last_shots: list[Event] = field(default_factory=list)
 

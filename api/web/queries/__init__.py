@@ -1,0 +1,1 @@
+"""Answers that take reading the recording, which a worker process makes."""
