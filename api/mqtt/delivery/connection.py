@@ -31,6 +31,7 @@ _MOST_FILTERS = 8  # in one SUBSCRIBE, which is all that AWS IoT Core takes
 _MOST_IN_FLIGHT = 20  # messages that await their acknowledgement; paho's own limit
 _PUBLISHED_PER_TURN = 8  # of the event loop, which is about a millisecond's work
 _POLL_S, _CLOSING_POLLS = 0.01, 20  # aiomqtt does not tell of a socket that closes before the broker has answered
+_POLLS_FOR_A_REFUSAL = 4  # which closes the socket too, and takes aiomqtt as many turns of the loop to report
 _UNUSED_TOPIC = "heatload/are-you-there"
 _HUNG_UP_AT_ONCE = "The broker hung up at once. Check whether this port needs mqtts:// or a client certificate."
 _QUIET = logging.getLogger(f"{__name__}.library")
@@ -113,8 +114,10 @@ class BrokerConnection:
         self._start(self._await_disconnection())
         self._start(self._watch())
         connected = self._request(self._session.enter_async_context(self._client))
-        while not (await _first_of(connected, self._lost, timeout=_POLL_S)):
-            if self._socket and not self._is_socket_open:
+        polls_since_closed = 0
+        while not await _first_of(connected, self._lost, timeout=_POLL_S):
+            polls_since_closed += self._socket is not None and not self._is_socket_open
+            if polls_since_closed > _POLLS_FOR_A_REFUSAL:
                 self._lose(_HUNG_UP_AT_ONCE)
         await self.until(connected)
         self._paho.watch_socket_at_once()
@@ -161,7 +164,7 @@ class BrokerConnection:
             if self._socket:
                 with suppress(OSError):  # Beneath any TLS, so that aiomqtt meets a plain end of the stream.
                     socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
-            else:
+            else:  # aiomqtt made the socket, and has no other way to close it.
                 self._request(self._session.aclose())
             for _ in range(_CLOSING_POLLS):
                 await asyncio.sleep(_POLL_S)

@@ -5,8 +5,18 @@ import re
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+_FEATURES_OFF = [
+    # For each window Chromium would start two more renderers, which take over a second of CPU time.
+    "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess",
+    "WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,WebUIOmniboxPopup",
+    # Playwright turns these off, by a flag that ours replaces.
+    "AimEnabled,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch",
+    "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,PaintHolding,ThirdPartyStoragePartitioning",
+    "HttpsFirstBalancedModeAutoEnable,HttpsUpgrades",
+]
 # Without these Chromium calls home at each start.
 _FLAGS = [
+    f"--disable-features={','.join(_FEATURES_OFF)}",
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
