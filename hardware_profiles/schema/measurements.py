@@ -1,7 +1,7 @@
 """`[measurements.NAME]`: a flash or hot-wire measurement that runs on the bench."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
@@ -11,9 +11,6 @@ from hardware_profiles.schema.section import Buildable, Section
 from processing.errors import InputError
 from processing.properties.flash.shot import Pulse, Sample
 from processing.properties.hotwire.rig import Rig
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 _Kelvins = Annotated[float, ABOVE_ZERO, written_in("delta_degC", "0.002 K")]
 _Noise = Annotated[float, NOT_NEGATIVE, written_in("delta_degC", "0.02 K")]
@@ -130,10 +127,6 @@ class HotWireSpec(RigSpec):
         """The rig as each of its two wires sees it."""
         rig = self.build()
         return rig, replace(rig, wire=(self.second_wire or self.wire).build())
-
-    def channels(self, bench: "Bench", input: str) -> list[str]:
-        """The channel on this input of each source meter that has one."""
-        return bench.channels_on(self.sources, input)
 
 
 def _read_measurement(table: Any) -> FlashSpec | HotWireSpec:

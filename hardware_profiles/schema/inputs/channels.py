@@ -1,9 +1,8 @@
 """`[channels]`: what is wired to each input."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
@@ -11,13 +10,10 @@ from hardware_profiles import quantities
 from hardware_profiles.quantities import Unit
 from hardware_profiles.quantities import held_unit as held_unit
 from hardware_profiles.schema.inputs.thermometers import ThermometerSpec
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.schema.section import Section
 from processing.arithmetic import parse_expression
 from processing.errors import InputError
 from processing.thermometry.wheatstone import Wheatstone
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 LEAST_EXCITATION = 0.005  # V. Below it a bridge's supply is off, and its output over its excitation is only noise.
 _MOST_SENSOR_POWER = 1e-3  # W, which warms a small platinum element by 0.05 to 0.5 K, by how it is mounted
@@ -149,8 +145,3 @@ class ChannelSpec(Section):
             f"{abs(excitation):.3g} V puts up to {watts * 1e3:.3g} mW into the sensor. Self-heating makes it read "
             f"high by 0.05 to 0.5 K for each mW. Lower the excitation to {enough:.3g} V, or use a larger resistor."
         )
-
-    def warnings(self, bench: "Bench") -> Iterator[Problem]:
-        from hardware_profiles.checks.channels import channel_warnings
-
-        return channel_warnings(self, bench)

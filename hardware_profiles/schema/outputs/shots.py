@@ -1,6 +1,6 @@
 """`[shots]`: how shots are found, and what their energy is checked against."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,9 +8,6 @@ from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval
 from hardware_profiles.schema.outputs.levels import WrittenLevel
 from hardware_profiles.schema.section import Name, Section
 from processing.errors import InputError
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
 
 
 class TriggerSpec(Section):
@@ -36,10 +33,6 @@ class TriggerSpec(Section):
     @property
     def level(self) -> float:
         return next(level.value for level in (self.above, self.below) if level)
-
-    def needs_edge(self, bench: "Bench") -> bool:
-        """Whether it must be seen to go on. What a control system first says of it may have been so for hours."""
-        return bench.is_from_control_system(self.channel)
 
 
 class CoolantSpec(Section):
