@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from hardware_profiles.resources import Resource, parse_resource
@@ -52,7 +52,7 @@ class Wiring:
     inputs: tuple[Input, ...]  # in the bench's order
     interval: float
     settings: dict[str, Setting]  # the profile's and the bench's, as they are sent
-    rules: "ModelRules"
+    rules: "ModelRules" = field(compare=False)  # They follow from the profile.
 
     @property
     def password_variable(self) -> str:
@@ -160,7 +160,7 @@ def _filled(step: Step, values: dict[str, object]) -> Step:
         return fill(step.command, values)
     changes: dict[str, object] = {key: fill(text, values) for key, text in step if isinstance(text, str)}
     if isinstance(step, Change):
-        changes["fields"] = tuple(fill(field, values) for field in step.fields)
+        changes["fields"] = tuple(fill(each, values) for each in step.fields)
     if isinstance(step, Register):
         changes["at"] = step.at + step.step * int(str(values["input"]))
         for key in {"write", "expect"} & set(changes):

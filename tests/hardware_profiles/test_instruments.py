@@ -2,9 +2,10 @@
 
 import pytest
 
+from hardware_profiles.examples import example_bench
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.resources import Medium, Resource, parse_resource
-from hardware_profiles.schema.inputs.profiles import RULE_SETTINGS
+from hardware_profiles.schema.inputs.profiles import RULE_SETTINGS, built_in_names
 from hardware_profiles.wiring import wire
 from hardware_profiles.wiring.rules import MODELS
 from processing.errors import InputError
@@ -146,3 +147,11 @@ def test_a_users_profile_is_found_beside_the_bench_and_its_unit_is_converted(tmp
 
 def test_a_profile_may_name_just_those_rules_that_exist():
     assert list(RULE_SETTINGS) == list(MODELS)
+
+
+@pytest.mark.parametrize("profile", built_in_names())
+def test_two_readings_of_one_file_give_equal_wirings(profile):
+    """A reload restarts each instrument whose wiring differs."""
+    first, second = (parse_bench(example_bench(profile).decode()) for _ in range(2))
+    for name in first.instruments:
+        assert wire(first, name) == wire(second, name)
