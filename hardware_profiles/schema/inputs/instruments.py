@@ -73,7 +73,7 @@ class InstrumentSpec(Section):
     flow_control: FlowControl | None = None
     """Of a serial link. "dtr-dsr" works only on Windows."""
     timeout: Interval | None = None
-    """How long to wait for an answer. A command of the set-up may take five times this."""
+    """How long to wait for an answer: 2 s for a control system. A command of the set-up may take five times this."""
     checksum: bool | None = None
     """True for ADAM modules that are set to use one."""
     framing: Literal["rtu", "tcp"] | None = None

@@ -49,9 +49,9 @@ def _check_url(url: str) -> str:
 
 class ServerSpec(Section):
     interval: Annotated[Interval, Field(ge=0.05, le=10)] = 0.2
-    """Between updates of the tiles."""
+    """Between updates of the tiles, from 50 ms to 10 s."""
     channel_interval: Annotated[Interval, Field(ge=0.05, le=10)] = 1.0
-    """Between updates of the channels."""
+    """Between updates of the channels, from 50 ms to 10 s."""
     commands: bool = False
     """Let clients acknowledge alarms and mark shots."""
 
