@@ -40,9 +40,9 @@ class PahoClient:
             )
 
     def write_together(self, messages: Sequence[Message]) -> bool:
-        """Messages at QoS 0, in one write: 4 µs each, against 100 µs by aiomqtt's `publish` (`benchmarks.encoders`).
+        """Messages at QoS 0, in one write: 3 µs each, against 67 µs by aiomqtt's `publish` (`benchmarks.encoders`).
 
-        For 128 tiles and their channels, that saves a fifth of a core.
+        For 128 tiles and their channels, that saves an eighth of a core.
         """
         if can := self._has("_packet_queue"):
             self._paho._packet_queue(paho.PUBLISH, b"".join(map(_packet, messages)), 0, 0, paho.MQTTMessageInfo(0))

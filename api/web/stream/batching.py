@@ -1,7 +1,7 @@
 """Sends many frames in one write. No other file uses uvicorn's inner classes.
 
-Through ASGI each frame is a system call, and costs 18 µs against 4 µs here (`benchmarks.encoders`). At 10,000 frames
-a second, the difference is a seventh of a core for each client.
+Through ASGI each frame is a system call, and costs 14 µs against 4 µs here (`benchmarks.encoders`). At 10,000 frames
+a second, the difference is a tenth of a core for each client.
 With a uvicorn whose class has changed, they go one by one.
 """
 

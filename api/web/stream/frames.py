@@ -126,7 +126,7 @@ def _joined(parts: list[Rows]) -> Iterator[Rows]:
 def _whole_frames(tiles: list[str], time: Floats, fields: dict[str, NDArray[Any]]) -> Iterator[bytes]:
     """The full-rate path. The times are encoded once, and each (tiles, rows) field at once and then cut up.
 
-    That takes 3.4 µs a frame, against 5.6 µs for a call of orjson each (`benchmarks.encoders`).
+    That takes 2.5 µs a frame, against 3.6 µs for a call of orjson each (`benchmarks.encoders`).
     """
     slots = b"".join(b',"%b":[%%b]' % name.encode() for name in fields)
     template = b'{"type":"tile","tile":%%b,"time":%b%b}' % (encode(time), slots)
