@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from paho.mqtt.client import topic_matches_sub
 
-from api.mqtt.broker import embedded_broker
+from api.mqtt.broker import NoBrokerError, embedded_broker
 from daq.instruments.health import InstrumentState
 from daq.simulation.faults import Fault
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
@@ -76,14 +76,18 @@ class SimulatedBench:
     ) -> None:
         self._bench, self._has_wire = given_bench(bench), wire
         self._messages: list[MqttMessage] = []
+        self._why_no_messages = "The bench publishes nothing. Give its file an [mqtt] table, with any url."
         self._fired_at = -np.inf
         self._shots_given: set[str] = set()
         with ExitStack() as stack:
             place = Path(folder or stack.enter_context(TemporaryDirectory(prefix="heatload-"))).resolve()
             self.file, self.data = place / "bench-under-test.toml", place / "data"
             if self._bench.mqtt:
-                self.mqtt_port = stack.enter_context(embedded_broker(0))
-                self._messages = stack.enter_context(collected_messages(self.mqtt_port))
+                try:
+                    self.mqtt_port = stack.enter_context(embedded_broker(0))
+                    self._messages = stack.enter_context(collected_messages(self.mqtt_port))
+                except NoBrokerError as error:  # Only a test that reads messages needs one.
+                    self._why_no_messages = str(error)
             mqtt_url = f"mqtt://127.0.0.1:{self.mqtt_port}" if self.mqtt_port else None
             place.mkdir(parents=True, exist_ok=True)
             self.file.write_text(text_for_a_test(self._bench, seed, mqtt_url), "utf-8")
@@ -150,7 +154,7 @@ class SimulatedBench:
     def messages(self, topic: str = "#") -> list[MqttMessage]:
         """What has been published so far, oldest first. `topic` may have MQTT's wildcards."""
         if self.mqtt_port is None:
-            raise InputError("The bench publishes nothing. Give its file an [mqtt] table, with any url.")
+            raise InputError(self._why_no_messages)
         messages = list(self._messages)
         matching = {each for each in {message.topic for message in messages} if topic_matches_sub(topic, each)}
         return [message for message in messages if message.topic in matching]

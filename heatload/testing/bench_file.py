@@ -11,7 +11,7 @@ from hardware_profiles.loading import load_bench, parse_bench
 from hardware_profiles.schema.bench import Bench
 
 _PLANTS_BROKER = ("fallback_urls", "username", "tls")
-_PLANTS_OUTPUTS = ("epics", "opcua", "webhook")
+_PLANTS_OUTPUTS = ("mqtt", "epics", "opcua", "webhook")
 
 
 def given_bench(bench: str | Path | None) -> Bench:
@@ -30,12 +30,12 @@ def text_for_a_test(bench: Bench, seed: int | None, mqtt_url: str | None) -> str
     simulation = {"cycle": False, "cool_faces": False, "seed": 0} | tables.get("simulation", {})
     if simulation["cycle"]:
         simulation["cool_faces"] = bench.simulation.cool_faces
-    tables["simulation"] = simulation | ({} if seed is None else {"seed": seed})
+
+    # Only these tables are written anew, so that a test can still find its own lines in the copy, to edit them.
+    changed: dict[str, object] = {"simulation": simulation | ({} if seed is None else {"seed": seed})}
     if mqtt_url:
         kept = {key: value for key, value in tables.get("mqtt", {}).items() if key not in _PLANTS_BROKER}
-        tables["mqtt"] = kept | {"url": mqtt_url}
-    # Only these two are written anew, so that a test can still find its own lines in the copy, to edit them.
-    changed: dict[str, object] = {name: tables[name] for name in ("simulation", "mqtt") if name in tables}
-    for name in (*changed, *_PLANTS_OUTPUTS):
+        changed["mqtt"] = kept | {"url": mqtt_url}
+    for name in ("simulation", *_PLANTS_OUTPUTS):
         document.pop(name, None)
     return f"{tomlkit.dumps(document)}\n{tomlkit.dumps(changed)}"

@@ -1,5 +1,6 @@
 """`heatload.testing`. The tests that go through the pytest fixture are in docs/how-to/testing.md."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import heatload
 from heatload import InputError, Quality
 from heatload.testing import SimulatedBench
 from tests.service import ONE_TILE, Service
-from tests.support import SHOTS, free_port, run_heatload, wait_for
+from tests.support import ROOT, SHOTS, free_port, run_heatload, wait_for
 
 BENCH = ONE_TILE + '[alarms.silent]\nchannel = "T1"\nstale = "20 s"\n'
 
@@ -166,3 +167,12 @@ def test_the_demo_takes_the_brokers_port_or_none(tmp_path):
         assert (second.returncode, f"Port {port} is not free" in second.stderr) == (2, True)
     with Service(tmp_path / "none", None, "--no-broker", command="demo") as demo:
         assert demo.get("health")["mqtt"] is None
+
+
+def test_without_a_broker_all_but_messages_works_and_the_plants_broker_is_not_used(tmp_path, monkeypatch):
+    (tmp_path / "iotcore.py").write_text("raise ImportError('built for another machine')")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(ROOT)]))
+    with SimulatedBench(BENCH + f'[mqtt]\nurl = "mqtt://127.0.0.1:{free_port()}"\n', wire=False) as bench:
+        assert bench.client.health().mqtt is None and "mqtt" not in bench.file.read_text()
+        with pytest.raises(InputError, match="pip install iotcore"):
+            bench.messages()
