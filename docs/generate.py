@@ -30,8 +30,8 @@ BENCH_INTRODUCTION = """# Bench keys
 Look up here any key that a bench file may have. [The bench file](bench-file.md) shows how they fit together.
 
 A heading is the path of a table. For example, `mqtt.tls` is written `[mqtt.tls]`, or `tls = { ca = "ca.pem" }` under
-`[mqtt]`. A value that is shown with a unit is an example, and any unit of the same kind will do. Every tolerance is a
-half-width at 95%. `heatload check` tells you when a value is out of range."""
+`[mqtt]`. A quantity is text with a unit. Where it has no default, an example is shown. Any unit of the same kind will
+do. Every tolerance is a half-width at 95%. `heatload check` tells you when a value is out of range."""
 
 PYTHON_INTRODUCTION = """# Python API
 
@@ -75,6 +75,8 @@ class BenchPage:
             default = value.get("default")
             shown = "" if default in (None, "", []) else f"`{json.dumps(default, ensure_ascii=False)}`"
             form = self.form(value, f"{heading}.{key}".lstrip("."))
+            if shown and "examples" in value:  # Beside a default, an example would read as advice.
+                form = "a quantity"
             required = key in schema.get("required", [])
             meaning = value.get("description") or self.target(value).get("description", "")
             rows.append([f"`{key}`", form, "required" if required else shown, meaning])

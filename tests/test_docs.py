@@ -60,8 +60,6 @@ def is_printed(line, output, varying=()):
             pattern += r"\S+"
         elif part.strip() == "...":
             pattern += ".*?"
-        elif parts[index + 1 : index + 3] == ["", "..."]:
-            pattern += re.escape(part)
         else:
             pattern += f"({NUMBER})"
             numbers.append(part)
@@ -109,6 +107,12 @@ def test_examples_run(page, tmp_path):
                     mismatches.append("\n".join([f"$ {command}", "does not print", *missing, "but", output[:3000]]))
     if mismatches:
         pytest.fail("\n".join(mismatches), pytrace=False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_output_shows_its_numbers_whole(page):
+    shown = "".join(text for _, language, _, text in examples(page) if language == "console")
+    assert not re.findall(r".*\d\.\.\..*", shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
