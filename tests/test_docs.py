@@ -90,8 +90,7 @@ def test_output_is_compared_within_a_tolerance(line, varying, expected):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path):
-    for name in ("tests", "hardware_profiles"):
-        (tmp_path / name).symlink_to(ROOT / name)
+    (tmp_path / "tests").symlink_to(ROOT / "tests")
     mismatches = []
     for varying, language, title, text in examples(page):
         if title:
