@@ -50,19 +50,24 @@ def run_heatload(*arguments, **options):
 
 def wait_for(condition, timeout=60):
     """Wait until the condition gives something true, and give that."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
+        time.sleep(_pause(began, timeout))
     return result
 
 
 async def eventually(condition, timeout=60):
     """`wait_for` on the event loop. The condition may be a coroutine function."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while True:
         result = condition()
         if result := await result if inspect.isawaitable(result) else result:
             return result
-        assert time.monotonic() < deadline, "the condition never came true"
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(_pause(began, timeout))
+
+
+def _pause(began, timeout):
+    """Longer as the wait goes on, since asking a service 50 times a second keeps a third of a core busy."""
+    waited = time.monotonic() - began
+    assert waited < timeout, "the condition never came true"
+    return min(max(waited / 5, 0.02), 0.1)
