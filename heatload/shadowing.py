@@ -53,7 +53,10 @@ def prefer_own_packages() -> None:
 
 
 def _is_ours(place: Path) -> bool:
-    return place.is_dir() and place.with_name("heatload").joinpath("__init__.pyi").is_file()
+    """It stands beside `heatload`, or is a link to one that does, as someone may make to reach the example benches."""
+    return place.is_dir() and any(
+        (each.parent / "heatload/__init__.pyi").is_file() for each in (place, place.resolve())
+    )
 
 
 def _place_of(name: str) -> Path | None:

@@ -64,6 +64,12 @@ def test_folders_of_data_do_no_harm(tmp_path):
     assert (result.stdout, result.stderr) == ("thermocouple K\n", "")
 
 
+def test_a_link_to_our_own_package_hides_nothing(tmp_path):
+    (tmp_path / "hardware_profiles").symlink_to(ROOT / "hardware_profiles")
+    result = run_script(tmp_path, "import heatload\nprint(heatload.LogOptions.__name__)")
+    assert (result.stdout, result.stderr) == ("LogOptions\n", "")
+
+
 def test_the_command_and_its_workers_use_our_own_packages(tmp_path):
     (tmp_path / "library").mkdir()
     for name in PACKAGES:
