@@ -98,16 +98,17 @@ def give_row(
     timing = tuning.TIMING * max(abs(second - first) / max(end - start, 1), abs(flux - status.flux)) * layout.stride
     # Until the past has been assessed, the variance leaves it out, and all of the flux may be its doing.
     past = abs(flux) if flags & _SETTLING or (settling and not assessed) else 0.0
+    # The heat that a gap hid is still being revised. That moves the flux, and a shot would take it for its own.
+    is_revised = since_start and status.hid_load and age < status.unseen
+    past = max(past, tuning.SETTLED * abs(flux) * is_revised)
     # Until the noise has been learnt on its longer scales, a slight sway may be hum.
     is_early = number * design.interval < tuning.EARLY * design.response
     if is_early and abs(status.smoothed - status.start_degC) < tuning.LARGEST_SWAY / 2:
         past = max(past, min(abs(flux), tuning.EARLY_HUM * math.sqrt(status.noise) / design.gain))
     results.band[row, tile] = math.sqrt(tuning.COVERAGE_FACTOR**2 * variance + model**2 + timing**2 + past**2)
     status.flux = flux
-    # The energy that a gap hid is still being revised, and a shot would take that for its own.
-    is_revised = status.hid_load and age < status.unseen
     is_held_back = status.restarted and number - status.first_row < tuning.CATCHING_UP * design.opening
-    return _SETTLING if settling or (since_start and (is_revised or is_held_back)) else 0
+    return _SETTLING if settling or is_revised or (since_start and is_held_back) else 0
 
 
 @inner

@@ -98,6 +98,7 @@ def test_the_last_shot_is_held_with_its_figures_and_map_until_the_next(service, 
     expect(operator.readout("Level")).to_contain_text("flat top")
     weak = fire(service, "steady", peak_W_m2=1e6, duration_s=0.4)
     expect(page.get_by_role("heading", name=name_of(weak))).to_be_visible()
+    expect(operator.readout("Level")).to_contain_text("flat top")
     figures = [number(operator.readout(label).inner_text()) for label in ("Level", "Peak heat flux", "Energy")]
     assert figures == pytest.approx([1e6, weak["peak_W_m2"], 0.4e6], rel=0.03)
 
