@@ -11,7 +11,7 @@ import numpy as np
 from fastapi import FastAPI, WebSocket
 
 from api.mqtt.delivery.connection import BrokerConnection
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.delivery.paho_client import PahoClient
 from api.mqtt.messages import Message
 from api.web import server
@@ -38,7 +38,7 @@ def cost(work: Callable[[], object], repeats: int) -> float:
 
 async def mqtt_message(url: str) -> float:
     burst = [Message(f"heatload/bench/tiles/{tile}", b"x" * 300) for tile in range(_TILES)]
-    connection = BrokerConnection(parse_url(url), Login(), "encoders", 30, print)
+    connection = BrokerConnection(parse_url(url), BrokerLogin(), "encoders", 30, print)
     await connection.open([])
     began = time.thread_time()
     for _ in range(_BURSTS):

@@ -19,7 +19,7 @@ from unittest.mock import Mock
 
 import numpy as np
 
-from api.mqtt.publisher import Publisher
+from api.mqtt.publisher import MqttPublisher
 from daq.clock import Clock
 from daq.live.feed import Feed
 from hardware_profiles.loading import parse_bench
@@ -46,7 +46,7 @@ class NoisyBench:
             lines += [f"[tiles.{tile}]", 'thickness = "20 mm"', 'back = "insulated"', 'material = "copper"']
             lines += [f"sensors = [{sensors}]"]
         self.feed, self.clock = Feed(), Clock()
-        self.publisher = Publisher(
+        self.publisher = MqttPublisher(
             parse_bench("\n".join(lines)),
             self.feed,
             self.clock,

@@ -64,7 +64,7 @@ WHERE (old.series, old.time) = (new.series, new.time) AND new.origin = 'live' AN
 """
 
 
-class Database:
+class HistorianDatabase:
     """Blocking. It connects when it needs to, so after a psycopg.Error the same call can simply be made again."""
 
     def __init__(self, url: str) -> None:

@@ -15,10 +15,10 @@ from typing import NamedTuple, TypeVar
 import aiomqtt
 import psycopg
 
-from api.historian.database import Database, explain
+from api.historian.database import HistorianDatabase, explain
 from api.historian.rows import MalformedMessageError, Rows, parse, topics
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, retry_delays
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import topic_level
 from hardware_profiles.schema.outputs.mqtt import Address
 from processing.errors import InputError
@@ -43,8 +43,8 @@ class Historian:
     def __init__(
         self,
         address: Address,
-        login: Login,
-        database: Database,
+        login: BrokerLogin,
+        database: HistorianDatabase,
         benches: Sequence[str] = (),
         name: str | None = None,
         health_file: Path | None = None,

@@ -5,7 +5,7 @@ import logging
 from collections import deque
 from pathlib import Path
 
-from api.mqtt.publisher import Publisher
+from api.mqtt.publisher import MqttPublisher
 from api.publishing.status import MqttStatus
 from daq.events import Event
 from daq.live.feed import Feed, Item, is_new_bench
@@ -92,11 +92,11 @@ class MqttOutput:
                     return
                 await asyncio.sleep(_RETRY_AFTER_S)
 
-    def _make(self, bench: Bench) -> Publisher | None:
+    def _make(self, bench: Bench) -> MqttPublisher | None:
         if not bench.mqtt:
             return None
         running = self._running
-        return Publisher(
+        return MqttPublisher(
             bench,
             self._feed,
             running.clock,

@@ -11,7 +11,7 @@ from pathlib import Path
 from api.mqtt.delivery.backlog import BrokerBacklog
 from api.mqtt.delivery.link import BenchHooks, BrokerLink
 from api.mqtt.delivery.live_bench import LiveBenchDetector
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import MqttDialect
 from api.mqtt.plain import PlainDialect
 from api.publishing.commands import BenchCommands
@@ -39,13 +39,13 @@ _YIELDED = (
 )
 
 
-def login_for(spec: MqttSpec) -> Login:
+def login_for(spec: MqttSpec) -> BrokerLogin:
     """Raises InputError if a password or a certificate cannot be read."""
     uses_tls = any(address.tls for address in spec.addresses)
-    return Login.load(spec.username, (spec.tls or TlsSpec()) if uses_tls else None)
+    return BrokerLogin.load(spec.username, (spec.tls or TlsSpec()) if uses_tls else None)
 
 
-class Publisher:
+class MqttPublisher:
     """A connection has only one will, so the plain topics and Sparkplug each get their own."""
 
     def __init__(

@@ -10,7 +10,6 @@ from starlette.middleware.cors import CORSMiddleware
 
 from api.dashboard.pages import add_pages
 from api.web.access import Right
-from api.web.context import Service, WebService
 from api.web.middleware.audit import AuditMiddleware
 from api.web.middleware.guard import AccessGuard, needed_right
 from api.web.middleware.stopping import RefuseWhenStopping
@@ -29,6 +28,7 @@ from api.web.routes import (
     viewing,
 )
 from api.web.series import encode
+from api.web.service import LiveService, WebService
 from api.web.stream import route as stream
 from daq.workers.worker import UnavailableError
 from processing.errors import InputError, NotFoundError
@@ -76,7 +76,7 @@ def make_app(service: WebService) -> FastAPI:
         properties.router,
         stream.router,
     ]
-    if isinstance(service, Service):
+    if isinstance(service, LiveService):
         routers += [each.router for each in (tiles, shots, alarms, changes, status, simulation, measurements)]
         app.include_router(metrics.router)
         app.add_middleware(AuditMiddleware, clock=service.clock, publish=service.feed.publish)

@@ -7,7 +7,7 @@ from fastapi import Depends, Query
 from starlette.requests import HTTPConnection
 
 from api.web import limits
-from api.web.context import Service, WebService
+from api.web.service import LiveService, WebService
 from processing.errors import InputError
 
 
@@ -36,7 +36,7 @@ async def _span(
     return _Span(start, end)
 
 
-LiveServiceDep = Annotated[Service, Depends(app_service)]
+LiveServiceDep = Annotated[LiveService, Depends(app_service)]
 ServiceDep = Annotated[WebService, Depends(app_service)]  # for a route that a viewer has too
 Span = Annotated[_Span, Depends(_span)]
 MaxPoints = Annotated[

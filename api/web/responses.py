@@ -11,7 +11,7 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from api.web.answers import EncodedSeries, FileHead, file_pieces
+from api.web.queries.answers import EncodedSeries, FileHead, file_pieces
 from api.web.series import TRUE_FLUX, encode
 from daq.recording.reading.export import Download
 from daq.workers.worker import IDLE_S, Stream, UnavailableError, Worker

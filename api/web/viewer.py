@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from api.web.access import Access
-from api.web.context import WebService
 from api.web.models import Health, RunDetails
 from api.web.queries.descriptions import describe_newest_run
+from api.web.service import WebService
 from daq.clock import Clock, CorrectedClock
 from daq.events import Event, EventKind
 from daq.live.bench_file import BenchFile
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _LOOK_EVERY = 0.5  # s
 
 
-class Viewer(WebService):
+class RecordingViewer(WebService):
     """`corrected` is a bench file by which the shots can be worked out again. It is read anew when it is saved."""
 
     def __init__(

@@ -12,7 +12,7 @@ from api.mqtt.output import MqttOutput
 from api.publishing.origin import Origin
 from api.web import limits
 from api.web.app import make_app
-from api.web.context import Service
+from api.web.service import LiveService
 from daq.events import audit_event
 from daq.live.bench_file import BenchFile
 from daq.live.changes import Changes
@@ -75,7 +75,7 @@ async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, we
         running.is_measuring = measurements.is_running
         changes = Changes(running, measurements, file, connected.rewire)
         about = web.access, version("heatload"), mqtt.status, connected.world, outputs.statuses
-        app = make_app(Service(running, measurements, changes, *about))
+        app = make_app(LiveService(running, measurements, changes, *about))
         await stack.enter_async_context(in_background(keep_interpreter_tidy(), stop))
 
         # Each part outlives those that feed it: currents go off first, and the last shot still reaches the broker.
@@ -91,7 +91,7 @@ async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, we
             )
             await stack.enter_async_context(in_background(answering, stop))
         await stack.enter_async_context(in_background(report_to_systemd(connected.ping), stop))
-        running.workers.queries.keep_ready("api.web.answers")
+        running.workers.queries.keep_ready("api.web.queries.answers")
         print(_welcome(running.bench, inputs.origin, web, folder), flush=True)
         await stop.wait()
         log.info("Stopping")

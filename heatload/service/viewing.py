@@ -8,7 +8,7 @@ from pathlib import Path
 
 from api.web import limits
 from api.web.app import make_app
-from api.web.viewer import Viewer
+from api.web.viewer import RecordingViewer
 from daq.live.bench_file import BenchFile
 from daq.recording.reading.reader import Recording
 from daq.workers.worker import Workers
@@ -22,12 +22,12 @@ def show(find: Callable[[Workers], Path], what: str, corrected: BenchFile | None
     """Until a signal stops it. `find` gives the recording, and may take long to make it."""
     start_logging(options.log_format)
     with listening(options, read_only=True) as web, closing(Workers(limits.QUERIES, limits.EXPORTS)) as workers:
-        viewer = Viewer(Recording(find(workers)), workers, web.access, version("heatload"), corrected)
+        viewer = RecordingViewer(Recording(find(workers)), workers, web.access, version("heatload"), corrected)
         places = {"Corrected": str(corrected.path)} if corrected else {}
         asyncio.run(_run(viewer, web, web.welcome(f"Showing {what}, read-only.", **places)))
 
 
-async def _run(viewer: Viewer, web: WebEndpoint, welcome: str) -> None:
+async def _run(viewer: RecordingViewer, web: WebEndpoint, welcome: str) -> None:
     stop = asyncio.Event()
     with stopped_by_signals(stop):
         async with in_background(viewer.follow(), stop), in_background(web.serve(make_app(viewer)), stop):

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import aiomqtt
 
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.delivery.paho_client import PahoClient
 from api.mqtt.messages import Message
 from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, Address
@@ -59,7 +59,7 @@ class BrokerConnection:
     def __init__(
         self,
         address: Address,
-        login: Login,
+        login: BrokerLogin,
         client_id: str,
         timeout: float,
         receive: Callable[[aiomqtt.Message], None],

@@ -16,7 +16,7 @@ import aiomqtt
 from api.mqtt.delivery.backlog import BrokerBacklog, StoredItem
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, Receipt, as_message, retry_delays
 from api.mqtt.delivery.live_bench import LiveBenchDetector
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.delivery.sizes import SizeLimit
 from api.mqtt.messages import Message, MqttDialect
 from api.publishing.commands import BenchCommands, Command
@@ -74,7 +74,7 @@ class BrokerLink:
         dialect: MqttDialect,
         backlog: BrokerBacklog,
         spec: MqttSpec,
-        login: Login,
+        login: BrokerLogin,
         bench: BenchHooks,
         detector: LiveBenchDetector | None,
     ) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import aiomqtt
 
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, as_message
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import Message, MqttDialect
 from hardware_profiles.schema.outputs.mqtt import Address, MqttSpec
 
@@ -23,7 +23,7 @@ _SHORTEST_LISTENING_S, _LONGEST_LISTENING_S = 0.5, 3.0
 
 
 class LiveBenchDetector:
-    def __init__(self, dialect: MqttDialect, spec: MqttSpec, login: Login, found: Callable[[], None]) -> None:
+    def __init__(self, dialect: MqttDialect, spec: MqttSpec, login: BrokerLogin, found: Callable[[], None]) -> None:
         self._dialect, self._spec, self._login, self._found = dialect, spec, login, found
         # Access lists may name this id.
         self._client_id = f"{dialect.client_id}-lookout-{secrets.token_hex(2)}"

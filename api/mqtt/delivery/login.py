@@ -12,7 +12,7 @@ _KEY_PASSWORD_VARIABLE = "HEATLOAD_MQTT_KEY_PASSWORD"
 
 
 @dataclass(frozen=True)
-class Login:
+class BrokerLogin:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None

@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from api.web.context import Service
 from api.web.parameters import LiveServiceDep
+from api.web.service import LiveService
 from daq.instruments.health import InstrumentState
 from processing.blocks import HEAT_FLUX, HEAT_TRANSFER, SURFACE_TEMPERATURE
 
@@ -38,7 +38,7 @@ def _single(name: str, meaning: str, value: float | None) -> Metric:
 
 
 class _BenchCollector(Collector):
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: LiveService) -> None:
         self._service = service
 
     def collect(self) -> Iterator[Metric]:

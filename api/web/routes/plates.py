@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from api.web import limits
-from api.web.context import Service
 from api.web.models import PlateMap
 from api.web.parameters import LATEST_TIME, MapPoints, OfRun, ServiceDep, Span
 from api.web.queries import maps
 from api.web.responses import as_json
+from api.web.service import LiveService
 from processing.errors import InputError
 
 recorded = APIRouter(tags=["plates"])
@@ -39,6 +39,6 @@ async def plate_map(
             raise InputError(f"Give both start and end, at most {limits.SECONDS_PER_MEAN} s apart.")
         return as_json(await queries.run(maps.map_over, recording, name, span.start, span.end, run, points))
     oldest = None
-    if isinstance(service, Service) and run is None:
+    if isinstance(service, LiveService) and run is None:
         run, oldest = service.running.recorder.run, service.clock.now() - service.tiles_stale_after.get(name, 0.0)
     return as_json(await queries.run(maps.newest_map, recording, name, last or 0.0, run, points, oldest))

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Response
 from pydantic import BaseModel
 
-from api.web import answers
 from api.web.models import RunDetails, RunSummary
 from api.web.parameters import LAST_RUN, Limit, ServiceDep, Span
-from api.web.queries import descriptions
+from api.web.queries import answers, descriptions
 from api.web.responses import as_json
 from daq.events import EventKind
 

@@ -9,13 +9,13 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from api.web import answers, limits
-from api.web.context import Service, WebService
+from api.web import limits
 from api.web.models import PlateMap
 from api.web.parameters import LATEST_TIME, Limit, LiveServiceDep, MapPoints, MaxPoints, ServiceDep, Span, Truth
-from api.web.queries import maps
+from api.web.queries import answers, maps
 from api.web.responses import as_download, as_json, as_tile_series
 from api.web.series import TileSeries
+from api.web.service import LiveService, WebService
 from daq.recording.reading.export import export
 from daq.recording.reading.reader import Recording
 from daq.shots.shot import Shot
@@ -166,7 +166,7 @@ async def heat_flux(
         series = await service.workers.queries.run(
             answers.tile_series, recording, shot.tile, start, end, max_points, shot.run
         )
-    is_ours = isinstance(service, Service) and shot.run in service.running.recorder.stretch
+    is_ours = isinstance(service, LiveService) and shot.run in service.running.recorder.stretch
     return await as_tile_series(series, service.world if truth and is_ours else None, shot.tile)
 
 
@@ -204,7 +204,9 @@ async def download_range(
 
 async def _find(service: WebService, id: str) -> Shot:
     in_progress = (
-        {shot.id: shot for shot in service.running.shots.running()}.get(id) if isinstance(service, Service) else None
+        {shot.id: shot for shot in service.running.shots.running()}.get(id)
+        if isinstance(service, LiveService)
+        else None
     )
     recording = service.recording.limited_to([])
     if shot := in_progress or await service.workers.queries.run(recording.shot, id):

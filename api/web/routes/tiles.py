@@ -2,13 +2,14 @@
 
 from fastapi import APIRouter, Response
 
-from api.web import answers, limits
-from api.web.context import Service
+from api.web import limits
 from api.web.models import ChannelStatus, MeanLoad, TileStatus
 from api.web.parameters import LiveServiceDep, MaxPoints, OfRun, ServiceDep, Span, Truth
+from api.web.queries import answers
 from api.web.queries.descriptions import describe_tile
 from api.web.responses import as_json, as_tile_series
 from api.web.series import ChannelSeries, TileSeries
+from api.web.service import LiveService
 from processing.errors import InputError
 
 router = APIRouter(tags=["tiles and channels"])
@@ -80,6 +81,6 @@ async def readings(
     return as_json(series.body)
 
 
-def _describe(service: Service, name: str) -> TileStatus:
+def _describe(service: LiveService, name: str) -> TileStatus:
     running = service.running
     return describe_tile(name, running.bench.tiles[name], running.pipeline, running.latest, running.clock.now())

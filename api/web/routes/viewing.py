@@ -7,14 +7,14 @@ from fastapi import APIRouter, Depends
 from api.web.models import About, ChannelStatus, Ready, TileStatus
 from api.web.parameters import app_service
 from api.web.queries import descriptions
-from api.web.viewer import Viewer
+from api.web.viewer import RecordingViewer
 from daq.alarms.alarm import Alarm
 from daq.measurements.status import MeasurementStatus
 from processing.errors import NotFoundError
 
 router = APIRouter(tags=["the last run"])
 
-ViewerDep = Annotated[Viewer, Depends(app_service)]
+ViewerDep = Annotated[RecordingViewer, Depends(app_service)]
 
 
 @router.get("/ready")

@@ -7,9 +7,9 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from pydantic import ValidationError
 
 from api.web import limits
-from api.web.context import Service, WebService
 from api.web.parameters import ServiceDep
 from api.web.series import encode
+from api.web.service import LiveService, WebService
 from api.web.stream.batching import send_texts
 from api.web.stream.frames import StreamEncoder, StreamOptions
 from api.web.stream.overview import OverviewEncoder
@@ -70,7 +70,7 @@ def _read_options(socket: WebSocket, service: WebService) -> StreamOptions:
 
 async def _send_feed(socket: WebSocket, service: WebService, options: StreamOptions) -> None:
     encoder, series = StreamEncoder(options, service.world), 1
-    if isinstance(service, Service):
+    if isinstance(service, LiveService):
         series = max(service.running.pipeline.groups + bool(options.channel) * len(service.running.sources), 1)
     queue = Subscription(_QUEUED_PER_SERIES * series, _QUEUED_VALUES)
     waited = 0.0

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from api.historian.database import Database
+from api.historian.database import HistorianDatabase
 from api.historian.historian import Historian
 from api.historian.rows import parse
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import to_json
 from daq.events import Event, EventKind
 from hardware_profiles.schema.outputs.mqtt import parse_url
@@ -68,7 +68,7 @@ def values(time, tiles=3, **changes):
 
 @asynccontextmanager
 async def storing(broker, postgres, benches=()):
-    historian = Historian(parse_url(broker.url), Login(), Database(postgres.url), benches)
+    historian = Historian(parse_url(broker.url), BrokerLogin(), HistorianDatabase(postgres.url), benches)
     task = asyncio.create_task(historian.run())
     try:
         await eventually(lambda: historian.is_subscribed or task.done())
@@ -108,7 +108,7 @@ async def test_what_a_bench_publishes_becomes_rows(broker, postgres, tmp_path):
 
 def test_the_heat_transfer_coefficient_is_stored(postgres):
     body = values(NOON, 2, heat_transfer_W_m2_K=[4000, None], heat_transfer_uncertainty_W_m2_K=[90, None])
-    with closing(Database(postgres.url)) as database:
+    with closing(HistorianDatabase(postgres.url)) as database:
         database.prepare()
         database.write(parse("heatload/dump/values", to_json(body)))
     columns = "heat_transfer_w_m2_k, heat_transfer_uncertainty_w_m2_k"
@@ -135,7 +135,7 @@ def test_repeats_change_nothing_and_a_late_shot_does_not_undo_its_update(postgre
     again = rows("history/values", values(NOON)) + rows("history/alarms/overload", raised | {"historical": True})
     again += rows("history/values", values(NOON + 1)) * 2 + rows("shots", fired)
     again += rows("history/events/shot_updated", fired | {"note": "first", "time": NOON + 1})
-    database = Database(postgres.url)
+    database = HistorianDatabase(postgres.url)
     assert database.prepare() == database.prepare()
     for batch in (live, again, again):
         database.write(batch)
@@ -260,7 +260,7 @@ def test_each_row_says_its_origin_and_a_made_up_one_never_takes_the_place_of_a_l
         return parse(f"heatload/a/{topic}", to_json(body | ({"origin": origin} if origin else {})))
 
     origins = ["live", "simulated", "replay", None]
-    database = Database(postgres.url)
+    database = HistorianDatabase(postgres.url)
     database.prepare()
     for topic, table in [("values", "tiles"), ("events/shot_started", "events"), ("shots", "shots")]:
         database.write([row for step, origin in enumerate(origins) for row in rows(origin, NOON + step, topic)])
@@ -280,7 +280,7 @@ def test_tables_of_version_1_are_upgraded_with_every_row_and_what_was_built_on_t
     tables = ["series", "tile_values", "channel_values", "samples", "shots", "events", "tiles", "channels", "own"]
     before = {table: query(postgres, f"SELECT * FROM heatload.{table} ORDER BY 1, 2") for table in tables}
     [(identity,)] = query(postgres, "SELECT id::text FROM heatload.version")
-    database = Database(postgres.url)
+    database = HistorianDatabase(postgres.url)
     assert database.prepare() == identity  # which names the session that the broker has kept
     for table, rows in before.items():
         after, width = query(postgres, f"SELECT * FROM heatload.{table} ORDER BY 1, 2"), len(rows[0])
@@ -293,7 +293,7 @@ def test_tables_of_version_1_are_upgraded_with_every_row_and_what_was_built_on_t
 
 
 def test_tables_of_a_later_version_are_left_alone(postgres):
-    database = Database(postgres.url)
+    database = HistorianDatabase(postgres.url)
     database.prepare()
     query(postgres, "UPDATE heatload.version SET version = 99")
     with pytest.raises(InputError, match="version 99"):
@@ -304,7 +304,7 @@ def test_tables_of_a_later_version_are_left_alone(postgres):
 @pytest.mark.parametrize("url", ["postgresql://me:s3cret@127.0.0.1/db", "host=127.0.0.1 password=s3cret", "s3cret"])
 def test_a_url_with_a_password_is_refused_and_not_repeated(url):
     with pytest.raises(InputError, match=r"HEATLOAD_DATABASE_PASSWORD|postgresql://USER") as refusal:
-        Database(url)
+        HistorianDatabase(url)
     assert "s3cret" not in str(refusal.value)
 
 

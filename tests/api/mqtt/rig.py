@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
-from api.mqtt.publisher import Publisher
+from api.mqtt.publisher import MqttPublisher
 from daq.clock import Clock
 from daq.events import Event, EventKind
 from daq.live.feed import Feed
@@ -92,7 +92,7 @@ class Rig:
         self.feed, self.clock, self.asked = Feed(), Clock(), []
         self.now, self.problem = self.clock.now, None
         self.states = [alarm(self.now(), False), instrument(self.now(), "running")]
-        self.publisher = Publisher(
+        self.publisher = MqttPublisher(
             bench,
             self.feed,
             self.clock,

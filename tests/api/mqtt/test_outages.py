@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, retry_delays
-from api.mqtt.delivery.login import Login
+from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.delivery.paho_client import PahoClient
 from api.mqtt.messages import Message
 from api.publishing.spool import OutputSpool
@@ -123,7 +123,7 @@ async def test_a_burst_keeps_its_order_and_has_a_receipt_only_once_the_broker_ha
         monkeypatch.setattr("api.mqtt.delivery.connection.PahoClient", lambda client: PahoClient(object()))
     burst = [Message("heatload/burst", b"%d" % number, qos=int(number % 40 in (20, 21))) for number in range(300)]
     async with cable_to(broker) as cable:
-        connection = BrokerConnection(parse_url(cable.url), Login(), "burst", 2, print)
+        connection = BrokerConnection(parse_url(cable.url), BrokerLogin(), "burst", 2, print)
         try:
             await connection.open([])
             await connection.until(connection.send(burst))

@@ -54,7 +54,7 @@ def historian(
     import signal
     from contextlib import suppress
 
-    from api.mqtt.delivery.login import Login
+    from api.mqtt.delivery.login import BrokerLogin
     from hardware_profiles.schema.outputs.mqtt import TlsSpec, parse_url
     from heatload.service.log import start_logging
     from heatload.service.systemd import report_to_systemd
@@ -63,7 +63,7 @@ def historian(
         import psycopg  # noqa: F401
     except ImportError:
         raise missing_extra("historian", "The historian") from None
-    from api.historian.database import Database
+    from api.historian.database import HistorianDatabase
     from api.historian.historian import Historian
 
     address = parse_url(broker)
@@ -73,8 +73,10 @@ def historian(
         )
     if tls_key and not tls_certificate:
         raise InputError("A key is of no use without its certificate. Give --tls-certificate too.")
-    login = Login.load(username, TlsSpec(ca=tls_ca, certificate=tls_certificate, key=tls_key) if address.tls else None)
-    service = Historian(address, login, Database(database), bench or (), session, health_file)
+    login = BrokerLogin.load(
+        username, TlsSpec(ca=tls_ca, certificate=tls_certificate, key=tls_key) if address.tls else None
+    )
+    service = Historian(address, login, HistorianDatabase(database), bench or (), session, health_file)
 
     start_logging(log_format)
     # Windows' default loop cannot watch a socket that another library owns.

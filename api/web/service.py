@@ -73,7 +73,7 @@ class WebService(ABC):
         NotFoundError.check("channel", name, self.channel_names)
 
 
-class Service(WebService):
+class LiveService(WebService):
     def __init__(
         self,
         running: RunningBench,
