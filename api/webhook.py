@@ -21,8 +21,8 @@ import orjson
 from api.publishing.origin import Origin
 from api.publishing.spool import SpoolThread
 from api.publishing.status import OutputStatus
-from daq.events import Event, EventKind
-from daq.live.feed import Item, is_new_bench
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
 from hardware_profiles.schema.outputs.alarms import built_in_name
 from hardware_profiles.schema.outputs.webhook import WEBHOOK_VARIABLE

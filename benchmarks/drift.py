@@ -4,7 +4,8 @@ import numpy as np
 
 from benchmarks.benches import array_of_tiles
 from daq.instruments.timing.line_clock import LineClock
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
 from processing.blocks import ENERGY, Block

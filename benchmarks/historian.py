@@ -21,7 +21,7 @@ import numpy as np
 
 from api.mqtt.publisher import MqttPublisher
 from daq.clock import Clock
-from daq.live.feed import Feed
+from daq.feed.feed import Feed
 from hardware_profiles.loading import parse_bench
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 

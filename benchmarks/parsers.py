@@ -19,7 +19,7 @@ from pyvisa.util import from_ascii_block
 
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.decimals import read_decimals
-from daq.instruments.protocols.text import Layout
+from daq.instruments.protocols.text import ReplyLayout
 from hardware_profiles.schema.inputs.profiles import NumberSpec, Register, Sentinels
 
 Parsers = dict[str, Callable[[], object]]  # heatload's first
@@ -45,9 +45,9 @@ def scanner_reply(records: int) -> Parsers:
     """For protocols/fixed_width.py, which also checks the layout of each record. Of the others, only the regex does."""
     values = _random.uniform(20, 400, records)
     reply = ",".join(f"{value:+.8E},{row / 1000:013.3f},{101 + row % 20}" for row, value in enumerate(values)).encode()
-    layout = Layout("{value},{time},{input}", NumberSpec(), Sentinels())
+    layout = ReplyLayout("{value},{time},{input}", NumberSpec(), Sentinels())
     # A pattern that names digits cannot be judged by shape, so each record is matched in turn.
-    in_turn = Layout("{value},{time},{input}", NumberSpec(pattern=r"[+-][0-9.]+E[+-][0-9]+"), Sentinels())
+    in_turn = ReplyLayout("{value},{time},{input}", NumberSpec(pattern=r"[+-][0-9.]+E[+-][0-9]+"), Sentinels())
     return {
         "heatload": lambda: layout.parse_records(reply)["value"],
         "a regular expression": lambda: in_turn.parse_records(reply)["value"],
@@ -65,7 +65,7 @@ def modbus_poll(framing: str, count: int) -> Parsers:
     framer = {"rtu": FramerRTU, "tcp": FramerSocket}[framing](DecodePDU(is_server=False))
 
     def ours() -> object:
-        request = modbus.Request.read("holding", 0, 2 * count)
+        request = modbus.ModbusRequest.read("holding", 0, 2 * count)
         modbus.frame(framing, 1, request.message, 7)
         found = request.find_reply(reply, framing, 1, 7)
         return [modbus.decode(found[at : at + 4], register) for at in range(0, len(found), 4)]

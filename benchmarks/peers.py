@@ -22,7 +22,7 @@ import numpy as np
 from benchmarks.benches import emulated
 from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench
 from hardware_profiles.schema.bench import Bench

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from daq.clock import Clock
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording import store
-from daq.recording.chunks import FAN_OUT, SPAN_ROWS, SPANS, TOP_LEVEL, Chunk, Layout, with_times
+from daq.recording.chunks import FAN_OUT, SPAN_ROWS, SPANS, TOP_LEVEL, Chunk, StreamLayout, with_times
 from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Backlog
+from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.recorder import Recorder
-from daq.recording.writing.writer import Writer
+from daq.recording.writing.writer import RecordingWriter
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 
@@ -55,10 +55,10 @@ def cost_of_writing(folder: Path, tiles: int, seconds: int) -> None:
 def record_a_day(folder: Path) -> None:
     """One tile, every row of it, with one sample that stands out."""
     folder.mkdir()
-    backlog = Backlog(1e9)
+    backlog = WriteQueue(1e9)
     backlog.add_run(Run(1, START, "benchmark", "", "", tuple(SOURCES), ""))
-    stream = backlog.add_stream(Layout.of_tiles(results(0, 1, 1)))
-    with closing(Writer(folder / store.FILE_NAME)) as writer:
+    stream = backlog.add_stream(StreamLayout.of_tiles(results(0, 1, 1)))
+    with closing(RecordingWriter(folder / store.FILE_NAME)) as writer:
         for row in range(0, DAY * RATE, 4000):  # 4 s at a time, to be done in a minute or two
             part = results(row, 4000, 1)
             part.fields[HEAT_FLUX][777] = PEAK if row == 40_000_000 else 0
@@ -74,7 +74,7 @@ def fake_a_wide_day(folder: Path, tiles: int) -> None:
     """
     with Recorder(folder, Bench(), Clock(), SOURCES) as recorder:
         recorder.write(first := results(0, 1, tiles))
-    layout = Layout.of_tiles(first)
+    layout = StreamLayout.of_tiles(first)
     with closing(sqlite3.connect(folder / store.FILE_NAME)) as database, database:
         for level in range(TOP_LEVEL + 1):
             rows = SPANS * SPAN_ROWS * FAN_OUT ** (level - 1) if level else 250

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from daq.feed.shot import Shot
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from daq.simulation.world import World
 from processing.arrays import Floats, Mask
 from processing.blocks import HEAT_FLUX, UNCERTAINTY

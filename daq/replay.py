@@ -9,10 +9,10 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from daq.analysis.records import Record
+from daq.analysis.records import RawRecord
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentHealth, InstrumentState
+from daq.feed.events import Event, EventKind
+from daq.feed.health import InstrumentHealth, InstrumentState
 from processing.blocks import Block
 from processing.errors import InputError
 
@@ -50,7 +50,7 @@ class Replay:
 
     def __init__(
         self,
-        record: Record,
+        record: RawRecord,
         clock: ReplayClock,
         on_block: Callable[[Block], None],
         on_event: Callable[[Event], None],

@@ -15,10 +15,10 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
 
 from api.web.models import ChannelStatus, Health, PlateMap, TileStatus
-from daq.alarms.alarm import Alarm
-from daq.events import Event, EventKind
+from daq.feed.alarm import Alarm
+from daq.feed.events import Event, EventKind
+from daq.feed.shot import Shot
 from daq.live.outcomes import ChangeOutcome
-from daq.shots.shot import Shot
 from daq.tables.output import replacing
 from heatload.quantities import Quantity, Seconds, number_of, seconds_of
 from heatload.shot_table import ShotTable

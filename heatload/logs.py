@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.analysis.analysis import Analysis, Request, method_named
+from daq.analysis.analysis import Analysis, AnalysisRequest, method_named
 from daq.analysis.records import record_of
-from daq.analysis.results import Series
+from daq.analysis.results import ResultSeries
 from daq.logs.channels import bench_channels
 from daq.logs.log import log_of_arrays
 from daq.logs.options import LogOptions
@@ -77,7 +77,7 @@ def analyze(
 ) -> dict[str, HeatLoad]:
     """Each tile's heat load, from a log, a recording or arrays. `delay` is 0.018 or "18 ms". Raises InputError."""
     bench = bench if isinstance(bench, Bench) else load_bench(bench)
-    request = Request(bench, method_named(method), seconds_of("delay", delay), options=options or LogOptions())
+    request = AnalysisRequest(bench, method_named(method), seconds_of("delay", delay), options=options or LogOptions())
     if isinstance(log, Readings):
         channels = bench_channels(log_of_arrays(log.time_s, log.channels, log.units), bench)
         analysis = Analysis(request, [record_of(channels, bench)])
@@ -91,7 +91,7 @@ def analyze(
     for tile, summary in analysis.summaries.items():
         if not parts[tile]:  # Its instrument never answered in this recording.
             continue
-        whole = Series.join(parts[tile])
+        whole = ResultSeries.join(parts[tile])
         results[tile] = HeatLoad(
             method=summary.method.value,
             delay_s=summary.delay,

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daq.pipeline.alignment import select_tiles
+from daq.pipeline.selection import select_tiles
 from heatload.estimation import HeatFlux
 from heatload.quantities import Seconds
 from heatload.rows import Ambient, RowStream, whole_record, whole_record_method

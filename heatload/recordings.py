@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from daq.feed.shot import Shot
 from daq.recording.reading import export, reader
 from daq.recording.reading.series import Series
-from daq.shots.shot import Shot
 from daq.tables.output import replacing
 from heatload.shot_table import ShotTable
 from processing.errors import InputError, suggest

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.shots.shot import CrossCheck, Shot
+from daq.feed.shot import CrossCheck, Shot
 from processing.columns import dates, optional_library, unit_in_name
 
 if TYPE_CHECKING:

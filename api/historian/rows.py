@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from api.mqtt.plain import HISTORY, ROOT, STATE_TOPICS
 from api.publishing.frames import CHANNEL_KEYS, TILE_KEYS
-from daq.events import EventKind
-from daq.live.summary import Keys
+from daq.feed.events import EventKind
+from daq.feed.summary import SummaryKeys
 from processing.arrays import Floats
 from processing.blocks import HEAT_FLUX
 from processing.quality import STALE
@@ -111,7 +111,7 @@ def _rows(bench: str, levels: list[str], body: dict[str, Any]) -> Iterator[Rows]
 
 
 def _values(
-    bench: str, kind: str, table: dict[str, Any], keys: Keys, units: list[str], origin: str | None
+    bench: str, kind: str, table: dict[str, Any], keys: SummaryKeys, units: list[str], origin: str | None
 ) -> ValueRows:
     time = _times(table["time"])
     count = len(time)

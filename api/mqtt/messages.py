@@ -9,7 +9,7 @@ import orjson
 from api.publishing.commands import Command
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
-from daq.events import Event
+from daq.feed.events import Event
 from hardware_profiles.schema.bench import Bench
 
 _UNFIT_FOR_TOPICS = re.compile(r"[/+#\x00-\x1f\x7f-\x9f]")

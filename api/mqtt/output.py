@@ -7,8 +7,8 @@ from pathlib import Path
 
 from api.mqtt.publisher import MqttPublisher
 from api.publishing.status import MqttStatus
-from daq.events import Event
-from daq.live.feed import Feed, Item, is_new_bench
+from daq.feed.events import Event
+from daq.feed.feed import Feed, Item, is_new_bench
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from hardware_profiles.schema.bench import Bench

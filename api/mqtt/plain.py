@@ -12,9 +12,9 @@ from api.mqtt.messages import Message, to_json, topic_level
 from api.publishing.commands import Command
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentState
-from daq.live.summary import Table
+from daq.feed.events import Event, EventKind
+from daq.feed.health import InstrumentState
+from daq.feed.summary import SummaryTable
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
@@ -165,7 +165,7 @@ def _fields(message: Message) -> _Body:
     return fields if isinstance(fields, dict) else {}
 
 
-def _rows(prefix: str, table: Table, marks: _Body) -> list[Message]:
+def _rows(prefix: str, table: SummaryTable, marks: _Body) -> list[Message]:
     return [
         Message(prefix + _level(name), orjson.dumps(dict(zip(table, row, strict=True), **marks)))
         for name, row in zip(table.get("name", ()), zip(*table.values(), strict=True), strict=True)

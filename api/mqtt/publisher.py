@@ -20,8 +20,8 @@ from api.publishing.frames import ValueFrame, ValueFramer
 from api.publishing.origin import Origin
 from api.publishing.status import MqttStatus
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.live.feed import Feed, Item
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed, Item
 from daq.recording.reading.reader import Recording
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec, TlsSpec

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from api.publishing.origin import Origin
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from daq.recording.reading.reader import Recording
 from processing.errors import InputError
 

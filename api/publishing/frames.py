@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from daq.live.summary import Deadband, Keys, Summary, Table, slices
+from daq.feed.summary import Deadband, IntervalSummary, SummaryKeys, SummaryTable, slices
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import ChannelSpec
 from hardware_profiles.schema.outputs.mqtt import OnChangeSpec
@@ -37,8 +37,8 @@ from processing.blocks import (
 _OF_ANY_TILE = (UNCERTAINTY, SURFACE_TEMPERATURE, ENERGY)
 _OF_A_FACE = (INCIDENT_FLUX, INCIDENT_UNCERTAINTY)
 _OF_A_FLUID = (HEAT_TRANSFER, HEAT_TRANSFER_UNCERTAINTY)
-TILE_KEYS = Keys(HEAT_FLUX, MEAN_FLUX, LOWEST_FLUX, PEAK_FLUX, _OF_ANY_TILE + _OF_A_FACE + _OF_A_FLUID)
-CHANNEL_KEYS = Keys(VALUE, MEAN, LOWEST, PEAK)
+TILE_KEYS = SummaryKeys(HEAT_FLUX, MEAN_FLUX, LOWEST_FLUX, PEAK_FLUX, _OF_ANY_TILE + _OF_A_FACE + _OF_A_FLUID)
+CHANNEL_KEYS = SummaryKeys(VALUE, MEAN, LOWEST, PEAK)
 
 # A frame is encoded in one go on the event loop, so it is kept to a few milliseconds' work.
 _TILES_PER_FRAME, _CHANNELS_PER_FRAME, _SAMPLES_PER_FRAME = 128, 256, 4000
@@ -48,8 +48,8 @@ _TILES_PER_FRAME, _CHANNELS_PER_FRAME, _SAMPLES_PER_FRAME = 128, 256, 4000
 class ValueFrame:
     """Some of one interval's values. It describes itself, so that it can wait out a change of the bench file."""
 
-    tiles: Table = field(default_factory=dict)
-    channels: Table = field(default_factory=dict)
+    tiles: SummaryTable = field(default_factory=dict)
+    channels: SummaryTable = field(default_factory=dict)
     blocks: list[dict[str, Any]] = field(default_factory=list)  # full-rate series, as REST gives them
 
     def __len__(self) -> int:
@@ -76,8 +76,8 @@ class ValueFramer:
         has_face = any(tile.face for tile in bench.tiles.values())
         has_fluid = any(tile.fluid is not None for tile in bench.tiles.values())
         keys = TILE_KEYS._replace(others=_OF_ANY_TILE + _OF_A_FACE * has_face + _OF_A_FLUID * has_fluid)
-        self._tiles = Summary(keys, tiles_stale_after)
-        self._channels = Summary(CHANNEL_KEYS, channels_stale_after)
+        self._tiles = IntervalSummary(keys, tiles_stale_after)
+        self._channels = IntervalSummary(CHANNEL_KEYS, channels_stale_after)
         # In a replay, a tile may name a column of the log that is not under [channels].
         self._units = {name: expected_unit(bench.channels.get(name, ChannelSpec())) for name in channels_stale_after}
         self._sources: set[str] = set()

@@ -5,8 +5,8 @@ from enum import StrEnum
 from typing import Any, Protocol, TypeVar
 
 from api.publishing.frames import ValueFrame
-from daq.events import Event, EventKind
-from daq.live.summary import Table
+from daq.feed.events import Event, EventKind
+from daq.feed.summary import SummaryTable
 from hardware_profiles.schema.outputs.tags import VALUE, QualityOf, Subject
 from processing.quality import STALE, Quality, describe
 
@@ -60,7 +60,9 @@ def tag_values(
             yield tag, value, TagQuality.MISSING if value is None else quality, item.time
 
 
-def _rows(table: Table, tags_of: Mapping[str, Mapping[str, AnyTag]]) -> Iterator[tuple[AnyTag, Any, TagQuality, float]]:
+def _rows(
+    table: SummaryTable, tags_of: Mapping[str, Mapping[str, AnyTag]]
+) -> Iterator[tuple[AnyTag, Any, TagQuality, float]]:
     if not table:
         return
     names, times, words = table["name"], table["time"], table["quality"]

@@ -10,8 +10,8 @@ from typing import Any
 from api.publishing.earlier_runs import EarlierRuns
 from api.publishing.origin import Origin
 from api.servers.messages import WAVEFORM_POINTS
-from daq.events import Event, EventKind
-from daq.live.feed import Item, is_new_bench
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
 from daq.recording.reading.reader import Recording
 from daq.workers.worker import UnavailableError

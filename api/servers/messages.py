@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.publishing.values import TagQuality
-from daq.events import Event
+from daq.feed.events import Event
 from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.tags import BenchTag, Subject
 

@@ -15,8 +15,8 @@ from api.servers import process
 from api.servers.last_shots import LastShots
 from api.servers.messages import ServerSetup
 from api.servers.updates import UpdateCollector
-from daq.events import audit_event
-from daq.live.feed import Item, is_new_bench
+from daq.feed.events import audit_event
+from daq.feed.feed import Item, is_new_bench
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.workers.worker import UnavailableError, Worker

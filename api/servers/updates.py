@@ -7,8 +7,8 @@ from api.publishing.frames import ValueFrame, ValueFramer
 from api.publishing.values import QUIET_ALARM
 from api.servers.last_shots import LastShots
 from api.servers.messages import ServerUpdate
-from daq.events import Event, EventKind
-from daq.live.feed import Item, is_new_bench
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, built_in_alarms
 from hardware_profiles.schema.outputs.servers import ServerSpec

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from api.publishing.status import MqttStatus, OutputStatus
 from api.web import limits
-from daq.instruments.health import InstrumentHealth
+from daq.feed.health import InstrumentHealth
 from daq.live.outcomes import BenchFileStatus, ChangeOutcome
 from daq.pipeline.findings import ChannelFinding
 from daq.recording.writing.recorder import RecorderStatus

@@ -14,11 +14,11 @@ from starlette.types import Message, Receive, Scope, Send
 from api.web.queries.answers import EncodedSeries, FileHead, file_pieces
 from api.web.series import TRUE_FLUX, encode
 from daq.recording.reading.export import Download
-from daq.workers.worker import IDLE_S, Stream, UnavailableError, Worker
+from daq.workers.worker import IDLE_S, JobOutput, UnavailableError, Worker
 from processing.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.simulation.growing import GrowingWorld
+    from daq.simulation.reloadable import ReloadableWorld
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def as_json(body: bytes) -> Response:
     return Response(body, media_type="application/json")
 
 
-async def as_tile_series(series: EncodedSeries, world: "GrowingWorld | None", tile: str) -> Response:
+async def as_tile_series(series: EncodedSeries, world: "ReloadableWorld | None", tile: str) -> Response:
     """With a `world`, the true load is added. Only this process knows it."""
     if world is None:
         return as_json(series.body)
@@ -40,7 +40,7 @@ async def as_download(worker: Worker, make: Callable[[], Download]) -> Response:
 
 
 class _DownloadResponse(StreamingResponse):
-    def __init__(self, stream: Stream[FileHead]) -> None:
+    def __init__(self, stream: JobOutput[FileHead]) -> None:
         name = quote(stream.head.name, safe="")
         disposition = f"attachment; filename=\"{name}\"; filename*=UTF-8''{name}"
         super().__init__(stream, media_type=stream.head.media_type, headers={"Content-Disposition": disposition})

@@ -13,7 +13,7 @@ from processing.blocks import HEAT_FLUX
 from processing.thinning import thin
 
 if TYPE_CHECKING:
-    from daq.simulation.growing import GrowingWorld
+    from daq.simulation.reloadable import ReloadableWorld
 
 TRUE_FLUX = "true_heat_flux_W_m2"
 
@@ -59,7 +59,7 @@ def columns(
     return series
 
 
-def add_truth(series: dict[str, Any], world: "GrowingWorld | None", tile: str) -> dict[str, Any]:
+def add_truth(series: dict[str, Any], world: "ReloadableWorld | None", tile: str) -> dict[str, Any]:
     return series | {TRUE_FLUX: world.true_flux(tile, series["time"])} if world else series
 
 

@@ -10,20 +10,20 @@ from api.web.access import Access
 from api.web.models import Health
 from api.web.queries.reworked import ReworkedShots
 from daq.clock import CorrectedClock
-from daq.instruments.health import InstrumentState
-from daq.live.changes import Changes
-from daq.live.feed import Feed
+from daq.feed.feed import Feed
+from daq.feed.health import InstrumentState
+from daq.feed.shot import Shot
+from daq.live.changes import BenchChanges
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from daq.workers.worker import Workers
 from hardware_profiles.schema.bench import Bench
 from processing.errors import NotFoundError
 
 if TYPE_CHECKING:
-    from daq.simulation.growing import GrowingWorld
+    from daq.simulation.reloadable import ReloadableWorld
 
 
 @dataclass
@@ -35,7 +35,7 @@ class StreamCounts:
 class WebService(ABC):
     """All that a route may use if it is to serve a viewer too."""
 
-    world: "GrowingWorld | None" = None  # on a simulated bench
+    world: "ReloadableWorld | None" = None  # on a simulated bench
 
     def __init__(
         self, recording: Recording, workers: Workers, feed: Feed, clock: CorrectedClock, access: Access, version: str
@@ -78,11 +78,11 @@ class LiveService(WebService):
         self,
         running: RunningBench,
         measurements: Measurements,
-        changes: Changes,
+        changes: BenchChanges,
         access: Access,
         version: str,
         mqtt_status: Callable[[], MqttStatus | None],
-        world: "GrowingWorld | None",
+        world: "ReloadableWorld | None",
         output_statuses: Callable[[], list[OutputStatus]] = list,
     ) -> None:
         super().__init__(running.recorder.recording, running.workers, running.feed, running.clock, access, version)

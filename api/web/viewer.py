@@ -10,12 +10,12 @@ from api.web.models import Health, RunDetails
 from api.web.queries.descriptions import describe_newest_run
 from api.web.service import WebService
 from daq.clock import Clock, CorrectedClock
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed
+from daq.feed.shot import Shot
 from daq.live.bench_file import BenchFile
-from daq.live.feed import Feed
 from daq.recording.reading.reader import Recording
 from daq.recording.writing.recorder import RecorderStatus
-from daq.shots.shot import Shot
 from daq.workers.worker import UnavailableError, Workers
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from daq.alarms.alarm import Alarm
+from daq.feed.alarm import Alarm
 
 # By whether the cause is present, the alarm is acknowledged, and it latches.
 _STATES = {

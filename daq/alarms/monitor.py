@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from daq.alarms import wording
-from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
 from daq.alarms.rules import Columns, LimitRule, SilenceRule
 from daq.alarms.shot_energy import ShotEnergy
-from daq.events import Event
+from daq.feed.alarm import Alarm
+from daq.feed.events import Event
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
 from processing.arrays import Floats
 from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from daq.alarms.alarm import Alarm
 from daq.alarms.annunciator import Annunciator
 from daq.alarms.monitor import AlarmMonitor
 from daq.clock import TickTimer
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentState
-from daq.live.feed import Item
+from daq.feed.alarm import Alarm
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item
+from daq.feed.health import InstrumentState
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from daq.alarms.rules import Columns
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from processing.arrays import Floats
 
 _ENERGY_MEMORY = 30.0  # s by which a shot may be found after its start

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from daq.analysis.records import Progress, Record, Selection, open_records
-from daq.analysis.results import Series, Spells, Summary
+from daq.analysis.records import Progress, RawRecord, RecordingSelection, open_records
+from daq.analysis.results import ChannelRowCounts, ResultSeries, TileSummary
 from daq.logs.options import LogOptions
 from daq.pipeline.findings import findings_of
 from daq.pipeline.pipeline import Pipeline
@@ -32,7 +32,7 @@ def method_named(name: str | None) -> Method | None:
 
 
 @dataclass(frozen=True)
-class Request:
+class AnalysisRequest:
     """How to analyse, whatever the file."""
 
     bench: Bench | None  # None for a recording's own
@@ -40,7 +40,7 @@ class Request:
     delay: float | None = None
     tiles: tuple[str, ...] = ()  # none for all
     options: LogOptions = field(default_factory=LogOptions)
-    selection: Selection = field(default_factory=Selection)
+    selection: RecordingSelection = field(default_factory=RecordingSelection)
     sketch: bool = False  # keep an outline of each series, to plot
     wide: bool = False  # write several tiles side by side
 
@@ -69,21 +69,21 @@ class Request:
 class Analysis:
     """Iterate over `series` once; `summaries` and `remarks` are complete when it ends."""
 
-    def __init__(self, request: Request, records: list[Record]) -> None:
+    def __init__(self, request: AnalysisRequest, records: list[RawRecord]) -> None:
         self._request = request
         self._records = [replace(record, bench=request.adapt(record.bench)) for record in records]
-        self._unread = Spells()
+        self._unread = ChannelRowCounts()
         self.tiles = list(dict.fromkeys(name for record in self._records for name in record.bench.tiles))
         self.notices = [notice for record in records for notice in record.notices] + self._unused_delays()
-        self.summaries: dict[str, Summary] = {}
+        self.summaries: dict[str, TileSummary] = {}
 
-    def series(self, progress: Progress | None = None) -> Iterator[Series]:
+    def series(self, progress: Progress | None = None) -> Iterator[ResultSeries]:
         total, done = sum(record.end - record.start for record in self._records) or 1.0, 0.0
         for record in self._records:
             pipeline = Pipeline(record.bench, record.sources, self._request.default_method)
             for name, tile in record.bench.tiles.items():
                 method = tile.settings(self._request.default_method).method
-                summary = self.summaries.setdefault(name, Summary(name, method, pipeline.delays[name]))
+                summary = self.summaries.setdefault(name, TileSummary(name, method, pipeline.delays[name]))
                 summary.other_methods |= {method} - {summary.method}
             misdescribed, plates = self._diagnose(record), self._plates(record.bench)
             # Each run of a recording has estimators of its own, whose energy starts again from zero.
@@ -139,7 +139,7 @@ class Analysis:
         notice = f"The delay is not used for {whose}, since smooth looks at the whole record."
         return [f"{notice} To use it, choose the method kalman."] if tiles else []
 
-    def _diagnose(self, record: Record) -> set[str]:
+    def _diagnose(self, record: RawRecord) -> set[str]:
         """Gives the tiles whose description has a mistake. It goes first, since such a mistake touches every row."""
         testable = {name: spec for name, spec in record.bench.tiles.items() if has_spare_sensor(spec.build())}
         gathered, misdescribed = TileReadings(testable), set()
@@ -152,7 +152,7 @@ class Analysis:
                 misdescribed.add(name)
         return misdescribed
 
-    def _estimates(self, record: Record, pipeline: Pipeline) -> Iterator[Estimate]:
+    def _estimates(self, record: RawRecord, pipeline: Pipeline) -> Iterator[Estimate]:
         for measured, estimates, calculated in _one_ahead(pipeline.push, record.blocks()):
             for readings in (measured, *calculated):
                 if readings.quality.any():
@@ -161,8 +161,8 @@ class Analysis:
         yield from pipeline.finish(with_empty=True)
 
     def _split(
-        self, estimate: Estimate, record: Record, energies: dict[str, float], misdescribed: set[str]
-    ) -> Iterator[Series]:
+        self, estimate: Estimate, record: RawRecord, energies: dict[str, float], misdescribed: set[str]
+    ) -> Iterator[ResultSeries]:
         time = record.shown(estimate.time)
         for column, tile in enumerate(estimate.tiles):
             fields = {name: values[:, column] for name, values in estimate.fields.items()}
@@ -171,7 +171,7 @@ class Analysis:
             if tile in record.bench.plates and spec.area:
                 fields[POWER] = fields[HEAT_FLUX] * spec.area
             quality = estimate.quality[:, column] | np.uint8(Quality.SUSPECT if tile in misdescribed else 0)
-            series, summary = Series(tile, time, fields, quality), self.summaries[tile]
+            series, summary = ResultSeries(tile, time, fields, quality), self.summaries[tile]
             summary.add(series)
             summary.suspects.add(spec.own_channels, time, estimate.suspects[:, column, : len(spec.own_channels)])
             if self._request.sketch:

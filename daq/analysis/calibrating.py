@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from daq.feed.shot import Shot
 from daq.logs.channels import bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.pipeline.tile_readings import TileReadings
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from hardware_profiles.schema.bench import Bench
 from processing.calibration.shots import SETTLED, Record, settling_time
 from processing.errors import InputError

@@ -9,10 +9,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from daq.analysis.analysis import Request
+from daq.analysis.analysis import AnalysisRequest
+from daq.analysis.executors import on_cluster, on_cores
 from daq.analysis.output import write_series
-from daq.analysis.results import Summary
-from daq.analysis.workers import on_cluster, on_cores
+from daq.analysis.results import TileSummary
 from daq.recording.store import is_recording
 from daq.tables.csv import write_header, write_rows
 from daq.tables.output import replacing
@@ -44,14 +44,14 @@ _AFTER_ERROR = (
 
 @dataclass(frozen=True)
 class AnalysisJob:
-    request: Request
+    request: AnalysisRequest
     path: Path
     output: Path | None
 
 
 @dataclass(frozen=True)
 class AnalysisOutcome:
-    summaries: list[Summary] = field(default_factory=list)
+    summaries: list[TileSummary] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     error: str | None = None
 
@@ -71,7 +71,7 @@ def find_logs(paths: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(logs))
 
 
-def plan(request: Request, logs: Sequence[Path], folder: Path | None) -> list[AnalysisJob]:
+def plan(request: AnalysisRequest, logs: Sequence[Path], folder: Path | None) -> list[AnalysisJob]:
     """A job for each log. Its results go to the folder under the log's name, numbered where names repeat."""
     if folder is None:
         return [AnalysisJob(request, log, None) for log in logs]

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from daq.analysis.results import Series
+from daq.analysis.results import ResultSeries
 from daq.tables.csv import quality_words, write_header, write_rows
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.quality import Quality
@@ -16,7 +16,7 @@ from processing.quality import Quality
 _LEADING = (HEAT_FLUX, UNCERTAINTY, SURFACE_TEMPERATURE)
 
 
-def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series], wide: bool = False) -> None:
+def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[ResultSeries], wide: bool = False) -> None:
     """One tile's rows as they come. Several tiles go one after another, each row ending with its tile's name."""
     if wide:
         _write_side_by_side(file, tiles, series)
@@ -45,12 +45,12 @@ def write_series(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series],
                 write_rows(file, [*_columns(part, fields), np.full(len(part.time), tile, object)])
 
 
-def _write_side_by_side(file: BinaryIO, tiles: Sequence[str], series: Iterable[Series]) -> None:
+def _write_side_by_side(file: BinaryIO, tiles: Sequence[str], series: Iterable[ResultSeries]) -> None:
     """A row for each time at which any tile has one. It all has to fit in memory."""
-    parts: dict[str, list[Series]] = {tile: [] for tile in tiles}
+    parts: dict[str, list[ResultSeries]] = {tile: [] for tile in tiles}
     for part in series:
         parts[part.tile].append(part)
-    wholes = [Series.join(each) for each in parts.values() if each]
+    wholes = [ResultSeries.join(each) for each in parts.values() if each]
     time = np.unique(np.concatenate([whole.time for whole in wholes]))
     names, columns = ["time_s"], [time]
     for whole in wholes:
@@ -58,7 +58,7 @@ def _write_side_by_side(file: BinaryIO, tiles: Sequence[str], series: Iterable[S
         values, quality = np.full((len(fields), len(time)), np.nan), np.full(len(time), Quality.MISSING, np.uint8)
         values[:, rows], quality[rows] = [whole.fields[name] for name in fields], whole.quality
         names += [f"{whole.tile}.{name}" for name in [*fields, "quality"]]
-        columns += _columns(Series(whole.tile, time, dict(zip(fields, values, strict=True)), quality), fields)[1:]
+        columns += _columns(ResultSeries(whole.tile, time, dict(zip(fields, values, strict=True)), quality), fields)[1:]
     write_header(file, names)
     write_rows(file, columns)
 
@@ -67,7 +67,7 @@ def _in_order(fields: Iterable[str]) -> list[str]:
     return sorted(fields, key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
 
 
-def _columns(part: Series, fields: list[str]) -> list[np.ndarray]:
+def _columns(part: ResultSeries, fields: list[str]) -> list[np.ndarray]:
     """Seven digits are ample for all but the time and the running total."""
     values = [part.column(name).astype(float if name == ENERGY else np.float32) for name in fields]
     return [part.time, *values, quality_words(part.quality)]

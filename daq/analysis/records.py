@@ -11,7 +11,7 @@ from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.adjustments import adjustments_in
 from daq.pipeline.calculation import measured_sources
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.reading.reader import Recording
 from daq.recording.store import is_recording
 from hardware_profiles.schema.bench import Bench
@@ -25,7 +25,7 @@ _SHOT_MARGIN = 2.0  # s before and after a shot, or its own length if that is mo
 
 
 @dataclass(frozen=True)
-class Selection:
+class RecordingSelection:
     """What to take from a recording. By default, all of it."""
 
     run: int | None = None
@@ -33,7 +33,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Record:
+class RawRecord:
     """One unbroken log, or one run of a recording."""
 
     name: str
@@ -50,22 +50,22 @@ def open_records(
     path: Path,
     bench: Bench | None,
     options: LogOptions,
-    selection: Selection,
+    selection: RecordingSelection,
     progress: Progress | None = None,
     *,
     extras: bool = False,
-) -> list[Record]:
+) -> list[RawRecord]:
     """Without a bench, a recording gives its own. `extras` keeps a log's channels that no tile needs."""
     if is_recording(path):
         return _runs(path, bench, selection)
     if bench is None:
         raise InputError(f"{path} is not a recording. For a log, give the bench file first and then the log.")
-    if selection != Selection():
+    if selection != RecordingSelection():
         raise InputError(f"{path} is not a recording, so it has no runs or shots. Choose a part with --lines.")
     return [record_of(bench_channels(open_log(path, options, progress), bench, extras=extras), bench)]
 
 
-def record_of(channels: BenchLog, bench: Bench) -> Record:
+def record_of(channels: BenchLog, bench: Bench) -> RawRecord:
     log = channels.log
     source = Source("log", channels.channels, log.interval)
     start, end = float(log.time[0]), float(log.time[-1])
@@ -73,10 +73,10 @@ def record_of(channels: BenchLog, bench: Bench) -> Record:
     def blocks() -> Iterator[Block]:
         return (replace(block, source=source.name) for block in channels.blocks())
 
-    return Record(log.name, bench, [source], start, end, blocks, log.as_written, channels.notices)
+    return RawRecord(log.name, bench, [source], start, end, blocks, log.as_written, channels.notices)
 
 
-def _runs(path: Path, bench: Bench | None, selection: Selection) -> list[Record]:
+def _runs(path: Path, bench: Bench | None, selection: RecordingSelection) -> list[RawRecord]:
     recording = Recording(path)
     runs = recording.runs()
     wanted, start, end = selection.run, -float("inf"), float("inf")
@@ -104,7 +104,7 @@ def _runs(path: Path, bench: Bench | None, selection: Selection) -> list[Record]
                 "Give no bench file to use them."
             )
     return [
-        Record(
+        RawRecord(
             str(path),
             bench or run.bench(),
             measured_sources(run.sources),

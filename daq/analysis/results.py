@@ -25,7 +25,7 @@ _PLOTTED_POINTS = 4000
 
 
 @dataclass(frozen=True)
-class Series:
+class ResultSeries:
     tile: str
     time: Floats
     fields: dict[str, Floats]
@@ -54,7 +54,7 @@ class Series:
 
 
 @dataclass
-class Spells:
+class ChannelRowCounts:
     """For each channel, how many rows something held for, and the first and last of their times."""
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -72,7 +72,7 @@ class Spells:
 
 
 @dataclass
-class Summary:
+class TileSummary:
     """Gathered as the rows go by. A figure that there is no value for is NaN."""
 
     tile: str
@@ -89,14 +89,14 @@ class Summary:
     peak_surface_temperature: float = math.nan
     peak_transfer: PeakTransfer = field(default_factory=PeakTransfer)
     quality: int = 0  # every flag that any row had
-    suspects: Spells = field(default_factory=Spells)
+    suspects: ChannelRowCounts = field(default_factory=ChannelRowCounts)
     findings: dict[tuple[str, str], ChannelFinding] = field(default_factory=dict)  # the last, by channel and kind
     diagnosis: Diagnosis | None = None  # None for a tile that has no spare sensor
-    outline: Series | None = None  # where a plot is wanted
+    outline: ResultSeries | None = None  # where a plot is wanted
     plate: "PlateSummary | None" = None  # for a plate's mean, where all its sites are estimated too
     is_one_of_many: bool = False  # a plate's site, whose figures would bury those of the plate
 
-    def add(self, series: Series) -> None:
+    def add(self, series: ResultSeries) -> None:
         flux = series.fields[HEAT_FLUX]
         known = np.isfinite(flux)
         self.rows += len(flux)
@@ -113,8 +113,8 @@ class Summary:
             hottest = np.fmax.reduce(series.fields[SURFACE_TEMPERATURE], initial=self.peak_surface_temperature)
             self.peak_surface_temperature = float(hottest)
 
-    def sketch(self, series: Series) -> None:
-        self.outline = Series.join([self.outline, series]) if self.outline else series
+    def sketch(self, series: ResultSeries) -> None:
+        self.outline = ResultSeries.join([self.outline, series]) if self.outline else series
         if len(self.outline.time) > 4 * _PLOTTED_POINTS:
             self.outline = self.outline.thinned()
 

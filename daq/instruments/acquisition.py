@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from daq.clock import Clock
-from daq.events import Event
+from daq.feed.events import Event
+from daq.feed.health import InstrumentHealth
 from daq.instruments.drivers.source import SourceDriver
-from daq.instruments.handover import Handover
-from daq.instruments.health import InstrumentHealth
+from daq.instruments.queue import AcquisitionQueue
 from daq.instruments.supervisor import Supervisor
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
@@ -34,7 +34,7 @@ class Acquisition:
         on_event: Callable[[Event], None],
         resources: Mapping[str, str] | None = None,
     ) -> None:
-        self._handover, self._clock = Handover(on_block, on_event), clock
+        self._queue, self._clock = AcquisitionQueue(on_block, on_event), clock
         self._supervisors = {name: self.prepare(bench, name, (resources or {}).get(name)) for name in bench.instruments}
         self._own_loop: asyncio.AbstractEventLoop | None = None
         self._tasks: dict[str, asyncio.Task[None]] = {}
@@ -46,7 +46,7 @@ class Acquisition:
 
     def prepare(self, bench: Bench, name: str, resource: str | None = None) -> Supervisor:
         """For `start`. It opens nothing, and may raise InputError."""
-        put = self._handover.put
+        put = self._queue.put
         return Supervisor(wire(bench, name), resource or bench.instruments[name].resource, self._clock, put, put)
 
     async def stop(self, names: Collection[str]) -> None:
@@ -65,11 +65,11 @@ class Acquisition:
         known = {**self._supervisors, **supervisors}
         self._supervisors = {name: known[name] for name in order}
         for name in supervisors:
-            self._handover.dropped.pop(name, None)
+            self._queue.dropped.pop(name, None)
         await self._on_own_loop(self._start_the_rest)
 
     def health(self) -> list[InstrumentHealth]:
-        dropped = self._handover.dropped
+        dropped = self._queue.dropped
         return [
             replace(each, samples=each.samples - dropped[each.name], lost=each.lost + dropped[each.name])
             for each in (supervisor.health() for supervisor in self._supervisors.values())
@@ -81,7 +81,7 @@ class Acquisition:
 
     async def run(self) -> None:
         """Until cancelled. By the time that it ends, sources are off, links are closed and all blocks are delivered."""
-        self._handover.loop = asyncio.get_running_loop()
+        self._queue.loop = asyncio.get_running_loop()
         self._own_loop = loop = asyncio.SelectorEventLoop()  # aiomqtt cannot work on Windows' default one.
         stop: asyncio.Future[None] = loop.create_future()
         ended: Future[None] = Future()

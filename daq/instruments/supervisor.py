@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import asdict
 
 from daq.clock import Clock
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.gaps import stale_after
+from daq.feed.health import InstrumentHealth, InstrumentState
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers import find_driver
 from daq.instruments.errors import InstrumentError
-from daq.instruments.health import InstrumentHealth, InstrumentState
 from daq.instruments.links import Intercept, prepare, unchanged
-from daq.instruments.outlet import Outlet
-from daq.live.staleness import stale_after
 from hardware_profiles.wiring import Wiring
 from processing.blocks import Block
 
@@ -37,8 +37,8 @@ class Supervisor:
         self._place = wiring.resource(resource)
         prepare(self._place)
         self._on_block, self._on_event = on_block, on_event
-        self._outlet = Outlet(wiring, self._deliver)
-        self.driver = find_driver(wiring.profile.driver)(wiring, clock, self._outlet)
+        self._builder = BlockBuilder(wiring, self._deliver)
+        self.driver = find_driver(wiring.profile.driver)(wiring, clock, self._builder)
         self._announced = InstrumentState.CONNECTING
         self._started: float | None = None  # when the present link was made ready
         self._samples_then = self._sessions = 0
@@ -47,18 +47,20 @@ class Supervisor:
 
     def health(self) -> InstrumentHealth:
         """May be called from any thread."""
-        outlet, state = self._outlet, self._state()
+        builder, state = self._builder, self._state()
         return InstrumentHealth(
             name=self.wiring.name,
             profile=self.wiring.spec.profile,
             resource=self._resource,
             state=state,
-            rate_Hz=outlet.rate if state in (InstrumentState.RUNNING, InstrumentState.DEGRADED) else 0.0,
-            last_sample_age_s=None if outlet.last_sample is None else max(self._clock.now() - outlet.last_sample, 0.0),
+            rate_Hz=builder.rate if state in (InstrumentState.RUNNING, InstrumentState.DEGRADED) else 0.0,
+            last_sample_age_s=None
+            if builder.last_sample is None
+            else max(self._clock.now() - builder.last_sample, 0.0),
             last_error=self._error_in(state),
-            samples=outlet.samples,
-            lost=outlet.lost,
-            overruns=outlet.overruns,
+            samples=builder.samples,
+            lost=builder.lost,
+            overruns=builder.overruns,
             reconnects=max(self._sessions - 1, 0),
         )
 
@@ -68,14 +70,14 @@ class Supervisor:
         back_off = FIRST_BACK_OFF
         try:
             while True:
-                self._samples_then = self._outlet.samples
+                self._samples_then = self._builder.samples
                 await self._session()
                 back_off = FIRST_BACK_OFF if self._has_read else min(2 * back_off, LONGEST_BACK_OFF)
                 await asyncio.sleep(back_off)
         finally:
             watcher.cancel()
             await self._make_safe()
-            self._outlet.flush()
+            self._builder.flush()
             self._has_stopped = True
             self._announce()
 
@@ -99,7 +101,7 @@ class Supervisor:
                 if is_open:
                     await self._attempt(self.driver.stop(failed=failed))
             finally:
-                self._outlet.expect_break()
+                self._builder.expect_break()
                 await link.close()
 
     async def _make_safe(self) -> None:
@@ -111,8 +113,8 @@ class Supervisor:
         if left := self.driver.unrestored:
             log.error("%s: its settings could not be put back. They were: %s", self.wiring.name, "; ".join(left))
         if self.driver.is_unsafe:
-            self._outlet.last_error = "It could not be reached, and its output may still be on. Switch it off by hand."
-            log.error("%s: %s", self.wiring.name, self._outlet.last_error)
+            self._builder.last_error = "It could not be reached, and its output may still be on. Switch it off by hand."
+            log.error("%s: %s", self.wiring.name, self._builder.last_error)
 
     async def _attempt(self, work: Awaitable[None]) -> bool:
         try:
@@ -126,45 +128,45 @@ class Supervisor:
         message = str(error) if isinstance(error, InstrumentError) else f"Its driver failed: {error!r}"
         if self.driver.is_unsafe and self._started is None:
             message += " Its output may still be on."
-        if not isinstance(error, InstrumentError) and message != self._outlet.last_error:
+        if not isinstance(error, InstrumentError) and message != self._builder.last_error:
             log.error("%s: its driver failed", self.wiring.name, exc_info=error)
-        self._outlet.last_error = message
+        self._builder.last_error = message
         self._started, self._failure = None, message
         self._announce()
 
     @property
     def _has_read(self) -> bool:
-        return self._outlet.samples > self._samples_then
+        return self._builder.samples > self._samples_then
 
     def _is_overdue(self, since: float | None) -> bool:
-        return since is None or self._clock.now() - since > stale_after(self._outlet.step, self.wiring.spec.lag)
+        return since is None or self._clock.now() - since > stale_after(self._builder.step, self.wiring.spec.lag)
 
     def _state(self) -> InstrumentState:
         if self._has_stopped:
             return InstrumentState.STOPPED
         started = self._started
-        if started is not None and self._has_read and not self._is_overdue(self._outlet.last_sample):
-            return InstrumentState.DEGRADED if self._outlet.troubles else InstrumentState.RUNNING
+        if started is not None and self._has_read and not self._is_overdue(self._builder.last_sample):
+            return InstrumentState.DEGRADED if self._builder.troubles else InstrumentState.RUNNING
         if started is not None and self._is_overdue(started):
             return InstrumentState.STALE
         return InstrumentState.DISCONNECTED if self._failure is not None else InstrumentState.CONNECTING
 
     def _error_in(self, state: InstrumentState) -> str | None:
-        outlet = self._outlet
+        builder = self._builder
         if state is InstrumentState.DEGRADED:
-            return next(iter(outlet.troubles.values()), None)
+            return next(iter(builder.troubles.values()), None)
         # A link that has given readings is not silent for the reason that the one before it failed.
-        is_outdated = state is InstrumentState.STALE and self._has_read and outlet.last_error == self._failure
-        return None if is_outdated else outlet.last_error
+        is_outdated = state is InstrumentState.STALE and self._has_read and builder.last_error == self._failure
+        return None if is_outdated else builder.last_error
 
     async def _watch(self) -> None:
         was_overdue = False
         while True:
             await asyncio.sleep(_WATCH_EVERY)
             # Twice running, since after a stall of the whole process a backlog is about to be read.
-            overdue = self._is_overdue(self._outlet.last_row)
+            overdue = self._is_overdue(self._builder.last_row)
             if overdue and was_overdue:
-                self._outlet.mark_break()
+                self._builder.mark_break()
             if was_overdue or not overdue:
                 self._announce()
             was_overdue = overdue

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from daq.feed.shot import FoundBy
 from daq.live.bench_file import BenchFile
 from daq.live.outcomes import Action, BenchFileStatus, ChangeOutcome, ChangeState
 from daq.live.plan import ChangePlan, plan_change
@@ -21,8 +22,7 @@ from daq.pipeline.adjustments import (
     with_adjustments_of,
     with_learnt_offsets,
 )
-from daq.pipeline.pipeline import Source
-from daq.shots.shot import FoundBy
+from daq.pipeline.sources import Source
 from daq.workers.worker import STOPPING, UnavailableError
 from hardware_profiles.loading import bench_warnings
 from hardware_profiles.schema.bench import Bench
@@ -59,7 +59,7 @@ class _ChangeRequest:
     waits_for: str | None = None
 
 
-class Changes:
+class BenchChanges:
     """Call it on the event loop. Each method raises InputError to refuse, and then nothing has changed.
 
     With `force` a change does not wait, and ends the shots of the tiles that it restarts.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from daq.pipeline.findings import ChannelFinding, findings_of
 from daq.pipeline.selection import select_tiles
 from hardware_profiles.schema.bench import Bench
@@ -26,7 +26,7 @@ class NewestValue:
     values: Mapping[str, float]  # those that are known
 
 
-class Latest:
+class LatestValues:
     def __init__(self, bench: Bench, emit: Callable[[Event], None]) -> None:
         self._bench, self._emit = bench, emit
         self._blocks: dict[str, Block] = {}

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from daq.alarms.alarm import Alarm
+from daq.feed.alarm import Alarm
+from daq.feed.shot import Shot
 from daq.live.running import RunningBench
-from daq.shots.shot import Shot
 from processing.errors import NotFoundError
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from daq.live import comparing
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.shots.measuring.cross_check import times_to_check
 from hardware_profiles.schema.bench import Bench
 from processing.estimators.interface import Method

@@ -9,19 +9,19 @@ from typing import Protocol, TypeVar
 
 from daq.alarms.panel import Alarms
 from daq.clock import Clock, CorrectedClock
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentHealth
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed
+from daq.feed.gaps import MARK_STEP, stale_after
+from daq.feed.health import InstrumentHealth
 from daq.live.backlog import EstimationQueue
 from daq.live.clock_watch import ClockWatch
-from daq.live.feed import Feed
-from daq.live.latest import Latest
+from daq.live.latest import LatestValues
 from daq.live.plan import ChangePlan
-from daq.live.staleness import stale_after
 from daq.pipeline.calculation import with_calculated
-from daq.pipeline.group import MARK_STEP
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
-from daq.shots.keeper import Shots
+from daq.shots.live import Shots
 from daq.workers.worker import Workers
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.alarms import built_in_name
@@ -78,7 +78,7 @@ class RunningBench:
         self.started = clock.now()
         self.feed = Feed()
         self.backlog = EstimationQueue()
-        self.latest = Latest(bench, self.feed.publish)
+        self.latest = LatestValues(bench, self.feed.publish)
         delays, intervals = pipeline.delays, pipeline.intervals
         self.shots = Shots(bench, recorder, delays, intervals, self.feed.publish, workers.results)
         self.alarms = Alarms(bench, saved=recorder.recording.alarms(), emit=self.feed.publish)

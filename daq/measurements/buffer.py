@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from daq.live.feed import Item
+from daq.feed.feed import Item
 from processing.arrays import Floats
 from processing.blocks import Block
 from processing.errors import InputError

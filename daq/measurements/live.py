@@ -7,8 +7,8 @@ from dataclasses import asdict, replace
 from functools import partial
 
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.live.feed import Feed
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed
 from daq.measurements.buffer import ChannelBuffer
 from daq.measurements.flash import FlashProcedure
 from daq.measurements.hotwire import HotWireProcedure, SetCurrent

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daq.pipeline.selection import select_channels
-from daq.pipeline.selection import select_tiles as select_tiles
 from processing.arrays import Flags, Floats
 from processing.blocks import Block
 from processing.quality import Quality

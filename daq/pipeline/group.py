@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.live.staleness import MARK_STEP as MARK_STEP
+from daq.feed.gaps import MARK_STEP
 from daq.pipeline.adjustments import AdjustedTile, adjustment_of, as_stated, offsets_of
 from daq.pipeline.alignment import Aligner
 from daq.pipeline.guessed_times import GuessedTimes

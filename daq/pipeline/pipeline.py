@@ -10,7 +10,7 @@ from daq.pipeline.alignment import Aligner, ExtraChannels
 from daq.pipeline.calculation import make_calculators, measured_sources, with_calculated
 from daq.pipeline.conversion import ChannelConverter
 from daq.pipeline.group import EstimatorKey, TileGroup
-from daq.pipeline.sources import Source as Source
+from daq.pipeline.sources import Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.plates import PlateTile

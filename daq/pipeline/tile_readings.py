@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats

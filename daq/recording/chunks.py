@@ -25,7 +25,7 @@ _SMALL_CHUNK_BYTES = 16_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class StreamLayout:
     """What a stream holds. `readings` are after thermometry, for the channels that it changes."""
 
     kind: Literal["raw", "readings", "results"]
@@ -47,10 +47,10 @@ class Layout:
 
     @staticmethod
     @lru_cache(maxsize=1024)
-    def parse(text: str) -> "Layout":
+    def parse(text: str) -> "StreamLayout":
         data = orjson.loads(text)
         fields = tuple(map(tuple, data["fields"]))
-        return Layout(data["kind"], data["source"], tuple(data["names"]), tuple(data["units"]), fields)
+        return StreamLayout(data["kind"], data["source"], tuple(data["names"]), tuple(data["units"]), fields)
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -136,7 +136,7 @@ def join_records(parts: Sequence[Records]) -> Records:
 class SummaryPyramid:
     """What a stream's next chunks are built on. It is immutable, so that a failed write can simply be tried again."""
 
-    layout: Layout
+    layout: StreamLayout
     next_row: int = 0
     small: Chunk | None = None  # the last chunk written, if it may still grow
     loose: Chunk | None = None  # rows that do not yet fill a span
@@ -164,7 +164,7 @@ class SummaryPyramid:
         return replace(self, next_row=rows.next_row, small=small, loose=loose, parts=tuple(parts)), written
 
 
-def summarise(layout: Layout, chunk: Chunk, spans: int) -> Chunk:
+def summarise(layout: StreamLayout, chunk: Chunk, spans: int) -> Chunk:
     """The notable rows of so many equal spans, as a chunk of the next level."""
     series, length = chunk.records.shape
     flat = chunk.records.ravel()
@@ -178,7 +178,7 @@ def summarise(layout: Layout, chunk: Chunk, spans: int) -> Chunk:
     return chunk._replace(level=chunk.level + 1, time=None, records=records)
 
 
-def with_times(layout: Layout, time: Floats, records: Records) -> Records:
+def with_times(layout: StreamLayout, time: Floats, records: Records) -> Records:
     timed = np.empty(records.shape, layout.timed_record)
     timed["time"] = time
     for field, _ in layout.fields:

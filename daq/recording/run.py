@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass
 
 from daq.pipeline.adjustments import adjusted, adjustments_in
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError

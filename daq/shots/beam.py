@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
+from daq.feed.shot import EndedBy, FoundBy, Shot
 from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
 from daq.shots.measuring.figures import last_sign_of
-from daq.shots.shot import EndedBy, FoundBy, Shot
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError
 

@@ -16,7 +16,7 @@ _PAUSE = 3.0  # s at each end of a flash's cycle
 _MEMORY = 120.0  # s; instruments ask for readings up to a minute late
 
 
-class Rigs:
+class RigPhysics:
     """Physics for the measurements' channels. Every other channel is the world's."""
 
     def __init__(self, bench: Bench, world: Physics, clock: Clock) -> None:

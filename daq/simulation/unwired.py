@@ -8,9 +8,9 @@ from dataclasses import asdict
 import numpy as np
 
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentHealth, InstrumentState
-from daq.instruments.outlet import Outlet
+from daq.feed.events import Event, EventKind
+from daq.feed.health import InstrumentHealth, InstrumentState
+from daq.instruments.block_builder import BlockBuilder
 from daq.simulation.devices.base import Device
 from daq.simulation.faults import Fault
 from processing.blocks import Block
@@ -41,7 +41,7 @@ class UnwiredInstrument:
 
     def __init__(self, device: Device, on_block: Callable[[Block], None], on_event: Callable[[Event], None]) -> None:
         self.device, self._on_event = device, on_event
-        self._outlet = Outlet(device.wiring, on_block)
+        self._builder = BlockBuilder(device.wiring, on_block)
         self._start, self._rows = device.clock.now(), 0
         self._faults: set[Fault] = set()
         self._state, self._reconnects = InstrumentState.CONNECTING, 0
@@ -67,27 +67,27 @@ class UnwiredInstrument:
         state = next((state for fault, state in _STATES.items() if fault in self._faults), InstrumentState.RUNNING)
         if state is not InstrumentState.RUNNING:
             if len(times):
-                self._outlet.mark_break()
+                self._builder.mark_break()
         elif len(times):
-            self._outlet.put(times, self.device.sense(wiring.inputs, times))
-        self._outlet.flush()
+            self._builder.put(times, self.device.sense(wiring.inputs, times))
+        self._builder.flush()
         if state is not self._state:
             self._reconnects += self._state is not InstrumentState.CONNECTING and state is InstrumentState.RUNNING
             self._state = state
             self._on_event(Event(EventKind.INSTRUMENT, now, wiring.name, asdict(self.health())))
 
     def health(self) -> InstrumentHealth:
-        wiring, outlet = self.device.wiring, self._outlet
+        wiring, builder = self.device.wiring, self._builder
         return InstrumentHealth(
             name=wiring.name,
             profile=wiring.spec.profile,
             resource="no wire",
             state=self._state,
-            rate_Hz=outlet.rate if self._state is InstrumentState.RUNNING else 0.0,
-            last_sample_age_s=None if outlet.last_sample is None else self.device.clock.now() - outlet.last_sample,
+            rate_Hz=builder.rate if self._state is InstrumentState.RUNNING else 0.0,
+            last_sample_age_s=None if builder.last_sample is None else self.device.clock.now() - builder.last_sample,
             last_error=f"Simulated fault: {', '.join(sorted(self._faults))}." if self._faults else None,
-            samples=outlet.samples,
-            lost=outlet.lost,
+            samples=builder.samples,
+            lost=builder.lost,
             overruns=0,
             reconnects=self._reconnects,
         )

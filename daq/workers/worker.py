@@ -79,7 +79,7 @@ class Worker:
         finally:
             self._admitted.discard(key)
 
-    async def open(self, job: Callable[[], tuple[Head, Iterator[bytes]]]) -> "Stream[Head]":
+    async def open(self, job: Callable[[], tuple[Head, Iterator[bytes]]]) -> "JobOutput[Head]":
         """For a job that gives its bytes piece by piece. Other jobs take their turn between the pieces."""
         key = self._admit()
 
@@ -93,7 +93,7 @@ class Worker:
         except BaseException:
             close()
             raise
-        return Stream(head, lambda: self.submit(partial(process.read_stream, key)), close)
+        return JobOutput(head, lambda: self.submit(partial(process.read_stream, key)), close)
 
     def submit(self, job: Callable[[], Result]) -> Future[Result]:
         """Never refuses, so it is for a caller that bounds its own jobs."""
@@ -216,13 +216,13 @@ class Worker:
         return child.wait()
 
 
-class Stream(Generic[Head]):
+class JobOutput(Generic[Head]):
     """The pieces of a job's output. It keeps a place in the worker's queue until `close`."""
 
     def __init__(self, head: Head, read: Callable[[], Future[bytes | None]], close: Callable[[], None]) -> None:
         self.head, self._read, self.close = head, read, close
 
-    def __aiter__(self) -> "Stream[Head]":
+    def __aiter__(self) -> "JobOutput[Head]":
         return self
 
     async def __anext__(self) -> bytes:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daq.analysis.results import Series, Summary
+from daq.analysis.results import ResultSeries, TileSummary
 from heatload.plots.figure import figure, prefixed
 from processing.arrays import Floats
 from processing.blocks import (
@@ -32,7 +32,7 @@ _BAND_OPACITY = 0.25
 _VAGUEST = 0.5  # of a heat transfer coefficient; one that is less certain does not set the scale
 
 
-def plot_summaries(path: Path, summaries: dict[str, Summary]) -> None:
+def plot_summaries(path: Path, summaries: dict[str, TileSummary]) -> None:
     outlines = {name: each.outline for name, each in summaries.items() if each.outline}
     plates = [(name, each.plate) for name, each in summaries.items() if each.plate][:_MOST_MAPS]
     curves = list(outlines.values())
@@ -50,7 +50,7 @@ def plot_summaries(path: Path, summaries: dict[str, Summary]) -> None:
             draw_map(map_axes, name, plate)
 
 
-def _draw_flux(axes: "Axes", outlines: dict[str, Series]) -> None:
+def _draw_flux(axes: "Axes", outlines: dict[str, ResultSeries]) -> None:
     from matplotlib.patches import Patch
 
     curves = list(outlines.values())
@@ -82,7 +82,7 @@ def _draw_flux(axes: "Axes", outlines: dict[str, Series]) -> None:
     )
 
 
-def _draw_heating(axes: "Axes", curves: list[Series]) -> None:
+def _draw_heating(axes: "Axes", curves: list[ResultSeries]) -> None:
     """Each surface temperature, or where a method gives none, the energies."""
     if all(SURFACE_TEMPERATURE in series.fields for series in curves):
         field, label, scale = SURFACE_TEMPERATURE, "Surface temperature (°C)", 1.0
@@ -96,7 +96,7 @@ def _draw_heating(axes: "Axes", curves: list[Series]) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _draw_boiling_curves(axes: "Axes", curves: list[Series]) -> None:
+def _draw_boiling_curves(axes: "Axes", curves: list[ResultSeries]) -> None:
     columns = [(series.column(HEAT_TRANSFER), series.column(HEAT_TRANSFER_UNCERTAINTY)) for series in curves]
     top = _largest((h + band)[band < _VAGUEST * h] for h, band in columns)
     unit, scale = prefixed("W/m²/K", top or _largest(h for h, _ in columns))
@@ -110,7 +110,7 @@ def _draw_boiling_curves(axes: "Axes", curves: list[Series]) -> None:
         axes.set_ylim(-0.05 * top / scale, 1.05 * top / scale)
 
 
-def _style(series: Series) -> dict[str, Any]:
+def _style(series: ResultSeries) -> dict[str, Any]:
     """A plate's mean stands out from its sites."""
     return {"linewidth": 2.4, "zorder": 3} if POWER in series.fields else {}
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.analysis.records import Record, record_of
+from daq.analysis.records import RawRecord, record_of
 from daq.clock import Clock
-from daq.events import Event
+from daq.feed.events import Event
 from daq.logs.channels import bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
@@ -18,7 +18,7 @@ from daq.pipeline.pipeline import Pipeline
 from daq.recording.run import ANALYSIS, with_whole_record_default
 from daq.recording.writing.offline import record_offline, scratch_bench
 from daq.recording.writing.recorder import Recorder
-from daq.shots.keeper import Shots
+from daq.shots.live import Shots
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block, Estimate
@@ -68,7 +68,7 @@ def record_logs(
         raise InputError("None of the logs can be shown. Check one with `heatload inspect`.")
 
 
-def _record(folder: Path, record: Record, name: str, start: float, worker: Worker) -> None:
+def _record(folder: Path, record: RawRecord, name: str, start: float, worker: Worker) -> None:
     bench, sources, found = record.bench, record.sources, set[str]()
     pipeline = Pipeline(bench, sources, Method.SMOOTH)
     # A whole-record method has no delay of its own, and blurs a shot's edges no more than the live one.

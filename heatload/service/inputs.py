@@ -13,7 +13,7 @@ from daq.instruments.links import prepare
 from daq.live.changes import Rewire, Rewiring
 from daq.live.comparing import rewired_instruments
 from daq.live.running import Intake, RunningBench
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
 from processing.errors import InputError
@@ -21,7 +21,7 @@ from processing.errors import InputError
 if TYPE_CHECKING:
     from contextlib import AbstractAsyncContextManager
 
-    from daq.simulation.growing import GrowingWorld
+    from daq.simulation.reloadable import ReloadableWorld
     from daq.simulation.serving import SimulatedInstrument
 
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class ConnectedInputs:
     intake: Intake
     set_current: Callable[[str, float], Awaitable[None]]
-    world: "GrowingWorld | None" = None
+    world: "ReloadableWorld | None" = None
     ping: Callable[[], Awaitable[None]] | None = None  # of an intake that has a thread of its own
     simulators: "Mapping[str, SimulatedInstrument]" = field(default_factory=dict)  # by name, on a simulated bench
     rewire: Rewire | None = None  # where the instruments can be changed

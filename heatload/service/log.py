@@ -4,8 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from daq.events import Event, EventKind
-from daq.live.feed import Item
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item
 from heatload.service.options import LogFormat
 
 log = logging.getLogger("heatload")

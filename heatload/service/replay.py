@@ -4,7 +4,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
-from daq.analysis.records import Record
+from daq.analysis.records import RawRecord
 from daq.live.running import RunningBench
 from daq.replay import Replay, ReplayClock
 from heatload.service.inputs import ConnectedInputs
@@ -12,7 +12,7 @@ from processing.errors import InputError
 
 
 class ReplayInputs:
-    def __init__(self, record: Record, clock: ReplayClock) -> None:
+    def __init__(self, record: RawRecord, clock: ReplayClock) -> None:
         self._record = record
         self.clock = clock
         self.system_time: Callable[[], float] | None = None

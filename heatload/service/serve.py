@@ -13,9 +13,9 @@ from api.publishing.origin import Origin
 from api.web import limits
 from api.web.app import make_app
 from api.web.service import LiveService
-from daq.events import audit_event
+from daq.feed.events import audit_event
 from daq.live.bench_file import BenchFile
-from daq.live.changes import Changes
+from daq.live.changes import BenchChanges
 from daq.live.comparing import differences
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
@@ -73,7 +73,7 @@ async def _run(running: RunningBench, inputs: Inputs, file: BenchFile | None, we
         feed, results = running.feed, running.workers.results
         measurements = Measurements(running.bench, feed, running.clock, connected.set_current, results)
         running.is_measuring = measurements.is_running
-        changes = Changes(running, measurements, file, connected.rewire)
+        changes = BenchChanges(running, measurements, file, connected.rewire)
         about = web.access, version("heatload"), mqtt.status, connected.world, outputs.statuses
         app = make_app(LiveService(running, measurements, changes, *about))
         await stack.enter_async_context(in_background(keep_interpreter_tidy(), stop))
@@ -117,7 +117,7 @@ def _with_earlier_adjustments(bench: Bench, origin: str, folder: Path) -> Bench:
     return resumed
 
 
-async def _reload_for_signal(running: RunningBench, changes: Changes) -> None:
+async def _reload_for_signal(running: RunningBench, changes: BenchChanges) -> None:
     asked_at = running.clock.now()
     try:
         outcome = await changes.reload()

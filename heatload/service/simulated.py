@@ -8,9 +8,9 @@ from daq.clock import CorrectedClock
 from daq.instruments.acquisition import Acquisition
 from daq.live.changes import Rewiring
 from daq.live.comparing import rewired_instruments
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.simulation.devices import make_device
-from daq.simulation.growing import GrowingWorld
+from daq.simulation.reloadable import ReloadableWorld
 from daq.simulation.serving import SimulatedInstrument, serve_instruments
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 class Simulators:
     def __init__(self, bench: Bench, clock: CorrectedClock) -> None:
-        self.world, self._clock = GrowingWorld(bench, clock), clock.steady
+        self.world, self._clock = ReloadableWorld(bench, clock), clock.steady
         self.instruments: dict[str, SimulatedInstrument] = {}
         self._stacks: dict[str, AsyncExitStack] = {}
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from paho.mqtt.client import topic_matches_sub
 
 from api.mqtt.broker import NoBrokerError, embedded_broker
-from daq.instruments.health import InstrumentState
+from daq.feed.health import InstrumentState
 from daq.simulation.faults import Fault
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from heatload.client import Alarm, Client, FiredBeam, Shot

@@ -18,12 +18,12 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from daq.instruments.health import InstrumentHealth
+from daq.feed.health import InstrumentHealth
 from daq.live.bench_file import BenchFile
 from daq.live.running import RunningBench
 from daq.simulation.devices.base import Device
 from daq.simulation.faults import Fault
-from daq.simulation.growing import GrowingWorld
+from daq.simulation.reloadable import ReloadableWorld
 from daq.simulation.serving import SimulatedInstrument
 from daq.simulation.unwired import SteppedClock, UnwiredInstrument
 from hardware_profiles.loading import load_bench
@@ -43,7 +43,7 @@ class _Orders:
     def __init__(
         self,
         running: RunningBench,
-        world: GrowingWorld,
+        world: ReloadableWorld,
         simulators: Mapping[str, SimulatedInstrument | UnwiredInstrument],
     ) -> None:
         self._running, self._world, self._simulators = running, world, simulators
@@ -76,7 +76,7 @@ class _Orders:
 class _UnwiredBench(_Orders):
     """The same with no wire, where it is the intake as well: time passes only on the test's order."""
 
-    def __init__(self, running: RunningBench, world: GrowingWorld, clock: SteppedClock) -> None:
+    def __init__(self, running: RunningBench, world: ReloadableWorld, clock: SteppedClock) -> None:
         bench = running.bench
         self._clock = clock
         self._instruments = {
@@ -128,7 +128,7 @@ class _UnwiredInputs(InstrumentInputs):
 
     @asynccontextmanager
     async def connect(self, running: RunningBench) -> AsyncIterator[ConnectedInputs]:
-        world = GrowingWorld(running.bench, running.clock)
+        world = ReloadableWorld(running.bench, running.clock)
         self._test.obey(unwired := _UnwiredBench(running, world, self._stepped))
         yield ConnectedInputs(unwired, _no_current, world)
 

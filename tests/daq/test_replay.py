@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from daq.analysis.records import Selection, open_records
+from daq.analysis.records import RecordingSelection, open_records
 from daq.logs.options import LogOptions
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import Recording
@@ -21,7 +21,7 @@ BENCH, LOG = SHOTS / "steel-triangle.toml", SHOTS / "steel-triangle.csv"
 
 
 def record():
-    return open_records(LOG, load_bench(BENCH), LogOptions(), Selection())[0]
+    return open_records(LOG, load_bench(BENCH), LogOptions(), RecordingSelection())[0]
 
 
 @pytest.mark.parametrize("speed", [200, 1e9])
@@ -80,5 +80,5 @@ def test_a_log_and_then_its_recording_play_through_the_service(tmp_path):
         assert energy_of_the_shot(second) == pytest.approx(energy, rel=1e-3)
 
     shot = Recording(first.data).shots()[0]
-    assert len(open_records(first.data, None, LogOptions(), Selection(shot=shot.id))) == 1
+    assert len(open_records(first.data, None, LogOptions(), RecordingSelection(shot=shot.id))) == 1
     assert "is the recording that is to be played" in run_heatload("replay", first.data, "--data", first.data).stderr

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heatload
-from daq.live.recompute import recompute
+from daq.analysis.recompute import recompute
 from daq.recording.reading.reader import Recording
 from heatload.testing import SimulatedBench
 from processing.blocks import ENERGY

@@ -13,7 +13,7 @@ from api.mqtt.messages import to_json
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.publishing.spool import SpoolThread
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 
 log = logging.getLogger(__name__)
 

@@ -22,7 +22,7 @@ from api.mqtt.messages import Message, MqttDialect
 from api.publishing.commands import BenchCommands, Command
 from api.publishing.frames import ValueFrame
 from daq.clock import Clock
-from daq.events import Event, audit_event
+from daq.feed.events import Event, audit_event
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec
 from processing.errors import InputError

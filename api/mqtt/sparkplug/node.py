@@ -13,9 +13,9 @@ from api.mqtt.sparkplug.tags import BAD, GOOD, ORIGIN, REBIRTH, STALE, Reading, 
 from api.publishing.commands import Command
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
-from daq.events import Event, EventKind
-from daq.instruments.health import InstrumentState
-from daq.live.summary import slices
+from daq.feed.events import Event, EventKind
+from daq.feed.health import InstrumentState
+from daq.feed.summary import slices
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec
 

@@ -10,8 +10,8 @@ from api.publishing.commands import Command
 from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.publishing.values import QUIET_ALARM, TagQuality, tag_values
-from daq.events import Event
-from daq.live.summary import Table
+from daq.feed.events import Event
+from daq.feed.summary import SummaryTable
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.tags import ACKNOWLEDGE, VALUE, BenchTag, QualityOf, Subject, TagType, bench_tags
 
@@ -110,7 +110,7 @@ class SparkplugTags:
                         tag.device = device
             self.of[owner] = [tag for tag in self.of[owner] if tag.device == owner]
 
-    def learn_units(self, channels: Table) -> bool:
+    def learn_units(self, channels: SummaryTable) -> bool:
         """Whether any differs from what its tags had."""
         has_changed = False
         for name, unit in zip(channels.get("name", ()), channels.get("unit", ()), strict=True):

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from api.web.access import Right
 from api.web.middleware.guard import needed_right
 from daq.clock import Clock
-from daq.events import Event, audit_event
+from daq.feed.events import Event, audit_event
 
 # The words that MQTT's commands have. Any other route goes by the name of its function.
 _ACTIONS = {

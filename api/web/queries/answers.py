@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from api.web.series import columns, encode
-from daq.events import EventKind
-from daq.live.recompute import recompute
+from daq.analysis.recompute import recompute
+from daq.feed.events import EventKind
+from daq.feed.shot import Shot
 from daq.recording.chunks import VALUE
 from daq.recording.reading.export import Download, export_shots
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
 from processing.blocks import HEAT_FLUX

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from api.web.models import ChannelStatus, RunDetails, RunSummary, TileSensor, TileStatus, TileValues
-from daq.live.latest import Latest
-from daq.live.staleness import stale_after
+from daq.feed.gaps import stale_after
+from daq.live.latest import LatestValues
 from daq.pipeline.adjustments import adjustment_of, as_stated, offsets_of
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import Recording
@@ -17,7 +17,7 @@ from processing.estimators.requirements import check_method
 from processing.quality import STALE
 
 
-def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: Latest | None, now: float) -> TileStatus:
+def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: LatestValues | None, now: float) -> TileStatus:
     delay, interval = pipeline.delays[name], pipeline.intervals[name]
     oldest, adjustment = stale_after(interval, delay), adjustment_of(spec)
     values, suspects = TileValues(time=None, quality=STALE), set()

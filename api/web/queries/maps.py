@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from api.web.series import encode
+from daq.feed.shot import Shot
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.sites import SiteLoads, loads_at, loads_over
 from daq.recording.run import Run
-from daq.shots.shot import Shot
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec
 from processing.blocks import HEAT_FLUX, POWER, UNCERTAINTY

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from daq.live.recompute import rework_beam
+from daq.analysis.recompute import rework_beam
+from daq.feed.shot import Shot
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 

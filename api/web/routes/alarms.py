@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from api.web.parameters import LiveServiceDep
-from daq.alarms.alarm import Alarm
+from daq.feed.alarm import Alarm
 
 router = APIRouter(tags=["alarms"])
 

@@ -9,7 +9,7 @@ from api.web.models import RunDetails, RunSummary
 from api.web.parameters import LAST_RUN, Limit, ServiceDep, Span
 from api.web.queries import answers, descriptions
 from api.web.responses import as_json
-from daq.events import EventKind
+from daq.feed.events import EventKind
 
 recorded = APIRouter(tags=["recording"])
 

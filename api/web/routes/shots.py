@@ -16,9 +16,9 @@ from api.web.queries import answers, maps
 from api.web.responses import as_download, as_json, as_tile_series
 from api.web.series import TileSeries
 from api.web.service import LiveService, WebService
+from daq.feed.shot import Shot
 from daq.recording.reading.export import export
 from daq.recording.reading.reader import Recording
-from daq.shots.shot import Shot
 from processing.errors import NotFoundError
 from processing.estimators.interface import Method
 

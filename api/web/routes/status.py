@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from api.web.access import Right
 from api.web.models import About, Health, Ready
 from api.web.parameters import LiveServiceDep, ServiceDep
-from daq.instruments.health import InstrumentState
+from daq.feed.health import InstrumentState
 
 router = APIRouter(tags=["service"])
 recorded = APIRouter(tags=["service"])

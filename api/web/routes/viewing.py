@@ -8,7 +8,7 @@ from api.web.models import About, ChannelStatus, Ready, TileStatus
 from api.web.parameters import app_service
 from api.web.queries import descriptions
 from api.web.viewer import RecordingViewer
-from daq.alarms.alarm import Alarm
+from daq.feed.alarm import Alarm
 from daq.measurements.status import MeasurementStatus
 from processing.errors import NotFoundError
 

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from api.web.series import add_truth, columns, encode
-from daq.events import Event
-from daq.live.feed import Item
+from daq.feed.events import Event
+from daq.feed.feed import Item
 from processing.arrays import Floats
 from processing.blocks import ENERGY, HEAT_FLUX, Block, Estimate
 from processing.quality import Quality
 
 if TYPE_CHECKING:
-    from daq.simulation.growing import GrowingWorld
+    from daq.simulation.reloadable import ReloadableWorld
 
 Rows = TypeVar("Rows", Block, Estimate)
 
@@ -44,7 +44,7 @@ class StreamOptions(BaseModel):
 
 
 class StreamEncoder:
-    def __init__(self, options: StreamOptions, world: "GrowingWorld | None") -> None:
+    def __init__(self, options: StreamOptions, world: "ReloadableWorld | None") -> None:
         self._options, self._world = options, world if options.truth else None
         self._tiles, self._channels = set(options.tile), set(options.channel)
         self._columns: dict[tuple[type, tuple[str, ...]], list[tuple[int, str]]] = {}

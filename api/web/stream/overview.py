@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from api.web.series import encode
-from daq.live.feed import Item
-from daq.live.summary import Keys, Summary
+from daq.feed.feed import Item
+from daq.feed.summary import IntervalSummary, SummaryKeys
 from processing.blocks import HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
 from processing.quality import STALE
 
-_KEYS = Keys(HEAT_FLUX, "mean_W_m2", "minimum_W_m2", "peak_W_m2", (SURFACE_TEMPERATURE,))
+_KEYS = SummaryKeys(HEAT_FLUX, "mean_W_m2", "minimum_W_m2", "peak_W_m2", (SURFACE_TEMPERATURE,))
 
 
 class OverviewEncoder:
     def __init__(self, stale_after: Mapping[str, float], now: float, *, names_tiles: bool = False) -> None:
         """With `names_tiles`, the first frame says which tiles its columns stand for."""
         self._once = {"tiles": list(stale_after)} if names_tiles else {}
-        self._summary = Summary(_KEYS, stale_after)
+        self._summary = IntervalSummary(_KEYS, stale_after)
         self._summary.start(now)
         self._place = {name: place for place, name in enumerate(stale_after)}
         names = ("time", _KEYS.latest, _KEYS.mean, _KEYS.lowest, _KEYS.peak, *_KEYS.others)

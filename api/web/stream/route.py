@@ -13,7 +13,7 @@ from api.web.service import LiveService, WebService
 from api.web.stream.batching import send_texts
 from api.web.stream.frames import StreamEncoder, StreamOptions
 from api.web.stream.overview import OverviewEncoder
-from daq.live.feed import Item, Subscription, is_new_bench
+from daq.feed.feed import FeedQueue, Item, is_new_bench
 from processing.errors import InputError
 
 router = APIRouter()
@@ -72,7 +72,7 @@ async def _send_feed(socket: WebSocket, service: WebService, options: StreamOpti
     encoder, series = StreamEncoder(options, service.world), 1
     if isinstance(service, LiveService):
         series = max(service.running.pipeline.groups + bool(options.channel) * len(service.running.sources), 1)
-    queue = Subscription(_QUEUED_PER_SERIES * series, _QUEUED_VALUES)
+    queue = FeedQueue(_QUEUED_PER_SERIES * series, _QUEUED_VALUES)
     waited = 0.0
     with service.feed.listen(lambda item: queue.put(item) if encoder.wants(item) or is_new_bench(item) else None):
         while True:

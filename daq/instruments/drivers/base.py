@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from daq.clock import Clock
-from daq.instruments.links import Connection, Link, make_link
-from daq.instruments.outlet import Outlet
+from daq.instruments.block_builder import BlockBuilder
+from daq.instruments.links import InstrumentConnection, Link, make_link
 from hardware_profiles.resources import Resource
 from hardware_profiles.wiring import Wiring
 
-ConnectionT = TypeVar("ConnectionT", bound=Connection)
+ConnectionT = TypeVar("ConnectionT", bound=InstrumentConnection)
 
 
 class SupervisedDriver(ABC, Generic[ConnectionT]):
@@ -17,7 +17,7 @@ class SupervisedDriver(ABC, Generic[ConnectionT]):
 
     identity = ""  # what the instrument said that it is
 
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         self.wiring, self.profile, self.clock, self.outlet = wiring, wiring.profile, clock, outlet
 
     @abstractmethod

@@ -7,10 +7,10 @@ import platform
 import numpy as np
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.base import SupervisedDriver
 from daq.instruments.errors import InstrumentError, NoReplyError
 from daq.instruments.links.daqmx import ChannelPlan, DaqmxSession, DeviceFacts, TaskFacts, TaskPlan
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.instrument_clock import InstrumentClock
 from daq.instruments.timing.repeats import RepeatWatch
@@ -26,7 +26,7 @@ _RAIL = 0.999  # of the range. A converter that has run into its end gives a ste
 
 
 class DaqmxDriver(SupervisedDriver[DaqmxSession]):
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self._devices = by_device(wiring)
         inputs = [each for group in self._devices.values() for each in group]

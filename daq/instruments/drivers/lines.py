@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.dialogue import Dialogue
 from daq.instruments.drivers.text import TextDriver
 from daq.instruments.errors import NoReplyError, quote
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols import frames
-from daq.instruments.protocols.lines import FrameLines, Lines, NumberLines
+from daq.instruments.protocols.lines import FrameLineParser, LineParser, NumberLineParser
 from daq.instruments.timing.line_clock import LineClock
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats, Mask
@@ -26,7 +26,7 @@ _COMPLAIN_AFTER = 1.0
 
 
 class LinesDriver(TextDriver):
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self._timing = LineClock(wiring.interval)
 
@@ -98,14 +98,14 @@ class LinesDriver(TextDriver):
         self.outlet.report("rate", off_rate if self._timing.is_off_rate else None)
 
 
-def make_parser(wiring: Wiring) -> Lines:
+def make_parser(wiring: Wiring) -> LineParser:
     numbers, longest = wiring.profile.numbers, wiring.link.longest_reply
     columns = [wiring.profile.inputs.index(each.name) for each in wiring.inputs]
     if not numbers.frames:
-        return NumberLines(columns, numbers.separator, longest, wiring.profile.sentinels)
+        return NumberLineParser(columns, numbers.separator, longest, wiring.profile.sentinels)
     sensor = wiring.inputs[0].sensor
     decode: Callable[[frames.Frames], Floats] = frames.max31856
     if numbers.frames == "max31855":
         assert sensor
         decode = partial(frames.max31855_linearised, type_k=sensor)
-    return FrameLines(columns, numbers.separator, longest, frames.HEX_DIGITS[numbers.frames], decode)
+    return FrameLineParser(columns, numbers.separator, longest, frames.HEX_DIGITS[numbers.frames], decode)

@@ -5,20 +5,20 @@ import struct
 import numpy as np
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.dialogue import Exchange
 from daq.instruments.drivers.polled import PolledDriver
 from daq.instruments.errors import InstrumentError
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols import modbus
-from daq.instruments.protocols.modbus import Request
+from daq.instruments.protocols.modbus import ModbusRequest
 from daq.instruments.protocols.numbers import mark_sentinels
 from hardware_profiles.schema.inputs.profiles import Register, Step
 from hardware_profiles.wiring import Input, Wiring
 
 
 class ModbusDriver(PolledDriver):
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self._registers = {each.channel: value_register(wiring, each) for each in wiring.inputs}
         self._reads = {address: self._plan(inputs) for address, inputs in self.modules.items()}
@@ -45,7 +45,7 @@ class ModbusDriver(PolledDriver):
             usual = {count for _, _, count in self._reads[address]} | {modbus.size(step) for step in checks}
             table, start, _ = self._reads[address][0]
             count = min(set(range(1, len(usual) + 2)) - usual)
-            await self._request(address, Request.read(table, start, count), timeout)  # A refusal serves as well.
+            await self._request(address, ModbusRequest.read(table, start, count), timeout)  # A refusal serves as well.
         if identity:
             await self._run(address, identity, timeout)
             self.identity = self.profile.title
@@ -62,7 +62,7 @@ class ModbusDriver(PolledDriver):
         found = {}
         for step in self.wiring.setup(address):
             if isinstance(step, Register) and step.write is not None:
-                reply = await self._request(address, Request.read("holding", step.at, modbus.size(step)), None)
+                reply = await self._request(address, ModbusRequest.read("holding", step.at, modbus.size(step)), None)
                 if isinstance(reply, bytes):
                     found[step.at] = reply
         self._originals[address] = found
@@ -76,20 +76,20 @@ class ModbusDriver(PolledDriver):
         for address, found in list(self._originals.items()):
             await self.identify(address)
             for at, data in list(found.items()):
-                if await self._data(address, Request.read("holding", at, len(data) // 2), at) != data:
-                    await self._data(address, Request.write(at, data), at)
+                if await self._data(address, ModbusRequest.read("holding", at, len(data) // 2), at) != data:
+                    await self._data(address, ModbusRequest.write(at, data), at)
                 del found[at]
 
     async def enabled_inputs(self, address: int, step: Step) -> int | None:
         assert isinstance(step, Register)
-        reply = await self._request(address, Request.read(step.table, step.at, modbus.size(step)), None)
+        reply = await self._request(address, ModbusRequest.read(step.table, step.at, modbus.size(step)), None)
         return (
             int(modbus.decode(reply, step)) & (2 ** len(self.profile.inputs) - 1) if isinstance(reply, bytes) else None
         )
 
     async def poll(self, address: int) -> None:
         for table, start, count in self._reads[address]:
-            data = await self._data(address, Request.read(table, start, count), start)
+            data = await self._data(address, ModbusRequest.read(table, start, count), start)
             moment = self.middle_of_exchange(self._exchange.sent_at)
             found = [
                 (each, register, data[2 * (register.at - start) :][: 2 * modbus.size(register)])
@@ -110,22 +110,24 @@ class ModbusDriver(PolledDriver):
                 data = modbus.encode(float(step.write), step)
             except (struct.error, OverflowError, ValueError):
                 raise InstrumentError(f"{step.write} does not fit register {step.at}. Check the settings.") from None
-            await self._data(address, Request.write(step.at, data), step.at)
+            await self._data(address, ModbusRequest.write(step.at, data), step.at)
         elif step.expect is not None:
-            data = await self._data(address, Request.read(step.table, step.at, modbus.size(step)), step.at, timeout)
+            data = await self._data(
+                address, ModbusRequest.read(step.table, step.at, modbus.size(step)), step.at, timeout
+            )
             found, expected = modbus.decode(data, step), float(step.expect)
             if not abs(found - expected) <= 1e-7 * abs(expected) * step.type.startswith("f"):
                 advice = step.advice or "Check the profile and the address."
                 raise InstrumentError(f"Register {step.at} holds {found:.10g}, not {expected:.10g}. {advice}")
 
-    async def _data(self, address: int, request: Request, start: int, timeout: float | None = None) -> bytes:
+    async def _data(self, address: int, request: ModbusRequest, start: int, timeout: float | None = None) -> bytes:
         reply = await self._request(address, request, timeout)
         if isinstance(reply, int):
             cause = modbus.EXCEPTIONS.get(reply, f"exception {reply}")
             raise InstrumentError(f"It refuses register {start}: {cause}. Check the profile and the inputs.")
         return reply
 
-    async def _request(self, address: int, request: Request, timeout: float | None) -> bytes | int:
+    async def _request(self, address: int, request: ModbusRequest, timeout: float | None) -> bytes | int:
         exchange, framing = self._exchange, self.wiring.link.framing
         self._transaction = number = (self._transaction + 1) % 2**16
         await exchange.discard()

@@ -8,10 +8,10 @@ from abc import abstractmethod
 import numpy as np
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.base import Driver
 from daq.instruments.errors import GarbledError, InstrumentError, LinkError
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import MISSING
 from hardware_profiles.schema.inputs.profiles import Step
 from hardware_profiles.wiring import Input, Wiring
@@ -25,7 +25,7 @@ _USUAL_HOLD_UP = 0.05  # s by which a busy host or network may lengthen an excha
 class PolledDriver(Driver):
     """A module that fails costs only its own channels, until all have failed."""
 
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self.modules = {address: wiring.at(address) for address in wiring.addresses}
         self._columns = {each.channel: column for column, each in enumerate(wiring.inputs)}

@@ -4,14 +4,14 @@ import asyncio
 import re
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.dialogue import Dialogue
 from daq.instruments.drivers.polled import PolledDriver
 from daq.instruments.drivers.text import TextDriver
 from daq.instruments.errors import GarbledError, InstrumentError, quote
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
-from daq.instruments.protocols.text import Layout
+from daq.instruments.protocols.text import ReplyLayout
 from hardware_profiles.schema.inputs.profiles import Check, ReadSpec, Step, fill
 from hardware_profiles.wiring import Input, Wiring
 from processing.arrays import Floats
@@ -20,7 +20,7 @@ _ASK_AGAIN = 0.05
 _USUAL_SELECTIONS = 2  # of an input, before the instrument is said to be unable to switch
 
 
-class Question:
+class FilledQuery:
     """One query, filled in, and the inputs that it reads."""
 
     def __init__(self, wiring: Wiring, read: ReadSpec, inputs: list[Input]) -> None:
@@ -29,7 +29,7 @@ class Question:
         self.query, self.select = fill(read.query, values), read.select and fill(read.select, values)
         del values["input"]  # In a reply it is a field.
         count = read.count or len(profile.inputs)
-        self.layout = Layout(fill(read.reply, values), profile.numbers, profile.sentinels, count)
+        self.layout = ReplyLayout(fill(read.reply, values), profile.numbers, profile.sentinels, count)
         self.last_reply = b""
 
     def mark(self, fields: dict[str, Floats]) -> float | None:
@@ -38,16 +38,16 @@ class Question:
         return OPEN if status & self.read.open_bits else OUT_OF_RANGE if status & self.read.out_of_range_bits else None
 
 
-def questions(wiring: Wiring, address: int) -> list[Question]:
+def questions(wiring: Wiring, address: int) -> list[FilledQuery]:
     groups: dict[tuple[ReadSpec, str], list[Input]] = {}
     for each in wiring.at(address):
         if each.read:
             groups.setdefault((each.read, each.name if "{input}" in each.read.query else ""), []).append(each)
-    return [Question(wiring, read, inputs) for (read, _), inputs in groups.items()]
+    return [FilledQuery(wiring, read, inputs) for (read, _), inputs in groups.items()]
 
 
 class QueryDriver(PolledDriver, TextDriver):
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self.questions = {address: questions(wiring, address) for address in self.modules}
         self._identities = {address: wiring.identity(address) for address in self.modules}
@@ -99,7 +99,7 @@ class QueryDriver(PolledDriver, TextDriver):
         reply = await self.dialogue.ask(query)
         return reply, self.middle_of_exchange(self.dialogue.sent_at)
 
-    async def _answer(self, question: Question) -> tuple[dict[str, Floats], float]:
+    async def _answer(self, question: FilledQuery) -> tuple[dict[str, Floats], float]:
         read, name = question.read, question.inputs[0].name
         selections = 0
         deadline = self.clock.now() + read.switch_time + read.patience

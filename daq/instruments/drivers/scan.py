@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.dialogue import Dialogue
 from daq.instruments.drivers.text import TextDriver
 from daq.instruments.errors import GarbledError, InstrumentError, quote
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
-from daq.instruments.protocols.text import Layout, block_contents
+from daq.instruments.protocols.text import ReplyLayout, block_contents
 from daq.instruments.timing.instrument_clock import InstrumentClock
 from hardware_profiles.schema.inputs.profiles import fill
 from hardware_profiles.wiring import Wiring
@@ -26,11 +26,11 @@ class ScanError(InstrumentError):
 
 
 class ScanDriver(TextDriver):
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         assert self.profile.scan
         self._scan, self._address = self.profile.scan, wiring.addresses[0]
-        self._layout = Layout(self._scan.record, self.profile.numbers, self.profile.sentinels)
+        self._layout = ReplyLayout(self._scan.record, self.profile.numbers, self.profile.sentinels)
         scanned = wiring.at(self._address)
         self._scan_time = wiring.scan_time
         self._order = np.array([float(each.name) for each in scanned])

@@ -20,7 +20,7 @@ class _Original:
     fields: tuple[str, ...]
 
 
-class Setup:
+class InstrumentSetup:
     """Lasts as long as the driver, since after a reconnect the instrument holds our settings, and not the lab's."""
 
     def __init__(self, wiring: Wiring) -> None:

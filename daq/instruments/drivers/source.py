@@ -4,10 +4,10 @@ import asyncio
 from contextlib import suppress
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.query import QueryDriver
 from daq.instruments.errors import GarbledError, InstrumentError
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from daq.instruments.protocols.numbers import MISSING, OPEN
 from hardware_profiles.schema.inputs.profiles import fill
 from hardware_profiles.wiring import Wiring
@@ -16,7 +16,7 @@ from hardware_profiles.wiring import Wiring
 class SourceDriver(QueryDriver):
     """Any error switches it off, and the current that was asked for is forgotten."""
 
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         assert self.profile.source
         self._source, self._address = self.profile.source, wiring.addresses[0]

@@ -5,10 +5,10 @@ from collections import deque
 from typing import NamedTuple
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.base import SupervisedDriver
 from daq.instruments.errors import NoReplyError
-from daq.instruments.links import Subscription, subscription_class
-from daq.instruments.outlet import Outlet
+from daq.instruments.links import ControlSystemSubscription, subscription_class
 from daq.instruments.protocols.numbers import mark_sentinels
 from daq.instruments.subscribing.rows import RowMaker
 from hardware_profiles.resources import Resource
@@ -26,20 +26,20 @@ class _Question(NamedTuple):
     awake: float  # the driver's count when it was put, and then when it was answered
 
 
-class SubscriptionDriver(SupervisedDriver[Subscription]):
+class SubscriptionDriver(SupervisedDriver[ControlSystemSubscription]):
     _question: _Question
     _answer: asyncio.Task[None]
 
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
         self._subscription_class = subscription_class(wiring.resource().medium)
         self._wait = min(max(wiring.interval / 2, _SHORTEST_WAIT), _LONGEST_WAIT)
         self._awake = 0.0  # s, without our own stalls, in which what was on its way could not be received
 
-    def make_connection(self, resource: Resource) -> Subscription:
+    def make_connection(self, resource: Resource) -> ControlSystemSubscription:
         return self._subscription_class(resource, self.wiring, self.clock)
 
-    async def start(self, link: Subscription) -> None:
+    async def start(self, link: ControlSystemSubscription) -> None:
         self._link, self._started = link, self.clock.now()
         self._rows, self._answered = RowMaker(self.wiring, self._started), deque[_Question]()
         self._ask()

@@ -1,20 +1,20 @@
 """What the drivers of instruments that take text have in common."""
 
 from daq.clock import Clock
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.base import Driver
 from daq.instruments.drivers.dialogue import Dialogue
-from daq.instruments.drivers.setup import Setup
+from daq.instruments.drivers.setup import InstrumentSetup
 from daq.instruments.links import Link
-from daq.instruments.outlet import Outlet
 from hardware_profiles.wiring import Wiring
 
 
 class TextDriver(Driver):
     """A subclass runs `setup`. It is put back on a link of its own, since the last may have been cut off mid-reply."""
 
-    def __init__(self, wiring: Wiring, clock: Clock, outlet: Outlet) -> None:
+    def __init__(self, wiring: Wiring, clock: Clock, outlet: BlockBuilder) -> None:
         super().__init__(wiring, clock, outlet)
-        self.setup = Setup(wiring)
+        self.setup = InstrumentSetup(wiring)
 
     @property
     def unrestored(self) -> list[str]:

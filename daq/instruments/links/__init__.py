@@ -6,19 +6,28 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from daq.instruments.links.base import Connection, Link
-from daq.instruments.links.subscription import Subscription
+from daq.instruments.links.base import InstrumentConnection, Link
+from daq.instruments.links.subscription import ControlSystemSubscription
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, Resource
 from hardware_profiles.schema.inputs.profiles import LinkSpec
 from processing.errors import missing_extra
 
-__all__ = ["Connection", "Intercept", "Link", "Subscription", "make_link", "prepare", "subscription_class", "unchanged"]
+__all__ = [
+    "ControlSystemSubscription",
+    "InstrumentConnection",
+    "Intercept",
+    "Link",
+    "make_link",
+    "prepare",
+    "subscription_class",
+    "unchanged",
+]
 
 # Puts another connection, of the same kind, in the place of one: to record it, or to replay a record.
 Intercept = Callable[[Any], Any]
 
 
-def unchanged(connection: Connection) -> Connection:
+def unchanged(connection: InstrumentConnection) -> InstrumentConnection:
     return connection
 
 
@@ -53,7 +62,7 @@ def make_link(resource: Resource, spec: LinkSpec) -> Link:
     return VisaLink(resource, spec)
 
 
-def subscription_class(medium: Medium) -> type[Subscription]:
+def subscription_class(medium: Medium) -> type[ControlSystemSubscription]:
     """Raises InputError if its extra is not installed."""
     if medium is Medium.MQTT:
         from daq.instruments.links.mqtt import MqttSubscription

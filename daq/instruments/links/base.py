@@ -13,7 +13,7 @@ from hardware_profiles.schema.inputs.profiles import LinkSpec
 T = TypeVar("T")
 
 
-class Connection(ABC):
+class InstrumentConnection(ABC):
     """A way to reach an instrument, such as a port or a library's session. Each is opened once."""
 
     def __init__(self, resource: Resource, spec: LinkSpec) -> None:
@@ -28,7 +28,7 @@ class Connection(ABC):
         """Never raises, and is called even if opening failed."""
 
 
-class Link(Connection):
+class Link(InstrumentConnection):
     """All but `close` raise LinkError."""
 
     seconds_per_byte = 0.0  # on the wire, which a deadline must allow for
@@ -42,7 +42,7 @@ class Link(Connection):
         """All that has come, as soon as there is anything; nothing if the timeout passes first."""
 
 
-class ThreadedConnection(Connection):
+class ThreadedConnection(InstrumentConnection):
     """For a blocking library. One thread makes every call, so a cancelled call ends before the next begins."""
 
     def __init__(self, resource: Resource, spec: LinkSpec) -> None:

@@ -69,7 +69,7 @@ class TaskFacts(TypedDict):
     devices: dict[str, DeviceFacts]
 
 
-class Samples(TypedDict):
+class DaqmxSamples(TypedDict):
     values: Floats  # (channels, scans)
     open: list[str]
     overrun: bool
@@ -115,7 +115,7 @@ class DaqmxSession(ThreadedConnection):
         """Starts the clock, or starts it again. Gives the driver's warning, if it has one."""
         return await self._call(lambda: self._patiently(self._start))
 
-    async def read(self) -> Samples:
+    async def read(self) -> DaqmxSamples:
         """Those that are waiting, which may be none."""
         return await self._call(self._read)
 
@@ -225,9 +225,9 @@ class DaqmxSession(ThreadedConnection):
             return _first_lines(warning)
         return ""
 
-    def _read(self) -> Samples:
+    def _read(self) -> DaqmxSamples:
         stream = self._task.in_stream
-        samples = Samples(values=np.empty((self._width, 0)), open=[], overrun=False, warning="")
+        samples = DaqmxSamples(values=np.empty((self._width, 0)), open=[], overrun=False, warning="")
         try:
             if count := min(stream.avail_samp_per_chan, max(_MOST_AT_ONCE // self._width, 1)):
                 samples["values"] = np.full((self._width, count), np.nan)
@@ -237,7 +237,7 @@ class DaqmxSession(ThreadedConnection):
         except errors.DaqError as error:
             if error.error_code not in _OVERRUNS:
                 raise
-            return Samples(values=np.empty((self._width, 0)), open=[], overrun=True, warning="")
+            return DaqmxSamples(values=np.empty((self._width, 0)), open=[], overrun=True, warning="")
         if self._detects_open and samples["values"].size:
             exist = _ask(stream, "open_thrmcpl_chans_exist")  # This comes first, and clears the latch.
             self._detects_open = exist is not None

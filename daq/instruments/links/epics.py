@@ -16,8 +16,8 @@ from pathlib import Path
 
 from daq.clock import Clock
 from daq.instruments.errors import LinkError
-from daq.instruments.links.subscription import Subscription
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.links.subscription import ControlSystemSubscription
+from daq.instruments.subscribing.updates import InputUpdate
 from hardware_profiles.resources import Medium, Resource
 from hardware_profiles.wiring import Wiring
 
@@ -28,7 +28,7 @@ _LOOK_EVERY = 0.01
 _INVALID = 3  # The lower severities are alarms of the process, whose readings are sound.
 
 
-class EpicsSubscription(Subscription):
+class EpicsSubscription(ControlSystemSubscription):
     def __init__(self, resource: Resource, wiring: Wiring, clock: Clock) -> None:
         super().__init__(resource, wiring, clock)
         self._process: subprocess.Popen[bytes] | None = None
@@ -108,10 +108,10 @@ class EpicsSubscription(Subscription):
                 )
         elif kind == "value":
             value, fault = (float("nan"), "has the severity INVALID") if severity >= _INVALID else (value, None)
-            self.put(Update(index, value, now, stamp, is_first, fault))
+            self.put(InputUpdate(index, value, now, stamp, is_first, fault))
             self._connected.add(index)
         elif not is_first:
-            self.put(Update.loss(index, now, "has lost its server"))
+            self.put(InputUpdate.loss(index, now, "has lost its server"))
             self._connected.remove(index)
             if not self._connected:
                 self.fail("Its server has gone. Check the IOC.")

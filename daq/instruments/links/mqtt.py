@@ -12,9 +12,9 @@ import aiomqtt
 
 from daq.clock import Clock
 from daq.instruments.errors import LinkError
-from daq.instruments.links.subscription import Subscription
+from daq.instruments.links.subscription import ControlSystemSubscription
 from daq.instruments.protocols.payloads import as_number, parse_payload, readings_in, split_topic
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.subscribing.updates import InputUpdate
 from hardware_profiles.resources import Resource
 from hardware_profiles.wiring import Wiring
 
@@ -26,7 +26,7 @@ _QUIET = logging.getLogger(f"{__name__}.library")
 _QUIET.setLevel(logging.CRITICAL)  # It logs what the supervisor reports.
 
 
-class MqttSubscription(Subscription):
+class MqttSubscription(ControlSystemSubscription):
     """A broker that answers says nothing of the publisher behind it. Only a `status_topic` does."""
 
     def __init__(self, resource: Resource, wiring: Wiring, clock: Clock) -> None:
@@ -108,10 +108,10 @@ class MqttSubscription(Subscription):
             unvouched, self._unvouched, now = self._unvouched, {}, self.clock.now()
             if self._is_online:
                 for index, retained in unvouched.items():
-                    self.put(Update(index, retained, now, is_first=True))
+                    self.put(InputUpdate(index, retained, now, is_first=True))
             else:
                 for index in range(len(self.wiring.inputs)):
-                    self.put(Update.loss(index, now, "has a publisher that is offline"))
+                    self.put(InputUpdate.loss(index, now, "has a publisher that is offline"))
 
     def _hear(self, index: int, readings: list[tuple[float, float | None]], is_retained: bool) -> None:
         if not readings:
@@ -121,15 +121,15 @@ class MqttSubscription(Subscription):
         if is_retained:
             is_signal = self.wiring.inputs[index].role == "signal"
             if self._is_online or (is_signal and self._is_online is None):
-                self.put(Update(index, newest, now, stamp, is_first=True))
+                self.put(InputUpdate(index, newest, now, stamp, is_first=True))
             elif self._is_online is None:
                 self._unvouched[index] = newest
-                self.put(Update.loss(index, now, _ONLY_RETAINED))
+                self.put(InputUpdate.loss(index, now, _ONLY_RETAINED))
         elif stamp is None or last_stamp is None or not 0 < last_stamp - stamp < self.wiring.spec.latency:
             for age, (value, own) in zip(range(len(readings) - 1, -1, -1), readings, strict=True):
                 if own is None and len(readings) > 1:  # An array's values are an interval apart.
                     own = (now if stamp is None else stamp) - age * self.wiring.interval
-                self.put(Update(index, value, now, own))
+                self.put(InputUpdate(index, value, now, own))
         else:
             return  # A newer message has overtaken it.
         if stamp is not None:

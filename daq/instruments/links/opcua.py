@@ -13,8 +13,8 @@ from cryptography import x509
 
 from daq.clock import Clock
 from daq.instruments.errors import LinkError
-from daq.instruments.links.subscription import Subscription
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.links.subscription import ControlSystemSubscription
+from daq.instruments.subscribing.updates import InputUpdate
 from hardware_profiles.resources import Resource
 from hardware_profiles.wiring import Wiring
 
@@ -27,7 +27,7 @@ _RETRY_EVERY = 2.0  # s, for a node that the server does not have yet
 _NOT_GOOD = 0xC000_0000  # The other bits of a status are details, which some servers set on good values too.
 
 
-class OpcuaSubscription(Subscription):
+class OpcuaSubscription(ControlSystemSubscription):
     def __init__(self, resource: Resource, wiring: Wiring, clock: Clock) -> None:
         super().__init__(resource, wiring, clock)
         self._client = Client(resource.url, timeout=self.spec.timeout, watchdog_intervall=self.spec.timeout)
@@ -70,7 +70,9 @@ class OpcuaSubscription(Subscription):
             except (TypeError, ValueError):
                 number = math.nan
         stamp = sent.SourceTimestamp or sent.ServerTimestamp
-        self.put(Update(index, number, self.clock.now(), stamp and stamp.timestamp(), index not in self._heard, fault))
+        self.put(
+            InputUpdate(index, number, self.clock.now(), stamp and stamp.timestamp(), index not in self._heard, fault)
+        )
         self._heard.add(index)
 
     def status_change_notification(self, status: Any) -> None:
@@ -100,7 +102,7 @@ class OpcuaSubscription(Subscription):
                     node = node_id(each.name, namespaces)
                     if node is None or self._places.setdefault(node, index) != index:
                         fault = "is in no namespace of the server" if node is None else "is another input's node"
-                        self.put(Update.loss(index, self.clock.now(), fault))
+                        self.put(InputUpdate.loss(index, self.clock.now(), fault))
                     else:
                         wanted[node] = index
             if not wanted:
@@ -113,7 +115,9 @@ class OpcuaSubscription(Subscription):
             )
             for node, result in zip(wanted, results, strict=True):
                 if isinstance(result, ua.StatusCode):
-                    self.put(Update.loss(self._places.pop(node), self.clock.now(), f"is refused with {result.name}"))
+                    self.put(
+                        InputUpdate.loss(self._places.pop(node), self.clock.now(), f"is refused with {result.name}")
+                    )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from daq.clock import Clock
 from daq.instruments.errors import LinkError
-from daq.instruments.links.base import Connection
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.links.base import InstrumentConnection
+from daq.instruments.subscribing.updates import InputUpdate
 from hardware_profiles.resources import Medium, Resource
 from hardware_profiles.secrets import read_secret
 from hardware_profiles.wiring import Wiring
@@ -16,7 +16,7 @@ from processing.errors import InputError
 _MOST_WAITING = 200_000  # updates, which are more than can be worked off before they are stale
 
 
-class Subscription(Connection):
+class ControlSystemSubscription(InstrumentConnection):
     """`open` subscribes to all the inputs."""
 
     def __init__(self, resource: Resource, wiring: Wiring, clock: Clock) -> None:
@@ -24,14 +24,14 @@ class Subscription(Connection):
         self.wiring, self.clock = wiring, clock
         self.logs_in = resource == wiring.resource()  # A simulator that stands in for the server gets no secret.
         self.advice: str | None = None  # on a setting of the server that spoils the readings
-        self._updates: deque[Update] = deque()
+        self._updates: deque[InputUpdate] = deque()
         self._failure: str | None = None
 
     @abstractmethod
     async def ask(self, inputs: Sequence[int]) -> None:
         """Returns once whatever serves these inputs has answered something. Raises LinkError."""
 
-    def put(self, update: Update) -> None:
+    def put(self, update: InputUpdate) -> None:
         """For any thread."""
         if len(self._updates) >= _MOST_WAITING:
             self.fail("Its values come faster than they can be read. Have fewer sent.")
@@ -42,7 +42,7 @@ class Subscription(Connection):
         """For any thread."""
         self._failure = self._failure or why
 
-    def take(self) -> list[Update]:
+    def take(self) -> list[InputUpdate]:
         return [self._updates.popleft() for _ in range(len(self._updates))]
 
     def check(self) -> None:

@@ -5,11 +5,11 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from daq.instruments.links import Connection, Intercept, Link, make_link, prepare, unchanged
+from daq.instruments.links import InstrumentConnection, Intercept, Link, make_link, prepare, unchanged
 from hardware_profiles.resources import Resource
 from hardware_profiles.schema.inputs.profiles import LinkSpec
 
-_ConnectionT = TypeVar("_ConnectionT", bound=Connection)
+_ConnectionT = TypeVar("_ConnectionT", bound=InstrumentConnection)
 _LISTING = 10.0  # s
 
 

@@ -140,7 +140,7 @@ async def _variant(name: str, connector: ProbeConnector, spec: LinkSpec, address
 async def _holds(connector: ProbeConnector, spec: LinkSpec, profile: Profile, register: Register, address: int) -> bool:
     if connector.resource.medium is Medium.VISA:
         return False
-    request = modbus.Request.read(register.table, register.at, modbus.size(register))
+    request = modbus.ModbusRequest.read(register.table, register.at, modbus.size(register))
     async with connector.opened(spec) as link:
         dialogue = Dialogue(link)
         with suppress(NoReplyError, GarbledError):

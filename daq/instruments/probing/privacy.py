@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from itertools import accumulate, groupby
 
-from daq.instruments.probing.transcript import Entry
+from daq.instruments.probing.transcript import TranscriptEntry
 
 _TOKEN = r"(?<![0-9A-Za-z.]){}(?![0-9A-Za-z]|\.[0-9])"
 _ALWAYS = (
@@ -18,10 +18,12 @@ _IDENTITY = re.compile(r"(?m)^[A-Za-z][^,\r\n]{2,},[^,\r\n]*[A-Za-z][^,\r\n]*, *
 _LONG_NUMBER = re.compile(r"(?<![\w.])(?=(?:[A-Za-z-]*\d){5})[\w-]+(?![\w.])")
 
 
-class Censor:
+class Redactor:
     """What it hides becomes zeros of the same length, so that the dialogue still replays."""
 
-    def __init__(self, places: Iterable[str], entries: list[Entry], identity_queries: Collection[str]) -> None:
+    def __init__(
+        self, places: Iterable[str], entries: list[TranscriptEntry], identity_queries: Collection[str]
+    ) -> None:
         """`places` are the resource, the host and the user's paths."""
         places = sorted(filter(None, places), key=len, reverse=True)
         self._places = re.compile("|".join(rf"(?<!\w){re.escape(place)}(?!\w)" for place in places) or "(?!)")
@@ -34,7 +36,7 @@ class Censor:
     def message(self, text: str) -> str:
         return self.text(self._places.sub("<address>", text))
 
-    def entries(self, entries: list[Entry]) -> list[Entry]:
+    def entries(self, entries: list[TranscriptEntry]) -> list[TranscriptEntry]:
         cleaned = []
         for kind, group in groupby(entries, lambda entry: entry.kind):
             run = list(group)
@@ -57,7 +59,7 @@ class Censor:
         return self.message(value) if isinstance(value, str) else value
 
 
-def _serial_numbers(entries: list[Entry], identity_queries: Collection[str]) -> set[str]:
+def _serial_numbers(entries: list[TranscriptEntry], identity_queries: Collection[str]) -> set[str]:
     found, request = set(), ""
     for kind, group in groupby(entries, lambda entry: entry.kind):
         text = "".join(each.text for each in group)

@@ -47,7 +47,7 @@ class Probe:
     bench: str | None = None
     guess: str | None = None  # at the sensor
     surveyed: InstrumentSurvey = field(default_factory=InstrumentSurvey)
-    trial: ProbeReadout | None = None
+    readout: ProbeReadout | None = None
     transcript: Transcript = field(default_factory=Transcript)
 
     async def run(self) -> None:
@@ -64,7 +64,7 @@ class Probe:
             self.resource,
             self.profile,
             self.bench,
-            self.trial,
+            self.readout,
             identity=self.surveyed.identity,
             failure=failure,
             in_use=in_use,
@@ -110,10 +110,10 @@ class Probe:
         refusals = []
         async with saved(wiring, connector, self.tell):
             for sensor in sensors:
-                self.trial = await self._read(wired(sensor))
-                if self.trial.rows:
+                self.readout = await self._read(wired(sensor))
+                if self.readout.rows:
                     return
-                refusals.append(self.trial.health.last_error or "It gives no readings. Check that it is measuring.")
+                refusals.append(self.readout.health.last_error or "It gives no readings. Check that it is measuring.")
         raise InputError(refusals[0])
 
     async def _read(self, wiring: Wiring) -> ProbeReadout:

@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from daq.clock import Clock
+from daq.feed.health import InstrumentHealth, InstrumentState
 from daq.instruments.drivers.dialogue import SETUP_TIMEOUTS, Dialogue
 from daq.instruments.errors import InstrumentError
-from daq.instruments.health import InstrumentHealth, InstrumentState
 from daq.instruments.links import Intercept
 from daq.instruments.probing.connector import ProbeConnector
 from daq.instruments.supervisor import Supervisor

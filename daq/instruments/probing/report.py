@@ -16,11 +16,11 @@ import numpy as np
 import tomlkit
 from pydantic import BaseModel, ValidationError
 
-from daq.instruments.health import InstrumentState
-from daq.instruments.probing.privacy import Censor
+from daq.feed.health import InstrumentState
+from daq.instruments.probing.privacy import Redactor
 from daq.instruments.probing.readout import ProbeReadout, read_until
 from daq.instruments.probing.starter import NAME
-from daq.instruments.probing.transcript import Entry, Playback, Transcript
+from daq.instruments.probing.transcript import Playback, Transcript, TranscriptEntry
 from hardware_profiles.loading import parse_bench, read_text
 from hardware_profiles.resources import Medium, parse_resource
 from hardware_profiles.schema.inputs.instruments import load_profile
@@ -56,7 +56,7 @@ class ProbeReport(BaseModel):
     bench: str | None = None
     profile: str | None = None  # the text of a user's own
     readings: ReportedReadings = {}
-    dialogue: dict[str, list[Entry]] = {}
+    dialogue: dict[str, list[TranscriptEntry]] = {}
 
     def as_text(self) -> str:
         """JSON with a line for each entry and each channel, for the sender to read through."""
@@ -81,7 +81,7 @@ def make_report(
     resource: str,
     profile: str | None,
     bench: str | None,
-    trial: ProbeReadout | None,
+    readout: ProbeReadout | None,
     *,
     identity: str = "",
     failure: str | None = None,
@@ -99,33 +99,33 @@ def make_report(
             queries |= {identify.query} if isinstance(identify, Check) else set()
     else:
         places.remove(profile or "")
-    redactor = Censor(places, [entry for stage in transcript.stages.values() for entry in stage], queries)
+    redactor = Redactor(places, [entry for stage in transcript.stages.values() for entry in stage], queries)
     if bench:
         document = tomlkit.parse(bench)
         document["instruments"][NAME]["resource"] = _STAND_INS[medium]
         if own_text:
             document["instruments"][NAME]["profile"] = _OWN_PROFILE
         bench = redactor.text(tomlkit.dumps(document))
-    verdict, reasons = ("not read", [in_use]) if in_use else _judge(trial, failure)
+    verdict, reasons = ("not read", [in_use]) if in_use else _judge(readout, failure)
     return ProbeReport(
         format="heatload probe report 1",
         verdict=verdict,
         reasons=list(map(redactor.message, reasons)),
         heatload=version("heatload"),
         system=f"{platform.system()}, Python {platform.python_version()}, {medium} link",
-        identity=redactor.text(trial.identity if trial else identity),
-        timing=_timing(transcript.stages.get(READING, []), trial),
+        identity=redactor.text(readout.identity if readout else identity),
+        timing=_timing(transcript.stages.get(READING, []), readout),
         bench=bench,
         profile=own_text and redactor.message(own_text),
-        readings=_readings(trial.rows if trial else None),
+        readings=_readings(readout.rows if readout else None),
         dialogue={stage: redactor.entries(entries) for stage, entries in transcript.stages.items() if entries},
     )
 
 
-def _judge(trial: ProbeReadout | None, failure: str | None) -> tuple[Verdict, list[str]]:
-    if not (trial and trial.rows):
+def _judge(readout: ProbeReadout | None, failure: str | None) -> tuple[Verdict, list[str]]:
+    if not (readout and readout.rows):
         return "fails", [failure or "It gave no readings."]
-    rows, health = trial.rows, trial.health
+    rows, health = readout.rows, readout.health
     reasons = [health.last_error] if health.last_error else []
     for channel, flags in zip(rows.channels, rows.quality.T, strict=True):
         if flags.any():
@@ -136,14 +136,14 @@ def _judge(trial: ProbeReadout | None, failure: str | None) -> tuple[Verdict, li
     return "works in part" if reasons else "works", reasons
 
 
-def _timing(entries: list[Entry], trial: ProbeReadout | None) -> dict[str, float]:
+def _timing(entries: list[TranscriptEntry], readout: ProbeReadout | None) -> dict[str, float]:
     timing: dict[str, float] = {}
     if waits := [b.at - a.at for a, b in pairwise(entries) if (a.kind, b.kind) == ("sent", "received")]:
         timing |= {"replies": len(waits), "median_reply_s": median(waits), "slowest_reply_s": max(waits)}
-    if trial and trial.rows and len(trial.rows) > 1:
-        steps = np.diff(trial.rows.time)
+    if readout and readout.rows and len(readout.rows) > 1:
+        steps = np.diff(readout.rows.time)
         timing |= {"rate_Hz": 1 / steps.mean(), "longest_step_s": steps.max()}
-        timing |= {"samples": trial.health.samples, "lost": trial.health.lost, "overruns": trial.health.overruns}
+        timing |= {"samples": readout.health.samples, "lost": readout.health.lost, "overruns": readout.health.overruns}
     return {key: float(f"{value:.4g}") for key, value in timing.items()}
 
 
@@ -180,14 +180,14 @@ async def replay(report: ProbeReport) -> tuple[ProbeReadout, list[str]]:
             raise InputError(f'The report\'s bench has no instrument called "{NAME}". Was it edited?')
         wiring = wire(bench, NAME)
     playback, seconds = Playback(entries), min(2 * (entries[-1].at - entries[0].at), _LONGEST_REPLAY)
-    trial = await read_until(
+    readout = await read_until(
         wiring, playback.connect, lambda _: playback.has_ended, seconds, lambda: setattr(playback, "has_ended", True)
     )
-    differences, replayed = [playback.departure] if playback.departure else [], _readings(trial.rows)
+    differences, replayed = [playback.departure] if playback.departure else [], _readings(readout.rows)
     for channel in dict.fromkeys([*report.readings, *replayed]):
         if difference := _difference(report.readings.get(channel, []), replayed.get(channel, [])):
             differences.append(f"{channel} {difference}")
-    return trial, differences
+    return readout, differences
 
 
 def _difference(reported: list[float | str], replayed: list[float | str]) -> str | None:

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from daq.instruments.errors import InstrumentError, LinkError, quote
-from daq.instruments.links import Connection, Link
+from daq.instruments.links import InstrumentConnection, Link
 
 
-class Entry(BaseModel):
+class TranscriptEntry(BaseModel):
     """Bytes are text in Latin-1. A connection that is no link has calls, by their names, and what each returned."""
 
     at: float = Field(allow_inf_nan=False)  # s
@@ -25,7 +25,7 @@ class Entry(BaseModel):
 
 class Transcript:
     def __init__(self) -> None:
-        self.stages: dict[str, list[Entry]] = {}
+        self.stages: dict[str, list[TranscriptEntry]] = {}
         self.size = 0  # about as many characters as it would take in a file
         self._began = time.perf_counter()
         self.begin("identifying")
@@ -34,12 +34,14 @@ class Transcript:
         """A stage that is begun again replaces its earlier attempt."""
         self._entries = self.stages[stage] = []
 
-    def record(self, connection: Connection) -> object:
+    def record(self, connection: InstrumentConnection) -> object:
         return _RecordedLink(connection, self) if isinstance(connection, Link) else _RecordedCalls(connection, self)
 
     def add(self, kind: Any, text: str = "", result: object = None) -> None:
         self.size += len(text) + len(str(result))
-        self._entries.append(Entry(at=round(time.perf_counter() - self._began, 5), kind=kind, text=text, result=result))
+        self._entries.append(
+            TranscriptEntry(at=round(time.perf_counter() - self._began, 5), kind=kind, text=text, result=result)
+        )
 
     async def noting_failure(self, work: Awaitable[Any]) -> Any:
         try:
@@ -74,7 +76,7 @@ class _RecordedLink(Link):
 
 
 class _RecordedCalls:
-    def __init__(self, connection: Connection, transcript: Transcript) -> None:
+    def __init__(self, connection: InstrumentConnection, transcript: Transcript) -> None:
         self._connection, self._transcript, self.close = connection, transcript, connection.close
 
     def __getattr__(self, name: str) -> Callable[..., Awaitable[object]]:
@@ -105,16 +107,16 @@ def _with_arrays(value: object) -> object:
 class Playback:
     """Stands in for the instrument. Each answer comes as long after its request as it did then."""
 
-    def __init__(self, entries: Iterable[Entry]) -> None:
+    def __init__(self, entries: Iterable[TranscriptEntry]) -> None:
         self.entries = deque(entries)
         self.has_ended = False
         self.departure: str | None = None  # where the driver first did something else
         self._shift: float | None = None  # from the record's time to ours
 
-    def connect(self, connection: Connection) -> object:
+    def connect(self, connection: InstrumentConnection) -> object:
         return _PlayedLink(connection, self) if isinstance(connection, Link) else _PlayedCalls(self)
 
-    def take(self, kind: str, text: str | None = None) -> Entry:
+    def take(self, kind: str, text: str | None = None) -> TranscriptEntry:
         """The next entry, which must be that. Time counts on from it."""
         entry = self._next()
         if entry.kind != kind or text not in (None, entry.text):
@@ -134,7 +136,7 @@ class Playback:
     def receive(self) -> bytes:
         return self._next().text.encode("latin-1", "replace")
 
-    def _next(self) -> Entry:
+    def _next(self) -> TranscriptEntry:
         if not self.entries or self.has_ended:
             self.has_ended = True
             raise LinkError("The report goes no further.")

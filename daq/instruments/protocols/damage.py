@@ -10,8 +10,8 @@ from daq.instruments.protocols.numbers import MISSING
 from processing.arrays import Floats, Mask
 
 _VALUE, _WIDTH, _DECIMALS = range(3)
-_WITNESSES = 4  # lines that must bear out a change
-_FIRST_WITNESSES = 2  # or a column's first number
+_CONFIRMING = 4  # lines that must bear out a change
+_FIRST_CONFIRMING = 2  # or a column's first number
 _JUMP = 0.4  # A digit or sign lost or gained changes a number by at least this part of it.
 _USUAL_STEPS = 8
 _HISTORY = 32
@@ -45,7 +45,7 @@ class DamageScreen:
             doubtful = np.flatnonzero(doubts.any(axis=1))
             count = int(doubtful[0]) if len(doubtful) else batch.shape[1]
             if not count:
-                if not self._settle(lines[:, done : done + 1 + _WITNESSES], doubts[0]):
+                if not self._settle(lines[:, done : done + 1 + _CONFIRMING], doubts[0]):
                     break
                 count, filled = 1, self._filled(batch[:, :1])
             self._accept(filled[:, 1 : count + 1])
@@ -54,7 +54,7 @@ class DamageScreen:
         return lines[_VALUE, :done]
 
     def abandon(self) -> Floats:
-        """Gives up on the lines whose witnesses never came."""
+        """Gives up on the lines that no later lines came to confirm."""
         held, self._held = self._held, self._held[:, :0]
         return np.full(held.shape[1:], MISSING)
 
@@ -98,9 +98,9 @@ class DamageScreen:
         agrees = np.where(fixed, later[_DECIMALS] == line[_DECIMALS], agrees)
         agrees = np.where(first, ~(self._doubts(line[:, None], later) | self._reshaped(later, line[:, None])), agrees)
         present = np.isfinite(later[_VALUE])
-        counts = ~first | (np.arange(later.shape[1]) < _FIRST_WITNESSES)[:, None]
-        refuted = (counts & ~(present & agrees)).any(axis=0)  # A witness that is itself damaged bears nothing out.
-        needed = _WITNESSES if changed.any() else _FIRST_WITNESSES if first.any() else 0
+        counts = ~first | (np.arange(later.shape[1]) < _FIRST_CONFIRMING)[:, None]
+        refuted = (counts & ~(present & agrees)).any(axis=0)  # A later line that is itself damaged bears nothing out.
+        needed = _CONFIRMING if changed.any() else _FIRST_CONFIRMING if first.any() else 0
         if later.shape[1] < needed and not (changed & refuted).any():
             return False
         line[_VALUE, first & refuted] = MISSING

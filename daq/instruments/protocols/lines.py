@@ -33,7 +33,7 @@ class ParsedLines(NamedTuple):
     follows_damage: Mask  # (rows,) so that the time since the last sound row is a guess
 
 
-class Lines(ABC):
+class LineParser(ABC):
     """Gives a row for each sample's time slot: a garbled line takes its slot, and a banner takes none."""
 
     def __init__(self, columns: Sequence[int], separator: str, longest: int) -> None:
@@ -142,7 +142,7 @@ class Lines(ABC):
         return decoded[0, :, :]
 
 
-class NumberLines(Lines):
+class NumberLineParser(LineParser):
     """Lines of decimal numbers. A word or nothing in a number's place costs only its own column."""
 
     def __init__(self, columns: Sequence[int], separator: str, longest: int, sentinels: Sentinels) -> None:
@@ -196,7 +196,7 @@ class NumberLines(Lines):
         return True
 
 
-class FrameLines(Lines):
+class FrameLineParser(LineParser):
     """Lines of frames in hex. Their width is fixed, so one that is cut short cannot pass."""
 
     def __init__(

@@ -73,17 +73,17 @@ def frame(framing: str, address: int, message: bytes, transaction: int) -> bytes
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class ModbusRequest:
     message: bytes
     reply_start: bytes  # which tells its reply from others, as far as Modbus allows
     reply_length: int  # after that
 
     @classmethod
-    def read(cls, table: str, start: int, count: int) -> "Request":
+    def read(cls, table: str, start: int, count: int) -> "ModbusRequest":
         return cls(struct.pack(">BHH", READ[table], start, count), bytes([READ[table], 2 * count]), 2 * count)
 
     @classmethod
-    def write(cls, start: int, data: bytes) -> "Request":
+    def write(cls, start: int, data: bytes) -> "ModbusRequest":
         head = struct.pack(">BHH", WRITE, start, len(data) // 2)
         return cls(head + bytes([len(data)]) + data, head, 0)
 

@@ -14,7 +14,7 @@ from processing.arrays import Floats
 _READINGS = ("value", "values", "voltage", "current")
 
 
-class Layout:
+class ReplyLayout:
     """A template such as "{value} C,{time},{input}". `{_}` is any field, and a space is any number of spaces."""
 
     def __init__(self, template: str, numbers: NumberSpec, sentinels: Sentinels, count: int = 1) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.instruments.subscribing.stamps import SourceClocks
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.subscribing.updates import InputUpdate
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
 
@@ -64,7 +64,7 @@ class RowMaker:
         self.faults: dict[int, str] = dict.fromkeys(range(count), "has sent nothing yet")
         self.slower_step: float | None = None  # at which the sensors change, if that is longer than the interval
 
-    def add(self, updates: Sequence[Update]) -> None:
+    def add(self, updates: Sequence[InputUpdate]) -> None:
         for update, time in zip(updates, self._clocks.times_of(updates), strict=True):
             index, value = update.input, update.value
             self._deferred.pop(index, None)
@@ -118,7 +118,7 @@ class RowMaker:
         self._waiting = list(waiting)
         return np.array(times), np.reshape(rows, (-1, len(self._shown)))
 
-    def _refuse(self, update: Update, lateness: float) -> None:
+    def _refuse(self, update: InputUpdate, lateness: float) -> None:
         """Its rows have left. In a later one it would be a step that never happened, or an edge."""
         index = update.input
         fault = f"came {lateness:.3g} s late. If that is usual, give the instrument a longer latency"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.instruments.subscribing.updates import Update
+from daq.instruments.subscribing.updates import InputUpdate
 
 _DRIFT = 2e-4  # twice what a poor crystal loses
 _STEADY_FOR, _STEADY_WITHIN = 1.0, 0.25  # s. A backlog catches up; stamps that stay as late are a clock that is slow.
@@ -27,7 +27,7 @@ class SourceClocks:
         self._stamps = [math.nan] * inputs
         self._late_since: dict[int, tuple[float, float]] = {}  # an arrival, and how late it was
 
-    def times_of(self, updates: Sequence[Update]) -> list[float]:
+    def times_of(self, updates: Sequence[InputUpdate]) -> list[float]:
         """Never later than their arrival. They are taken together, since the last of a batch is the least late."""
         stamps = list(map(self._learn, updates))
         offsets = self._shared_offsets()
@@ -36,7 +36,7 @@ class SourceClocks:
             for each, stamp in zip(updates, stamps, strict=True)
         ]
 
-    def was_set_back(self, update: Update) -> bool:
+    def was_set_back(self, update: InputUpdate) -> bool:
         """Of an update that seems too old to use: whether that is its clock's doing. If so, it is followed from now."""
         if update.stamp is None:
             return False
@@ -52,10 +52,10 @@ class SourceClocks:
             self._offsets[update.input] = lateness
         return is_set_back
 
-    def note_on_time(self, update: Update) -> None:
+    def note_on_time(self, update: InputUpdate) -> None:
         self._late_since.pop(update.input, None)
 
-    def _learn(self, update: Update) -> float | None:
+    def _learn(self, update: InputUpdate) -> float | None:
         """Gives its stamp, if that says when it happened."""
         index, stamp = update.input, update.stamp
         last, self._stamps[index] = self._stamps[index], math.nan if stamp is None else stamp

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 
-class Update(NamedTuple):
+class InputUpdate(NamedTuple):
     input: int  # its place in the wiring
     value: float  # NaN for none
     arrival: float  # by our clock
@@ -13,6 +13,6 @@ class Update(NamedTuple):
     fault: str | None = None  # why it has no value
 
     @classmethod
-    def loss(cls, input: int, arrival: float, fault: str) -> "Update":
+    def loss(cls, input: int, arrival: float, fault: str) -> "InputUpdate":
         """Nothing is known of the input since it was last heard from."""
         return cls(input, math.nan, arrival, None, True, fault)

@@ -11,7 +11,7 @@ import orjson
 from daq.clock import utc
 from daq.recording import store
 from daq.recording.checksums import PIECE_BYTES, damaged_pieces, is_head_sound, row_checksum
-from daq.recording.chunks import Chunk, Layout
+from daq.recording.chunks import Chunk, StreamLayout
 
 Row = tuple[Any, ...]
 
@@ -58,7 +58,7 @@ class CheckedFile:
             self.report(f"a row of the table {table}, which begins {str(row[:-1])[:70]}")
         return is_sound
 
-    def chunk(self, key: ChunkKey, layout: Layout, columns: slice) -> Chunk | None:
+    def chunk(self, key: ChunkKey, layout: StreamLayout, columns: slice) -> Chunk | None:
         """Some of its series. Those that are damaged are missing; it is None if its times are, or it is a summary."""
         try:
             chunk, damaged = self._read(key, layout, *columns.indices(len(layout.names))[:2])
@@ -69,7 +69,7 @@ class CheckedFile:
             self.report(f"{_describe(key, layout, damaged)}, from {utc(chunk.start)} to {utc(chunk.end)}")
         return None if damaged and key.level else chunk
 
-    def _read(self, key: ChunkKey, layout: Layout, first: int, last: int) -> tuple[Chunk, list[str]]:
+    def _read(self, key: ChunkKey, layout: StreamLayout, first: int, last: int) -> tuple[Chunk, list[str]]:
         row = self.database.execute(
             "SELECT run, stream, level, start, end, first_row, rows, time, length(data), "
             f"CASE WHEN length(data) <= {_READ_WHOLE_BYTES} THEN data END, {self.checksum} FROM chunks WHERE id = ?",
@@ -135,7 +135,7 @@ def _is_json(text: Any) -> bool:
         return False
 
 
-def _describe(key: ChunkKey, layout: Layout, names: Sequence[str]) -> str:
+def _describe(key: ChunkKey, layout: StreamLayout, names: Sequence[str]) -> str:
     what = "a summary" if key.level else "the raw readings" if layout.kind == "raw" else f"the {layout.kind}"
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return f"{what} of {', '.join(names[:_MOST_NAMED])}{more} in run {key.run}"

@@ -13,9 +13,9 @@ import numpy as np
 import orjson
 
 from daq.clock import utc
+from daq.feed.shot import Shot
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.table import QUALITY, SHOT_PARTS, ExportTable, flat_shot, select_table
-from daq.shots.shot import Shot
 from daq.tables import csv
 from processing.errors import InputError, missing_extra
 from processing.quality import Quality

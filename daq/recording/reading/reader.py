@@ -14,17 +14,17 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
-from daq.alarms.alarm import Alarm
-from daq.events import SHOT_EVENTS, Event, EventKind
-from daq.live.staleness import MARK_STEP
+from daq.feed.alarm import Alarm
+from daq.feed.events import SHOT_EVENTS, Event, EventKind
+from daq.feed.gaps import MARK_STEP
+from daq.feed.shot import Shot
 from daq.recording import store
 from daq.recording.chunks import VALUE, Chunk, join_consecutive
 from daq.recording.reading.checked import CheckedFile
 from daq.recording.reading.series import Series, read_series
 from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Backlog, Unsaved
-from daq.shots.shot import Shot
+from daq.recording.unsaved import Unsaved, WriteQueue
 from processing.blocks import Block
 from processing.errors import InputError
 from processing.quality import Quality
@@ -52,7 +52,7 @@ class Recording:
         self.last_run_id()
 
     @classmethod
-    def of_service(cls, file: Path, backlog: Backlog | None = None) -> Self:
+    def of_service(cls, file: Path, backlog: WriteQueue | None = None) -> Self:
         """The service's own view, which includes what it has yet to save, and needs no file."""
         self = cls.__new__(cls)
         self.file, self._unsaved, self._is_of_service = file, backlog.look if backlog else None, True

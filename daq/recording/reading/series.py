@@ -8,8 +8,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from daq.live.staleness import MARK_STEP, stale_after
-from daq.recording.chunks import SPANS, Chunk, Layout, Records, join_consecutive, join_records, summarise, with_times
+from daq.feed.gaps import MARK_STEP, stale_after
+from daq.recording.chunks import (
+    SPANS,
+    Chunk,
+    Records,
+    StreamLayout,
+    join_consecutive,
+    join_records,
+    summarise,
+    with_times,
+)
 from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from processing.arrays import Flags, Floats
 from processing.blocks import SURFACE_TEMPERATURE
@@ -101,7 +110,7 @@ def _longest_step(snapshot: RecordingSnapshot, run: int) -> float:
     return stale_after(max((source.interval for source in snapshot.run(run).sources), default=0.0))
 
 
-def _condensed(layout: Layout, chunks: Iterable[Chunk], span: float, max_points: int) -> Iterator[Chunk]:
+def _condensed(layout: StreamLayout, chunks: Iterable[Chunk], span: float, max_points: int) -> Iterator[Chunk]:
     """Summarises as it reads. The stored level that is just fine enough may hold 64 rows for each point wanted."""
     seen = 0
     for batch in join_consecutive(chunks, _VALUES_IN_A_BATCH):
@@ -121,7 +130,7 @@ def _with_true_ends(
     return [*before, *chunks, *after]
 
 
-def _with_gaps_marked(layout: Layout, chunks: list[Chunk]) -> Records:
+def _with_gaps_marked(layout: StreamLayout, chunks: list[Chunk]) -> Records:
     """As timed records, with a missing row wherever rows were lost or deleted."""
     pieces: list[Records] = []
     before = chunks[0]
@@ -134,7 +143,7 @@ def _with_gaps_marked(layout: Layout, chunks: list[Chunk]) -> Records:
     return join_records(pieces)
 
 
-def _series(layout: Layout, column: int, records: Records) -> Series:
+def _series(layout: StreamLayout, column: int, records: Records) -> Series:
     fields = {name: records[name].copy() for name, _ in layout.fields[:-1]}
     unit = layout.units[column] if layout.units else None
     return Series(records["time"].copy(), fields, records["quality"].copy(), unit)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from daq.pipeline.pipeline import Source
-from daq.recording.chunks import TOP_LEVEL, Chunk, Layout
+from daq.pipeline.sources import Source
+from daq.recording.chunks import TOP_LEVEL, Chunk, StreamLayout
 from daq.recording.reading.checked import CheckedFile, ChunkKey
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Unsaved, UnsavedRows, as_chunks
+from daq.recording.unsaved import Unsaved, UnsavedRows, as_chunks
 
 # These need only the index, so that a damaged chunk costs no other.
 _OF_LEVEL = "FROM chunks WHERE run = :run AND stream = :stream AND level = :level"
@@ -28,7 +28,7 @@ _FROM_THE_ONE_AT_START = (
 class RecordedStream(NamedTuple):
     run: int
     number: int
-    layout: Layout
+    layout: StreamLayout
     start: float
     end: float
 
@@ -43,7 +43,7 @@ class RecordingSnapshot:
         self._across_changes = across_changes
         self.file, self.events, self.live_runs, self._layouts = file, unsaved.events, unsaved.runs, unsaved.layouts
         self._run_of = unsaved.run_of
-        self._known: dict[int | None, dict[tuple[int, int], Layout]] = {}  # by the run asked for
+        self._known: dict[int | None, dict[tuple[int, int], StreamLayout]] = {}  # by the run asked for
         self._entries: dict[tuple[int, int], list[UnsavedRows]] = defaultdict(list)
         for entry in unsaved.entries:
             self._entries[unsaved.run_of[entry.stream], entry.stream].append(entry)
@@ -77,14 +77,14 @@ class RecordingSnapshot:
         step = self.clock_steps.get(number)
         return Run(id, started, origin, version, name, sources, text, clock_step=step or 0.0, continues=step == 0)
 
-    def layouts(self, run: int | None) -> dict[tuple[int, int], Layout]:
+    def layouts(self, run: int | None) -> dict[tuple[int, int], StreamLayout]:
         """By run and stream, whether or not it has rows. Were one left out, volts could pass for temperatures."""
         wanted = self._wanted(run)
         if None not in self._known and run not in self._known:
             runs = wanted[0], wanted[-1]
             saved = self.file.rows("streams", "NOT INDEXED WHERE run BETWEEN ? AND ?", runs, all_or_none=True)
             live = {(self._run_of[stream], stream): layout for stream, layout in enumerate(self._layouts)}
-            self._known[run] = {(number, stream): Layout.parse(text) for number, stream, text in saved} | live
+            self._known[run] = {(number, stream): StreamLayout.parse(text) for number, stream, text in saved} | live
         found = self._known[None if None in self._known else run]
         return {key: layout for key, layout in found.items() if key[0] in wanted}
 
@@ -184,7 +184,7 @@ def _time(value: object) -> float:
     return value
 
 
-def _gap(layout: Layout, columns: slice, time: float) -> Chunk:
+def _gap(layout: StreamLayout, columns: slice, time: float) -> Chunk:
     """One missing row, for a chunk that cannot be read. Its row number follows on from no other."""
     return Chunk.of_rows(-2, np.array([time]), np.tile(layout.missing_record, (len(layout.names[columns]), 1)))
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.clock import utc
+from daq.feed.shot import CrossCheck, Shot
 from daq.pipeline.adjustments import as_stated
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.recording.reading.snapshot import RecordedStream
 from daq.recording.run import Run
-from daq.shots.shot import CrossCheck, Shot
 from processing.columns import unit_in_name
 from processing.diagnosis.verdict import Diagnosis
 from processing.errors import InputError, suggest

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from daq.recording import store
-from daq.recording.chunks import Chunk, Layout
+from daq.recording.chunks import Chunk, StreamLayout
 from daq.recording.reading.checked import CheckedFile, ChunkKey, Row
 
 _LAST_ROWID = 2**62
@@ -27,7 +27,7 @@ class Inspection:
     def __init__(self, database: sqlite3.Connection, report: Callable[[str], None]) -> None:
         database.execute("BEGIN")
         self._database, self._report, self._file = database, report, CheckedFile(database, report)
-        self.layouts: dict[tuple[int, int], Layout] = {}
+        self.layouts: dict[tuple[int, int], StreamLayout] = {}
         self.sound: Counter[str] = Counter()  # rows by table; a chunk counts if any of it can be used
         self.without_checksum = 0
         self._runs_of_format_1: set[int] = set()
@@ -37,7 +37,7 @@ class Inspection:
         for table in ("runs", "clock_steps", "streams", "events", "shots", "alarms"):
             for row in self._rows(table) if table != "clock_steps" or self._file.version > 1 else ():
                 if table == "streams":
-                    self.layouts[row[0], row[1]] = Layout.parse(row[2])
+                    self.layouts[row[0], row[1]] = StreamLayout.parse(row[2])
                 self.sound[table] += 1
                 yield table, row
         for chunk in self._chunks():

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import orjson
 
-from daq.events import Event, EventKind
-from daq.pipeline.pipeline import Source
+from daq.feed.events import Event, EventKind
+from daq.pipeline.sources import Source
 from daq.recording import store
 from daq.recording.run import Run
 from daq.recording.upkeep.copies import new_recording

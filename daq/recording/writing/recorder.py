@@ -16,18 +16,18 @@ from typing import Self
 import filelock
 
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.live.feed import Item
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item
 from daq.pipeline.calculation import with_calculated
-from daq.pipeline.pipeline import Source
 from daq.pipeline.selection import select_channels
+from daq.pipeline.sources import Source
 from daq.recording import store
-from daq.recording.chunks import Layout
+from daq.recording.chunks import StreamLayout
 from daq.recording.reading.reader import Recording
 from daq.recording.run import ANALYSIS, Run
-from daq.recording.writing.backlog import Backlog
+from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.retention import Retention
-from daq.recording.writing.writer import Writer
+from daq.recording.writing.writer import RecordingWriter
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block, Estimate
 from processing.errors import InputError
@@ -66,7 +66,7 @@ class Recorder:
         self.sources, self._origin = tuple(with_calculated(bench.channels, sources)), origin
         self._file = folder / store.FILE_NAME
         self._lock = filelock.FileLock(folder / "service.lock", thread_local=False)
-        self._backlog = Backlog(bench.recording.buffer)
+        self._backlog = WriteQueue(bench.recording.buffer)
         self._raw_units: dict[str, tuple[str, ...]] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_saving, name="recorder", daemon=True)
@@ -93,7 +93,7 @@ class Recorder:
             ) from None
         try:
             self._begin(self._first_run(), 0.0)
-            self.recording, self._writer = Recording.of_service(self._file, self._backlog), Writer(self._file)
+            self.recording, self._writer = Recording.of_service(self._file, self._backlog), RecordingWriter(self._file)
             self._save()
         except BaseException:
             self._lock.release()
@@ -136,7 +136,7 @@ class Recorder:
         if not len(block):
             return
         if block.source not in self._raw:
-            layout = Layout.of_channels("raw", block, range(len(block.channels)))
+            layout = StreamLayout.of_channels("raw", block, range(len(block.channels)))
             self._raw[block.source], self._raw_units[block.source] = self._backlog.add_stream(layout), layout.units
         self._backlog.add_rows(self._raw[block.source], block)
 
@@ -146,7 +146,7 @@ class Recorder:
             self._backlog.add_event(item)
         elif len(item) and isinstance(item, Estimate):
             if item.tiles not in self._results:
-                self._results[item.tiles] = self._backlog.add_stream(Layout.of_tiles(item))
+                self._results[item.tiles] = self._backlog.add_stream(StreamLayout.of_tiles(item))
             self._backlog.add_rows(self._results[item.tiles], item)
         elif len(item) and isinstance(item, Block):
             self._write_readings(item)
@@ -174,7 +174,7 @@ class Recorder:
             self.stretch[0] if run.continues else run.id, run.id + 1
         )  # with no break among them
         self._raw: dict[str, int] = {}
-        self._readings: dict[str, tuple[int, Layout] | None] = {}
+        self._readings: dict[str, tuple[int, StreamLayout] | None] = {}
         self._results: dict[tuple[str, ...], int] = {}
         self._current = run, correction  # as one, so that retention never sets one run's time against another run
 
@@ -186,7 +186,7 @@ class Recorder:
                 for column, name in enumerate(block.channels)
                 if not raw_units or block.units[column] != raw_units[column] or (name in specs and specs[name].scale)
             ]
-            layout = Layout.of_channels("readings", block, changed)
+            layout = StreamLayout.of_channels("readings", block, changed)
             self._readings[block.source] = (self._backlog.add_stream(layout), layout) if changed else None
         if known := self._readings[block.source]:
             stream, layout = known

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from daq.clock import utc
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from daq.recording.run import Run
 from daq.recording.writing.writer import save_event
 from hardware_profiles.schema.outputs.recording import RecordingSpec

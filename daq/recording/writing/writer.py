@@ -11,14 +11,14 @@ from pathlib import Path
 
 import orjson
 
-from daq.events import SHOT_EVENTS, Event, EventKind
+from daq.feed.events import SHOT_EVENTS, Event, EventKind
 from daq.recording import store
 from daq.recording.chunks import SummaryPyramid
 from daq.recording.run import Run
-from daq.recording.writing.backlog import Unsaved, UnsavedRows, as_chunks
+from daq.recording.unsaved import Unsaved, UnsavedRows, as_chunks
 
 
-class Writer:
+class RecordingWriter:
     """Every method may raise sqlite3.Error or OSError, and can then be called again with nothing half done."""
 
     def __init__(self, file: Path) -> None:

@@ -5,10 +5,10 @@ from itertools import compress, pairwise
 
 import numpy as np
 
+from daq.feed.shot import EndedBy
 from daq.pipeline.selection import select_tiles
 from daq.shots.finding.edges import Edge, ShotClosed, ShotOpened
 from daq.shots.finding.rest import RestingFlux, keep_columns
-from daq.shots.shot import EndedBy
 from daq.shots.timing import crossing_time, quiet_time
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.arrays import Floats, Mask

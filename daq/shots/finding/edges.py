@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from daq.shots.shot import EndedBy
+from daq.feed.shot import EndedBy
 
 
 class ShotOpened(NamedTuple):

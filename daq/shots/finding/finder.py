@@ -8,14 +8,14 @@ from itertools import compress
 import numpy as np
 
 from daq.clock import TickTimer
-from daq.live.staleness import stale_after
-from daq.pipeline.pipeline import Source
+from daq.feed.gaps import stale_after
+from daq.feed.shot import EndedBy, FoundBy
+from daq.pipeline.sources import Source
 from daq.shots.finding.detector import FluxDetector
 from daq.shots.finding.edges import Edge
 from daq.shots.finding.plates import PlateDetector
 from daq.shots.finding.rest import ChannelResolution
 from daq.shots.finding.trigger import TriggerDetector
-from daq.shots.shot import EndedBy, FoundBy
 from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateTile

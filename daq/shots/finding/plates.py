@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from daq.feed.shot import EndedBy
 from daq.shots.finding.detector import FluxDetector
 from daq.shots.finding.edges import Edge
-from daq.shots.shot import EndedBy
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.arrays import Mask
 from processing.blocks import HEAT_FLUX, Estimate

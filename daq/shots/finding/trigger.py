@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from daq.feed.shot import EndedBy
 from daq.shots.finding.edges import Edge, ShotClosed, ShotOpened
-from daq.shots.shot import EndedBy
 from hardware_profiles.schema.outputs.shots import TriggerSpec
 from processing.arrays import Floats
 

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from daq.feed.shot import BEAM_FIGURES
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.sites import loads_at, loads_over
 from daq.shots.measuring.cross_check import planned_check
 from daq.shots.measuring.diagnosing import add_diagnoses
 from daq.shots.measuring.figures import ShotSpan, ShotUpdates, measure, number
-from daq.shots.shot import BEAM_FIGURES
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec, PlateTile
 

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from daq.feed.shot import CrossCheck, Shot
 from daq.recording.chunks import VALUE
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.shots.measuring.figures import ShotUpdates, number
 from daq.shots.measuring.windows import read_windows
-from daq.shots.shot import CrossCheck, Shot
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.shots import CoolantSpec

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from daq.feed.shot import Shot
 from daq.recording.reading.reader import Recording
 from daq.recording.reading.series import Series
 from daq.shots.finding.detector import TAIL
-from daq.shots.shot import Shot
 from daq.shots.timing import model_of
 from hardware_profiles.schema.tiles import TileSpec
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY

@@ -13,7 +13,7 @@ from api.historian.historian import Historian
 from api.historian.rows import parse
 from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import to_json
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from hardware_profiles.schema.outputs.mqtt import parse_url
 from processing.errors import InputError
 from tests.api.mqtt.proxy import SUBSCRIBE, cable_to

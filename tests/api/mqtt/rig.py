@@ -7,8 +7,8 @@ import numpy as np
 
 from api.mqtt.publisher import MqttPublisher
 from daq.clock import Clock
-from daq.events import Event, EventKind
-from daq.live.feed import Feed
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed
 from hardware_profiles.loading import parse_bench
 from processing.blocks import Block, Estimate
 from processing.errors import InputError

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from tests.api.mqtt.proxy import SUBSCRIBE, cable_to
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import Host

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from api.mqtt.plain import PlainDialect
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, alarm, estimate, readings, running, shot
 from tests.api.mqtt.sparkplug.host import command
 from tests.servers import Subscriber

@@ -7,7 +7,7 @@ import pytest
 
 from api.mqtt.sparkplug.node import EdgeNode
 from api.publishing.origin import Origin
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from tests.api.mqtt.rig import QUICK, SPARKPLUG, bench_of_tiles, bench_with, estimate, instrument, running, shot
 from tests.api.mqtt.sparkplug.host import Host
 from tests.servers import Mosquitto, Subscriber

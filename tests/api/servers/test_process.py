@@ -8,7 +8,7 @@ from api.publishing.frames import ValueFrame
 from api.publishing.origin import Origin
 from api.servers.messages import ServerSetup, ServerUpdate
 from api.servers.process import ServedTags
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.schema.outputs.servers import node_id
 from hardware_profiles.schema.outputs.tags import bench_tags

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from api.web.stream.frames import StreamEncoder, StreamOptions
-from daq.events import Event, EventKind
-from daq.live.feed import Feed, Subscription
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed, FeedQueue
 from processing.blocks import HEAT_FLUX, Estimate
 
 
@@ -37,7 +37,7 @@ def test_a_slow_viewer_is_thinned_and_told_so_and_keeps_the_peak():
 
 @pytest.mark.parametrize(("most_items", "most_values"), [(3, 10**6), (100, 7000)])
 async def test_a_stalled_viewer_holds_a_bounded_queue_keeps_its_events_and_sees_a_gap(most_items, most_values):
-    feed, queue = Feed(), Subscription(most_items, most_values)
+    feed, queue = Feed(), FeedQueue(most_items, most_values)
     with feed.listen(queue.put):
         feed.publish(Event(EventKind.ALARM, 0, "hot", {}))
         for second in range(50):

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.alarms.alarm import Alarm
 from daq.alarms.panel import Alarms
 from daq.alarms.rules import LimitRule
-from daq.events import Event, EventKind
+from daq.feed.alarm import Alarm
+from daq.feed.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from processing.errors import InputError

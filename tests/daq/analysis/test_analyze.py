@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from daq.analysis.records import Selection, open_records
+from daq.analysis.records import RecordingSelection, open_records
 from daq.clock import Clock
 from daq.logs.channels import bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.adjustments import Adjustment, adjusted
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench, parse_bench
 from heatload import logs
@@ -223,7 +223,7 @@ def test_a_given_bench_is_told_that_it_lacks_a_runs_adjustments(tmp_path):
     with Recorder(tmp_path, changed, Clock(), [Source("board", raw.channels, 1.0)]) as recorder:
         recorder.write_raw(Block("board", raw.channels, raw.units, raw.time + 1.7e9, raw.values, raw.quality))
     for given in (bench, None):
-        notices = open_records(tmp_path, given, LogOptions(), Selection())[0].notices
+        notices = open_records(tmp_path, given, LogOptions(), RecordingSelection())[0].notices
         assert any("had a zero or a sensor left out" in notice for notice in notices) == bool(given)
 
 

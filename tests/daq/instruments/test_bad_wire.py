@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.benches import array_of_tiles
+from daq.instruments.block_builder import BlockBuilder
 from daq.instruments.drivers.lines import LinesDriver
-from daq.instruments.outlet import Outlet
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.simulation.devices import make_device
 from daq.simulation.devices.profiled.lines import fixed_point_lines
 from daq.simulation.world import World
@@ -46,7 +47,7 @@ async def acquire(seed, share, rate=1000, tiles=2):
     spells = [(T0 + beam + chance.uniform(-1, 0.5), T0 + beam + chance.uniform(0.5, 1.2)) for beam in (1.5, 6.5)]
     is_hit = [any(start < time < end for start, end in spells) and chance.random() < share for time in taken]
     lines = [garble(line, chance) if hit else line for line, hit in zip(lines, is_hit, strict=True)]
-    driver = LinesDriver(wiring, clock, outlet := Outlet(wiring, blocks.append))
+    driver = LinesDriver(wiring, clock, outlet := BlockBuilder(wiring, blocks.append))
     await driver.start(link)
     sent = 0
     while sent < len(lines):

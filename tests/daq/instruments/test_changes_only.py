@@ -7,8 +7,9 @@ import pytest
 
 from daq.instruments.protocols.payloads import parse_payload, readings_in
 from daq.instruments.subscribing.rows import RowMaker
-from daq.instruments.subscribing.updates import Update
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.instruments.subscribing.updates import InputUpdate
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import bench_warnings, parse_bench
 from hardware_profiles.wiring import wire
 from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
@@ -42,14 +43,14 @@ def play(updates, seconds, profile="epics-ca", answers_until=math.inf, **keys):
 
 
 def first(*values):
-    return [Update(index, value, 0.0, EPOCH - 86_400, is_first=True) for index, value in enumerate(values)]
+    return [InputUpdate(index, value, 0.0, EPOCH - 86_400, is_first=True) for index, value in enumerate(values)]
 
 
 def sent(index, times, values, offset=0.0, delay=0.005):
     """`offset` is how far the source's clock is ahead."""
     arrivals = np.maximum.accumulate(np.add(times, delay))
     stamps = np.add(times, offset) + EPOCH
-    return [Update(index, *map(float, each)) for each in zip(values, arrivals, stamps, strict=True)]
+    return [InputUpdate(index, *map(float, each)) for each in zip(values, arrivals, stamps, strict=True)]
 
 
 def ramp(index, start=0.53, end=8.0, step=0.1, **how):
@@ -102,7 +103,7 @@ def test_a_backlog_is_a_gap_and_no_edge():
 
 def test_a_short_pulse_and_a_short_loss_each_show():
     updates = first(0, 0, 0, 0) + sent(GATE, [2.01, 2.011], [1, 0])
-    updates += [Update.loss(T2, 4.0, "gone"), Update(T2, 5.0, 4.001, EPOCH, is_first=True)]
+    updates += [InputUpdate.loss(T2, 4.0, "gone"), InputUpdate(T2, 5.0, 4.001, EPOCH, is_first=True)]
     times, values, _ = play(updates, 6)
     assert times[values[:, GATE] == 1] == pytest.approx([2.06], abs=0.06)
     assert np.isnan(values[:, T2]).any() and not np.isnan(values[:, T1]).any() and values[-1, T2] == 5

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.instruments.drivers.lines import make_parser
-from daq.instruments.protocols.lines import NumberLines
+from daq.instruments.protocols.lines import NumberLineParser
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.line_clock import LineClock
 from daq.simulation.devices.profiled.lines import fixed_point_lines
@@ -24,7 +24,7 @@ STEADY = b"25.006,24.993\n"
 
 
 def read(*pieces, columns=(0, 1), separator=","):
-    parser = NumberLines(columns, separator, 1000, load_profile("serial-lines").sentinels)
+    parser = NumberLineParser(columns, separator, 1000, load_profile("serial-lines").sentinels)
     pushed = [parser.push(piece) for piece in pieces]
     rows = np.concatenate([each.rows for each in pushed] + [parser.abandon()])
     assert len(rows) == sum(each.slots for each in pushed)
@@ -96,7 +96,7 @@ def test_a_damaged_line_takes_its_slots_and_gives_no_number(line, slots):
 
 @pytest.mark.parametrize(("interval", "lines_at_once", "allowed"), [(1e-3, 10, 0.008), (0.1, 1, 1e-6)])
 def test_noise_between_the_lines_does_not_stretch_time(interval, lines_at_once, allowed):
-    parser, clock = NumberLines([0, 1], ",", 1000, load_profile("serial-lines").sentinels), LineClock(interval)
+    parser, clock = NumberLineParser([0, 1], ",", 1000, load_profile("serial-lines").sentinels), LineClock(interval)
     chance, stamps, rows = random.Random(0), [], []
     for first in range(0, 3000, lines_at_once):
         numbers = range(first, first + lines_at_once)
@@ -116,7 +116,7 @@ def test_noise_between_the_lines_does_not_stretch_time(interval, lines_at_once, 
 @pytest.mark.parametrize("room", [np.inf, 0])
 @pytest.mark.parametrize(("damage", "marks"), [(b"\xff\n", 1), (STEADY[:9], 1), (b"2", 1), (b"# v1.2\n", 0)])
 def test_the_first_reading_after_damage_is_marked_even_if_that_took_no_slot(damage, marks, room):
-    parser = NumberLines([0, 1], ",", 1000, load_profile("serial-lines").sentinels)
+    parser = NumberLineParser([0, 1], ",", 1000, load_profile("serial-lines").sentinels)
     pushed = [parser.push(piece, room) for piece in (STEADY * 60, damage, *[STEADY] * 10)]
     marked = np.concatenate([each.follows_damage[np.isfinite(each.rows[:, 0])] for each in pushed])
     assert np.flatnonzero(marked).tolist() == [60] * marks

@@ -12,7 +12,7 @@ from pymodbus.framer import FramerRTU
 from daq.instruments.errors import GarbledError
 from daq.instruments.protocols import frames, modbus
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
-from daq.instruments.protocols.text import Layout, block_contents, with_checksum, without_checksum
+from daq.instruments.protocols.text import ReplyLayout, block_contents, with_checksum, without_checksum
 from hardware_profiles.schema.inputs.instruments import load_profile
 from hardware_profiles.schema.inputs.profiles import Check, Register, built_in_names, fill
 from processing.thermometry.thermocouple import Thermocouple
@@ -25,7 +25,7 @@ def layout(name, template=None, count=1, measure=0):
     template = template or (
         profile.scan.record if profile.scan else (profile.measures[measure].read or profile.read).reply
     )
-    return Layout(template, profile.numbers, profile.sentinels, count)
+    return ReplyLayout(template, profile.numbers, profile.sentinels, count)
 
 
 def plain(fields):
@@ -208,7 +208,7 @@ def test_any_bytes_give_numbers_or_a_refusal(name, reply):
 @pytest.mark.parametrize("framing", ["rtu", "tcp"])
 @given(junk=st.binary(max_size=40), data=st.binary(min_size=4, max_size=4))
 def test_a_modbus_reply_is_found_behind_junk_and_never_made_of_it(framing, junk, data):
-    request = modbus.Request.read("holding", 10, 2)
+    request = modbus.ModbusRequest.read("holding", 10, 2)
     assert request.find_reply(junk, framing, 7, 300) is None
     assert request.find_reply(junk + modbus.frame(framing, 7, b"\x03\x04" + data, 300), framing, 7, 300) == data
     assert request.find_reply(junk + modbus.frame(framing, 8, b"\x03\x04" + data, 299), framing, 7, 300) is None

@@ -6,9 +6,9 @@ import json
 import pytest
 
 from daq.instruments.probing import probe as probing
-from daq.instruments.probing.privacy import Censor
+from daq.instruments.probing.privacy import Redactor
 from daq.instruments.probing.report import read_report, replay
-from daq.instruments.probing.transcript import Entry
+from daq.instruments.probing.transcript import TranscriptEntry
 from daq.simulation.faults import Fault
 from processing.errors import InputError
 from tests.daq.instruments.rig import example, peer
@@ -105,8 +105,8 @@ async def test_a_failure_is_reported_too(tmp_path):
 
 def test_a_banner_loses_its_addresses_and_the_readings_stay():
     text = "Board S/N: AB12CD at 10.1.2.3, MAC a4:cf:12:00:11:22, fe80::1 cDAQ9185-1A2B3C4Mod1\n25.006,24.993,1.5,2.5\n"
-    entries = [Entry(at=0, kind="received", text=text[at : at + 7]) for at in range(0, len(text), 7)]
-    assert "".join(each.text for each in Censor([], entries, []).entries(entries)) == (
+    entries = [TranscriptEntry(at=0, kind="received", text=text[at : at + 7]) for at in range(0, len(text), 7)]
+    assert "".join(each.text for each in Redactor([], entries, []).entries(entries)) == (
         "Board S/N: 000000 at 00.0.0.0, MAC 00:00:00:00:00:00, 0000::0 cDAQ9185-0000000Mod1\n25.006,24.993,1.5,2.5\n"
     )
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from daq.instruments.timing.instrument_clock import InstrumentClock
 from daq.instruments.timing.line_clock import LineClock
 from daq.instruments.timing.skew import Deskewer
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, UNCERTAINTY
 from processing.estimators.interface import Method

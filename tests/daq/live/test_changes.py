@@ -6,13 +6,14 @@ from contextlib import asynccontextmanager
 import numpy as np
 import pytest
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed, FeedQueue
 from daq.live.bench_file import BenchFile
-from daq.live.changes import Changes
-from daq.live.feed import Feed, Subscription
+from daq.live.changes import BenchChanges
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.examples import example_bench
 from hardware_profiles.loading import parse_bench
@@ -31,7 +32,7 @@ TWO = copper("a", "b")
 class Rig:
     def __init__(self, running, file, raw):
         self.running, self.file, self.raw, self.now = running, file, raw, 0.0
-        self.changes = Changes(
+        self.changes = BenchChanges(
             running, Measurements(running.bench, running.feed, running.clock, None, None), file, None
         )
         self.recording = running.recorder.recording
@@ -166,7 +167,7 @@ async def test_an_alarm_keeps_its_state_and_a_dropped_change_is_never_made(tmp_p
 
 
 async def test_a_queue_never_gives_the_series_of_two_benches_together():
-    queue, raw, change = Subscription(10, 10**6), readings(TWO, {}, 0.1), Event(EventKind.BENCH, T0, "bench", {})
+    queue, raw, change = FeedQueue(10, 10**6), readings(TWO, {}, 0.1), Event(EventKind.BENCH, T0, "bench", {})
     for item in (raw, change, raw):
         queue.put(item)
     assert [list(map(type, await queue.take())) for _ in range(2)] == [[type(raw), Event], [type(raw)]]

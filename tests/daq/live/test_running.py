@@ -4,11 +4,12 @@ from contextlib import asynccontextmanager
 import numpy as np
 import pytest
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from daq.live.backlog import LONGEST_WAIT
-from daq.live.latest import Latest
+from daq.live.latest import LatestValues
 from daq.live.running import RunningBench
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, Block, Estimate
@@ -91,7 +92,7 @@ async def test_a_failing_consumer_costs_the_others_nothing(tmp_path):
 
 def test_a_suspect_sensor_is_named_once_and_a_stale_value_is_withheld():
     events = []
-    latest = Latest(BENCH, events.append)
+    latest = LatestValues(BENCH, events.append)
     for time, is_suspect in [(0, False), (1, True), (1.5, False), (2, True), (5, False)]:
         suspects = np.array([[[False, is_suspect]]])
         flags = np.zeros((1, 1), np.uint8)

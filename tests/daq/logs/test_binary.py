@@ -13,7 +13,7 @@ from daq.clock import Clock
 from daq.logs.channels import bench_channels
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.reading.export import export
 from daq.recording.reading.reader import Recording
 from daq.recording.writing.recorder import Recorder

@@ -8,13 +8,14 @@ from types import SimpleNamespace
 import pytest
 
 from daq.clock import Clock
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Feed
 from daq.instruments.acquisition import Acquisition
-from daq.live.feed import Feed
 from daq.measurements.live import Measurements
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.simulation.faults import Fault
-from daq.simulation.rigs import Rigs
+from daq.simulation.rigs import RigPhysics
 from daq.simulation.serving import serve_instruments
 from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
@@ -25,7 +26,7 @@ from tests.support import eventually
 from tests.workers import WORKERS
 
 
-class WatchedRigs(Rigs):
+class WatchedRigs(RigPhysics):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         self.currents, self.largest = {}, 0.0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from daq.clock import Clock
-from daq.simulation.rigs import Rigs
+from daq.simulation.rigs import RigPhysics
 from hardware_profiles.loading import parse_bench
 from processing.errors import InputError
 from tests.daq.measurements.benches import FLASH, hot_wire
@@ -53,7 +53,7 @@ def test_the_rigs_leave_other_channels_and_sources_to_the_world():
             driven.append(arguments)
 
     clock = Clock()
-    rigs = Rigs(parse_bench(HOT_WIRE), World(), clock)
+    rigs = RigPhysics(parse_bench(HOT_WIRE), World(), clock)
     rigs.drive("heater", 0.1, 5.0)
     assert driven == [("heater", 0.1, 5.0)]
     row = rigs.read(["T1", "fibre left R", "T2"], np.array([clock.now()]))[0]

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import bench_warnings, parse_bench
 from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.errors import InputError

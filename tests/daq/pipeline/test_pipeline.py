@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from thermocouple_its90 import TypeK
 
 from daq.pipeline.alignment import Aligner, ExtraChannels
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
 from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.errors import InputError

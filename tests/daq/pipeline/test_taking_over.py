@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
 from processing.blocks import Block
 from processing.estimators.interface import Method

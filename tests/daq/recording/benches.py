@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block, Estimate

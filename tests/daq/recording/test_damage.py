@@ -7,14 +7,14 @@ from contextlib import closing, suppress
 import numpy as np
 import pytest
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.shot import Shot
 from daq.recording import store
 from daq.recording.reading.export import export
 from daq.recording.reading.reader import Recording
 from daq.recording.upkeep.copies import reading
 from daq.recording.upkeep.inspection import Inspection
 from daq.recording.upkeep.salvage import salvage
-from daq.shots.shot import Shot
 from heatload.cli.commands.logs.verify import check_recording
 from processing.blocks import Block
 from processing.errors import InputError

@@ -5,11 +5,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
+from daq.feed.shot import Shot
 from daq.recording import store
 from daq.recording.reading.reader import Recording
 from daq.recording.writing.retention import Retention
-from daq.shots.shot import Shot
 from processing.blocks import Block
 from processing.errors import InputError
 from tests.daq.recording.benches import T0, SetClock, block, cut, recorder_in, times

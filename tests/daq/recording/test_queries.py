@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.events import Event, EventKind
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.feed.events import Event, EventKind
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.recording.reading.reader import Recording
 from daq.recording.run import Run
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block

@@ -4,10 +4,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from daq.events import Event, EventKind
-from daq.pipeline.pipeline import Pipeline, Source
+from daq.feed.events import Event, EventKind
+from daq.pipeline.pipeline import Pipeline
+from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
-from daq.shots.keeper import Shots
+from daq.shots.live import Shots
 from hardware_profiles.loading import parse_bench
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daq.events import EventKind
+from daq.feed.events import EventKind
 from tests.daq.recording.benches import T0, block
 from tests.daq.shots.rig import copper, pulses, readings, running, shots_in
 from tests.support import SHOTS

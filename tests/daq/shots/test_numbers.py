@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daq.events import EventKind
+from daq.feed.events import EventKind
 from daq.shots.finding.edges import ShotOpened
 from daq.shots.finding.trigger import TriggerDetector
 from hardware_profiles.loading import parse_bench

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from typer.testing import CliRunner
 
-from daq.pipeline.pipeline import Source
+from daq.pipeline.sources import Source
 from daq.recording.reading import reader
 from daq.recording.reading.export import export
 from heatload.cli.app import app

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from daq.instruments.drivers.query import Question, questions
+from daq.instruments.drivers.query import FilledQuery, questions
 from daq.instruments.errors import GarbledError
 from daq.instruments.protocols.text import with_checksum, without_checksum
 from daq.simulation.devices.base import Device
@@ -55,7 +55,7 @@ class QueriedDevice(Device):
     def answer(self, request: str) -> str | None:
         return self.answers[request]() if request in self.answers else None
 
-    def _reply(self, question: Question) -> str:
+    def _reply(self, question: FilledQuery) -> str:
         inputs = question.inputs
         texts = {each.name: self.spell(each, value) for each, value in zip(inputs, self.sense_now(inputs), strict=True)}
         every = [texts.get(name) or self.spell(None, np.inf) for name in self.profile.inputs[: question.read.count]]

@@ -32,7 +32,7 @@ def replay(
     options: LogOptions,
 ) -> None:
     """Play a log or a recording through the live service, as if it were happening now."""
-    from daq.analysis.records import Selection, open_records
+    from daq.analysis.records import RecordingSelection, open_records
     from daq.recording.store import file_of
     from daq.replay import ReplayClock
     from hardware_profiles.loading import load_bench
@@ -45,7 +45,7 @@ def replay(
         raise InputError(f"--data {service.data} is the recording that is to be played. Record the replay elsewhere.")
     with progress_bar("Reading") as report:
         given = load_bench(bench) if log else None
-        *earlier, record = open_records(path, given, options, Selection(run, shot), report, extras=True)
+        *earlier, record = open_records(path, given, options, RecordingSelection(run, shot), report, extras=True)
     tell(
         *[f"Playing the last of {len(earlier) + 1} runs. --run or --shot chooses another."]
         if earlier

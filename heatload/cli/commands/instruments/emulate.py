@@ -35,7 +35,7 @@ def emulate(
     from daq.clock import Clock
     from daq.simulation.calculated import FormulaInputs
     from daq.simulation.emulation import bench_copy, inflict, plan_fault
-    from daq.simulation.rigs import Rigs
+    from daq.simulation.rigs import RigPhysics
     from daq.simulation.serving import serve_instruments
     from daq.simulation.world import World
     from daq.tables.output import replacing
@@ -54,7 +54,7 @@ def emulate(
         clock, stop, loop = Clock(), asyncio.Event(), asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-        physics = FormulaInputs(loaded, Rigs(loaded, World(loaded, clock.now(), seed), clock))
+        physics = FormulaInputs(loaded, RigPhysics(loaded, World(loaded, clock.now(), seed), clock))
         async with serve_instruments(loaded, physics, clock, first_port=port, seed=seed) as served:
             if write:
                 with replacing(write, [bench]) as file:

@@ -81,9 +81,9 @@ def _probe(probe: "Probe", report: Path | None) -> None:
     except InputError as error:
         failure = error
     else:
-        tell(f"{probe.profile}: {(probe.trial or probe.surveyed).identity or probe.title}")
-        if probe.trial:
-            _show(probe.trial.rows)
+        tell(f"{probe.profile}: {(probe.readout or probe.surveyed).identity or probe.title}")
+        if probe.readout:
+            _show(probe.readout.rows)
         else:
             tell(f"{probe.surveyed.in_use} So it is left as it is. To read it anyway, add --take-over.")
         if probe.guess:
@@ -108,10 +108,10 @@ def _replay(path: Path) -> None:
     from daq.instruments.probing.report import read_report, replay
 
     report = read_report(path)
-    trial, differences = asyncio.run(replay(report))
-    _show(trial.rows)
-    if not trial.rows and trial.health.last_error:
-        tell(trial.health.last_error)
+    readout, differences = asyncio.run(replay(report))
+    _show(readout.rows)
+    if not readout.rows and readout.health.last_error:
+        tell(readout.health.last_error)
     print(printable("\n".join(differences)) or f"It replays as it was reported. The verdict was: {report.verdict}.")
     if differences:
         raise typer.Exit(1)

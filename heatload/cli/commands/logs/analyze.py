@@ -18,8 +18,8 @@ from heatload.cli.terminal import tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.analysis import Request
-    from daq.analysis.results import Summary
+    from daq.analysis.analysis import AnalysisRequest
+    from daq.analysis.results import TileSummary
 
 _MANY, _RECORDINGS = "Many files", "Recordings"
 
@@ -63,22 +63,22 @@ def analyze(
     options: LogOptions,
 ) -> None:
     """Find the heat load in a log, a recording, or many of them, and write it as CSV."""
-    from daq.analysis.analysis import Request, method_named
+    from daq.analysis.analysis import AnalysisRequest, method_named
     from daq.analysis.campaign import find_logs
-    from daq.analysis.records import Selection
+    from daq.analysis.records import RecordingSelection
     from hardware_profiles.loading import load_bench
     from heatload.plots.analysis import plot_summaries
     from heatload.plots.figure import format_of
 
     if logs and bench.suffix.lower() != ".toml" and logs[0].suffix.lower() == ".toml":
         raise InputError(f"The bench file comes first: heatload analyze {logs[0]} {bench}")
-    request = Request(
+    request = AnalysisRequest(
         load_bench(bench) if logs else None,
         method_named(method),
         _delay(delay),
         tuple(tile or ()),
         options,
-        Selection(run, shot),
+        RecordingSelection(run, shot),
         sketch=plot is not None,
         wide=wide,
     )
@@ -106,7 +106,7 @@ def _delay(text: str | None) -> float | None:
     return seconds("--delay", text)
 
 
-def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> dict[str, "Summary"]:
+def _one(request: "AnalysisRequest", path: Path, output: Path | None, bench: Path) -> dict[str, "TileSummary"]:
     from daq.analysis.output import write_series
     from daq.tables.output import replacing
 
@@ -121,8 +121,8 @@ def _one(request: "Request", path: Path, output: Path | None, bench: Path) -> di
 
 
 def _many(
-    request: "Request", paths: list[Path], folder: Path | None, workers: int | None, cluster: str | None
-) -> tuple[dict[str, "Summary"], int]:
+    request: "AnalysisRequest", paths: list[Path], folder: Path | None, workers: int | None, cluster: str | None
+) -> tuple[dict[str, "TileSummary"], int]:
     from daq.analysis.campaign import plan, run_jobs, write_summary
 
     jobs, outcomes = plan(request, paths, folder), []

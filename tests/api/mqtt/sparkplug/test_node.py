@@ -10,7 +10,7 @@ from api.mqtt.sparkplug.node import EdgeNode
 from api.publishing.commands import Command
 from api.publishing.frames import ValueFramer
 from api.publishing.origin import Origin
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from tests.api.mqtt.rig import SPARKPLUG, alarm, bench_with, estimate, instrument, readings, shot
 from tests.api.mqtt.sparkplug.host import Host, command

@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from daq.clock import Clock
+from daq.feed.shot import BEAM_FIGURES, Shot
 from daq.pipeline.adjustments import adjusted, adjustment_of, adjustments_of, as_stated, with_adjustments_of
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import Recording
@@ -14,7 +15,6 @@ from daq.recording.writing.recorder import Recorder
 from daq.shots.measuring.beam import figures_of
 from daq.shots.measuring.cross_check import cross_check, planned_check
 from daq.shots.measuring.figures import ShotSpan
-from daq.shots.shot import BEAM_FIGURES, Shot
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from daq.events import Event, EventKind
+from daq.feed.events import Event, EventKind
 from processing.blocks import Block, Estimate
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ def is_new_bench(item: Item) -> bool:
 
 
 class Feed:
-    """Listeners are called on the event loop, in order, and must return at once. A slow one fills a `Subscription`."""
+    """Listeners are called on the event loop, in order, and must return at once. A slow one fills a `FeedQueue`."""
 
     def __init__(self) -> None:
         self._listeners: tuple[Listener, ...] = ()
@@ -46,7 +46,7 @@ class Feed:
             self._listeners = tuple(other for other in self._listeners if other not in listeners)
 
 
-class Subscription:
+class FeedQueue:
     """A bounded queue. When it is full the oldest item goes and is counted. Series never push events out."""
 
     def __init__(self, most_items: int, most_values: int) -> None:

@@ -23,7 +23,7 @@ _RATE_SPAN = 5.0
 _NO_TIMES = np.empty(0)
 
 
-class Outlet:
+class BlockBuilder:
     """A driver has one as its `outlet`, which is the name that drivers in other packages know."""
 
     def __init__(self, wiring: Wiring, deliver: Callable[[Block], None]) -> None:

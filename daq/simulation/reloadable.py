@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.clock import CorrectedClock
 from daq.simulation.calculated import FormulaInputs
-from daq.simulation.rigs import Rigs
+from daq.simulation.rigs import RigPhysics
 from daq.simulation.world.beams import BeamStart
 from daq.simulation.world.physics import World
 from hardware_profiles.schema.bench import Bench
@@ -41,10 +41,10 @@ class SimulatedPart:
 
     def __init__(self, bench: Bench, clock: CorrectedClock) -> None:
         self.bench, self.world = bench, CorrectedWorld(bench, clock)
-        self.physics = FormulaInputs(bench, Rigs(bench, self.world, clock.steady))
+        self.physics = FormulaInputs(bench, RigPhysics(bench, self.world, clock.steady))
 
 
-class GrowingWorld:
+class ReloadableWorld:
     """As on a real bench, editing the file changes no body: a channel goes on feeling what it felt.
 
     Only a channel that is new, or that now measures something else, gets a body from the new file.

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daq.events import EventKind
+from daq.feed.events import EventKind
 from hardware_profiles.loading import parse_bench
 from processing.conduction.simulation import simulate
 from processing.errors import InputError

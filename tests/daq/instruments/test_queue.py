@@ -2,16 +2,16 @@ import asyncio
 
 import numpy as np
 
-from daq.events import Event, EventKind
-from daq.instruments.handover import Handover
+from daq.feed.events import Event, EventKind
+from daq.instruments.queue import AcquisitionQueue
 from processing.blocks import Block
 from tests.daq.recording.benches import block, cut, times
 
 
 async def test_a_stuck_loop_costs_counted_readings_and_a_marked_gap_but_no_more_memory(monkeypatch):
-    monkeypatch.setattr("daq.instruments.handover._MOST_BYTES", 100_000)
+    monkeypatch.setattr("daq.instruments.queue._MOST_BYTES", 100_000)
     blocks, events, pieces = [], [], cut(block(times(50_000)), 100)
-    handover = Handover(blocks.append, events.append)
+    handover = AcquisitionQueue(blocks.append, events.append)
     handover.loop = asyncio.get_running_loop()
     for piece in pieces[:-1]:
         handover.put(piece)

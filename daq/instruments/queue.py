@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daq.events import Event
+from daq.feed.events import Event
 from processing.blocks import Block
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ _MOST_BYTES = 128_000_000  # nearly a minute of 256 channels at 1 kHz; a loop th
 _OVERHEAD_BYTES = 1000  # of the Python objects in a block or an event
 
 
-class Handover:
+class AcquisitionQueue:
     """A bounded queue. While it is full, new readings are dropped, counted, and marked by one missing row."""
 
     loop: asyncio.AbstractEventLoop  # on which the callbacks are made

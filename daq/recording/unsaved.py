@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.events import Event
-from daq.recording.chunks import Chunk, Layout
+from daq.feed.events import Event
+from daq.recording.chunks import Chunk, StreamLayout
 from daq.recording.run import Run
 from processing.blocks import Block, Estimate
 
@@ -27,7 +27,7 @@ class UnsavedRows(NamedTuple):
 
 class Unsaved(NamedTuple):
     runs: Sequence[Run] = ()  # all since the service started
-    layouts: Sequence[Layout] = ()  # by stream
+    layouts: Sequence[StreamLayout] = ()  # by stream
     run_of: Sequence[int] = ()  # by stream
     entries: Sequence[UnsavedRows] = ()
     events: Sequence[Event] = ()
@@ -38,14 +38,14 @@ class Unsaved(NamedTuple):
         return self._replace(entries=[entry for entry in self.entries if is_wanted[entry.stream]])
 
 
-class Backlog:
+class WriteQueue:
     """A thread-safe queue of bounded size. When it is full the oldest rows go, and are counted."""
 
     def __init__(self, most_bytes: float) -> None:
         self._lock = threading.Lock()
         self.most_bytes, self._bytes = most_bytes, 0
         self._runs: tuple[Run, ...] = ()
-        self._layouts: tuple[Layout, ...] = ()
+        self._layouts: tuple[StreamLayout, ...] = ()
         self._run_of: tuple[int, ...] = ()
         self._next_rows: list[int] = []
         self._waiting: deque[UnsavedRows] = deque()
@@ -61,7 +61,7 @@ class Backlog:
         with self._lock:
             self._runs += (run,)
 
-    def add_stream(self, layout: Layout) -> int:
+    def add_stream(self, layout: StreamLayout) -> int:
         """To the newest run."""
         with self._lock:
             self._layouts += (layout,)
@@ -118,7 +118,7 @@ class Backlog:
         return raw_rows
 
 
-def as_chunks(layout: Layout, entries: Sequence[UnsavedRows], columns: slice = slice(None)) -> Iterator[Chunk]:
+def as_chunks(layout: StreamLayout, entries: Sequence[UnsavedRows], columns: slice = slice(None)) -> Iterator[Chunk]:
     """One stream's entries, as a chunk for each stretch without lost rows."""
     breaks = [at for at, (a, b) in enumerate(pairwise(entries), 1) if a.first_row + len(a.item) != b.first_row]
     for first, last in pairwise([0, *breaks, len(entries)] if entries else []):

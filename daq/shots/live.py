@@ -8,8 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from daq.events import Event, EventKind
-from daq.live.feed import Item
+from daq.feed.events import Event, EventKind
+from daq.feed.feed import Item
+from daq.feed.shot import EndedBy, FoundBy, Shot
 from daq.recording.reading.reader import Recording
 from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
@@ -19,7 +20,6 @@ from daq.shots.measuring.beam import figures_of
 from daq.shots.measuring.cross_check import cross_check, times_to_check
 from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.numbers import ShotNumbers
-from daq.shots.shot import EndedBy, FoundBy, Shot
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from processing.blocks import Block

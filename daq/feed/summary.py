@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from processing.arrays import Flags, Floats, Mask
 from processing.quality import STALE, Quality, describe
 
-Table = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
+SummaryTable = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
 
 _CONNECT_TIMEOUT_S = 5.0  # for instruments to connect, before silence counts as stale
 _STALE_REPEAT_S = 1.0
@@ -17,7 +17,7 @@ _STALE_CODE = 256
 _WORDS = np.array([*map(describe, range(256)), STALE], object)
 
 
-class Keys(NamedTuple):
+class SummaryKeys(NamedTuple):
     """What the columns are called."""
 
     latest: str
@@ -39,10 +39,10 @@ class _Rows(NamedTuple):
     quality: Flags
 
 
-class Summary:
+class IntervalSummary:
     """Each series' statistics run from one of its published rows to the next."""
 
-    def __init__(self, keys: Keys, stale_after: Mapping[str, float]) -> None:
+    def __init__(self, keys: SummaryKeys, stale_after: Mapping[str, float]) -> None:
         count = len(stale_after)
         self.deadband: Deadband | None = None
         self._keys, self._names = keys, np.array(list(stale_after), object)
@@ -85,7 +85,7 @@ class Summary:
             self._time[at], self._latest_flags[at] = last.time[-1], last.quality[-1]
             self._heard[at], self._is_new[at] = now, True
 
-    def take(self, now: float, *, everything: bool = False) -> Table:
+    def take(self, now: float, *, everything: bool = False) -> SummaryTable:
         """The rows that are due. A value is never repeated: a series with nothing new is left out until it is stale."""
         # The clock may have been set back.
         np.minimum(self._heard, now + _CONNECT_TIMEOUT_S, out=self._heard)
@@ -133,6 +133,6 @@ def _listed(values: Floats) -> list[Any]:
     return list(cells.tolist())
 
 
-def slices(table: Table, rows: int) -> Sequence[Table]:
+def slices(table: SummaryTable, rows: int) -> Sequence[SummaryTable]:
     starts = range(0, len(table.get("name", ())), rows)
     return [{key: column[start : start + rows] for key, column in table.items()} for start in starts]
