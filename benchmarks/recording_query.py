@@ -14,7 +14,7 @@ from daq.clock import Clock
 from daq.pipeline.sources import Source
 from daq.recording import store
 from daq.recording.chunks import FAN_OUT, SPAN_ROWS, SPANS, TOP_LEVEL, Chunk, StreamLayout, with_times
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run
 from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.recorder import Recorder
@@ -96,7 +96,7 @@ def time_query(what: str, folder: Path, names: list[str], max_points: int) -> fl
         with (folder / store.FILE_NAME).open("rb") as file:
             os.fsync(file.fileno())
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    recording, seconds, cpu = Recording(folder), [], time.process_time()
+    recording, seconds, cpu = RecordingReader(folder), [], time.process_time()
     for _ in range(6):
         began = time.perf_counter()
         series = recording.tiles(names, *RANGE, max_points)[names[0]]

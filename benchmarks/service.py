@@ -21,7 +21,7 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.benches import array_of_tiles, cpu_seconds, emulated
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from tests.servers import Mosquitto
 from tests.service import Service
 
@@ -110,7 +110,7 @@ def measure(channels: int, seconds: float, exports: int) -> tuple[float, float, 
             health, exported = service.get("health"), exporting and exporting.result()
             shots = len(service.get("shots", limit=100_000))
         times = np.concatenate(received.times)
-        recording = Recording(service.data)
+        recording = RecordingReader(service.data)
         raw = sum(len(block) for block in recording.raw(recording.runs()[0].id, times[0], times[-1]))
 
     ages = (np.concatenate(received.ages) - tile["delay_s"]) * 1e3

@@ -24,7 +24,7 @@ from websockets.exceptions import WebSocketException
 from benchmarks.benches import array_of_tiles
 from benchmarks.soak_checks import are_results_right, is_accounted_for
 from daq.clock import Clock
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.simulation.faults import Fault
 from daq.simulation.serving import SimulatedInstrument, serve_instruments
 from daq.simulation.world import World
@@ -205,7 +205,7 @@ async def soak(folder: Path, broker: Mosquitto, minutes: float) -> bool:
     print(f"exit status {status}, {tracebacks} tracebacks")
     if tracebacks:
         print(service.output[service.output.index("Traceback") :][:3000])
-    recording = Recording(service.data)
+    recording = RecordingReader(service.data)
     checks = [is_flat(usage), is_accounted_for(recording, health, samples), are_results_right(recording, world)]
     return all(checks) and health["status"] == "ok" and not (status or tracebacks or health["clients"])
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.feed.shot import Shot
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.simulation.world import World
 from processing.arrays import Floats, Mask
 from processing.blocks import HEAT_FLUX, UNCERTAINTY
@@ -26,12 +26,12 @@ _BLUR_S, _BLUR_STEPS = 0.06, 2  # by which a sharp edge may be shifted: the esti
 _MOST_LISTED = 10
 
 
-def corrections(recording: Recording) -> dict[int, float]:
+def corrections(recording: RecordingReader) -> dict[int, float]:
     runs = recording.runs()
     return dict(zip((run.id for run in runs), accumulate(run.clock_step for run in runs), strict=True))
 
 
-def is_accounted_for(recording: Recording, health: dict[str, Any], samples: list[int]) -> bool:
+def is_accounted_for(recording: RecordingReader, health: dict[str, Any], samples: list[int]) -> bool:
     """Up to the moment of `health`, each time slot holds a recorded reading or was counted as lost.
 
     `samples` were read in all. They are counted in silence, since health's time and counts can be some slots apart.
@@ -56,7 +56,7 @@ def is_accounted_for(recording: Recording, health: dict[str, Any], samples: list
     return is_whole and health["recording"]["rows_lost"] == health["skipped"] == health["mqtt"]["dropped"] == 0
 
 
-def are_results_right(recording: Recording, world: World) -> bool:
+def are_results_right(recording: RecordingReader, world: World) -> bool:
     bench, shifts = (first := recording.runs()[0]).bench(), corrections(recording)
     pipeline = Pipeline(bench, first.sources, Method.KALMAN)
     is_right = True

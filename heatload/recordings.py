@@ -21,7 +21,7 @@ class Recording:
     """
 
     def __init__(self, path: str | Path) -> None:
-        self._reader = reader.Recording(path)
+        self._reader = reader.RecordingReader(path)
 
     @property
     def tiles(self) -> list[str]:

@@ -22,7 +22,7 @@ from api.publishing.status import MqttStatus
 from daq.clock import Clock
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Feed, Item
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import MqttSpec, TlsSpec
 from processing.errors import InputError
@@ -58,7 +58,7 @@ class MqttPublisher:
         commands: BenchCommands,
         *,
         origin: str = "live",
-        recording: Recording | None = None,
+        recording: RecordingReader | None = None,
         report: Callable[[str | None, float], None] = lambda problem, now: None,
         audit: Callable[[Event], None] | None = None,
         tiles_stale_after: Mapping[str, float],

@@ -8,7 +8,7 @@ from typing import Self
 
 from api.publishing.origin import Origin
 from daq.feed.events import Event, EventKind
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ class EarlierRuns:
     last_shots: list[Event] = field(default_factory=list)
 
     @classmethod
-    def read(cls, recording: Recording, tiles: Iterable[str], origin: Origin) -> Self:
+    def read(cls, recording: RecordingReader, tiles: Iterable[str], origin: Origin) -> Self:
         """It waits for the disk. A tile's last shot counts only if it has this run's origin."""
         try:
             runs = {run: (started, Origin.of(text)) for run, (started, text) in recording.origins().items()}

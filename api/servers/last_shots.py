@@ -13,7 +13,7 @@ from api.servers.messages import WAVEFORM_POINTS
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.workers.worker import UnavailableError
 from hardware_profiles.schema.outputs.tags import WAVEFORM, WAVEFORM_TIME
 from processing.blocks import HEAT_FLUX
@@ -80,7 +80,7 @@ class LastShots:
                     self.events[shot["tile"]] = replace(last, data={**last.data, **waveform})
 
 
-def _waveforms(recording: Recording, shots: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def _waveforms(recording: RecordingReader, shots: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """For a worker. The tiles of one beam are read together."""
     beams = defaultdict(list)
     for shot in shots:

@@ -17,7 +17,7 @@ from daq.live.changes import BenchChanges
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.workers.worker import Workers
 from hardware_profiles.schema.bench import Bench
 from processing.errors import NotFoundError
@@ -38,7 +38,13 @@ class WebService(ABC):
     world: "ReloadableWorld | None" = None  # on a simulated bench
 
     def __init__(
-        self, recording: Recording, workers: Workers, feed: Feed, clock: CorrectedClock, access: Access, version: str
+        self,
+        recording: RecordingReader,
+        workers: Workers,
+        feed: Feed,
+        clock: CorrectedClock,
+        access: Access,
+        version: str,
     ) -> None:
         self.recording, self.workers, self.feed, self.clock = recording, workers, feed, clock
         self.access, self.version, self.streams = access, version, StreamCounts()

@@ -14,7 +14,7 @@ from daq.feed.events import Event, EventKind
 from daq.feed.feed import Feed
 from daq.feed.shot import Shot
 from daq.live.bench_file import BenchFile
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.recorder import RecorderStatus
 from daq.workers.worker import UnavailableError, Workers
 from hardware_profiles.schema.bench import Bench
@@ -29,7 +29,7 @@ class RecordingViewer(WebService):
     """`corrected` is a bench file by which the shots can be worked out again. It is read anew when it is saved."""
 
     def __init__(
-        self, recording: Recording, workers: Workers, access: Access, version: str, corrected: BenchFile | None
+        self, recording: RecordingReader, workers: Workers, access: Access, version: str, corrected: BenchFile | None
     ) -> None:
         super().__init__(recording, workers, Feed(), CorrectedClock(Clock()), access, version)
         self._file, self._started = corrected, self.clock.now()

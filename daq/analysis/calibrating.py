@@ -10,7 +10,7 @@ from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.sources import Source
 from daq.pipeline.tile_readings import TileReadings
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from hardware_profiles.schema.bench import Bench
 from processing.calibration.shots import SETTLED, Record, settling_time
 from processing.errors import InputError
@@ -44,7 +44,7 @@ def record_of_log(
 
 def records_of_shots(bench: Bench, tile: str, path: Path, wanted: Sequence[str]) -> list[Record]:
     """For the shots with these numbers or ids, or for all that heated the tile. Times count from each one's start."""
-    recording = Recording(path)
+    recording = RecordingReader(path)
     shots = recording.shots(tile=tile)
     listing = f"`heatload export {path} --shots` lists them."
     chosen: dict[str, Shot] = {}
@@ -64,7 +64,7 @@ def records_of_shots(bench: Bench, tile: str, path: Path, wanted: Sequence[str])
     return [_record_of_shot(recording, bench, shot, shots) for shot in apart]
 
 
-def _record_of_shot(recording: Recording, bench: Bench, shot: Shot, shots: Sequence[Shot]) -> Record:
+def _record_of_shot(recording: RecordingReader, bench: Bench, shot: Shot, shots: Sequence[Shot]) -> Record:
     spec, end, name = bench.tiles[shot.tile], shot.end or shot.start, f"shot {shot.number or shot.id}"
     run = next((run for run in recording.runs(shot.start, end) if run.id == shot.run), None)
     if run is None:

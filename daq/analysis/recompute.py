@@ -8,7 +8,7 @@ from daq.clock import Clock
 from daq.feed.shot import BEAM_FIGURES, Shot
 from daq.pipeline.adjustments import adjusted, adjustment_of, adjustments_of, as_stated, with_adjustments_of
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run, with_whole_record_default
 from daq.recording.writing.offline import record_offline, scratch_bench
 from daq.recording.writing.recorder import Recorder
@@ -32,7 +32,12 @@ _NOT_ALWAYS_GIVEN |= dict.fromkeys(BEAM_FIGURES)
 
 
 def recompute(
-    recording: Recording, shot: Shot, start: float, end: float, method: Method | None, corrected: Bench | None = None
+    recording: RecordingReader,
+    shot: Shot,
+    start: float,
+    end: float,
+    method: Method | None,
+    corrected: Bench | None = None,
 ) -> Estimate:
     """The shot's tile between two times, by default with the method and the bench file that were then in force."""
     run = _run_of(recording, shot)
@@ -50,7 +55,7 @@ def recompute(
     return whole[whole.time >= start]
 
 
-def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str, Shot]:
+def rework_beam(recording: RecordingReader, shot: Shot, corrected: Bench) -> dict[str, Shot]:
     """By id, the shots of this one's beam with the figures that the corrected file gives between the same times.
 
     The results go through a recording of their own, so that they are measured just as the originals were.
@@ -80,7 +85,7 @@ def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str,
     with TemporaryDirectory(prefix="heatload-") as folder:
         with Recorder(Path(folder), scratch_bench(bench), Clock(), run.sources) as recorder:
             record_offline(recorder, pipeline, _raw_around(recording, run, hit, pipeline, start, end))
-        scratch = Recording(folder)
+        scratch = RecordingReader(folder)
         if not scratch.streams(start, end):
             raise InputError(_NO_READINGS)
         spans = []
@@ -98,7 +103,7 @@ def rework_beam(recording: Recording, shot: Shot, corrected: Bench) -> dict[str,
     }
 
 
-def _run_of(recording: Recording, shot: Shot) -> Run:
+def _run_of(recording: RecordingReader, shot: Shot) -> Run:
     if not (run := recording.run(shot.run)):
         raise InputError(_NO_READINGS)
     return run
@@ -137,7 +142,7 @@ def _sensors_of(tile: TileSpec) -> tuple[frozenset[str], frozenset[str]]:
 
 
 def _raw_around(
-    recording: Recording, run: Run, bench: Bench, pipeline: Pipeline, start: float, end: float
+    recording: RecordingReader, run: Run, bench: Bench, pipeline: Pipeline, start: float, end: float
 ) -> Iterator[Block]:
     """The range with a run-up, from the runs on both sides of a change too, where an instrument stayed as it was."""
     if (end - start) / min(pipeline.intervals.values()) > _MOST_ROWS:

@@ -12,7 +12,7 @@ from daq.logs.reader import open_log
 from daq.pipeline.adjustments import adjustments_in
 from daq.pipeline.calculation import measured_sources
 from daq.pipeline.sources import Source
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.store import is_recording
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
@@ -77,7 +77,7 @@ def record_of(channels: BenchLog, bench: Bench) -> RawRecord:
 
 
 def _runs(path: Path, bench: Bench | None, selection: RecordingSelection) -> list[RawRecord]:
-    recording = Recording(path)
+    recording = RecordingReader(path)
     runs = recording.runs()
     wanted, start, end = selection.run, -float("inf"), float("inf")
     if selection.shot is not None:

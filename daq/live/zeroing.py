@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.pipeline.adjustments import as_stated, offsets_of
 from daq.recording.chunks import VALUE
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.plates import PlateTile
@@ -34,7 +34,7 @@ class ZeroReading(NamedTuple):
 
 
 def read_zeros(
-    recording: Recording, run: int, tiles: Mapping[str, TileSpec], intervals: Mapping[str, float], now: float
+    recording: RecordingReader, run: int, tiles: Mapping[str, TileSpec], intervals: Mapping[str, float], now: float
 ) -> dict[str, ZeroReading]:
     zeros = {}
     for name, tile in tiles.items():

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from daq.feed.shot import EndedBy, FoundBy, Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run
 from daq.shots.measuring.figures import last_sign_of
 from hardware_profiles.schema.bench import Bench
@@ -62,7 +62,7 @@ class Beam:
         return self.shots[tile]
 
 
-def left_unfinished(recording: Recording, bench: Bench, run: int) -> list[Beam]:
+def left_unfinished(recording: RecordingReader, bench: Bench, run: int) -> list[Beam]:
     """The beams that were in progress when earlier runs crashed."""
     unfinished: dict[str, list[Shot]] = defaultdict(list)
     for shot in recording.unfinished_shots():

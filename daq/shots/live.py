@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Item
 from daq.feed.shot import EndedBy, FoundBy, Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.recorder import Recorder
 from daq.shots.beam import Beam, bench_of, left_unfinished
 from daq.shots.finding.edges import ShotClosed, ShotOpened
@@ -347,7 +347,7 @@ class Shots:
         self._emit(Event(kind, max(self._now, shot.start), shot.tile, shot.model_dump(mode="json")))
 
 
-def _shots_of_beam(recording: Recording, id: str) -> list[Shot]:
+def _shots_of_beam(recording: RecordingReader, id: str) -> list[Shot]:
     """The shot with this id, and the others of its beam."""
     return [*recording.shots(beam=shot.beam), shot] if (shot := recording.shot(id)) else []
 

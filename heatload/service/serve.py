@@ -21,7 +21,7 @@ from daq.live.running import RunningBench
 from daq.measurements.live import Measurements
 from daq.pipeline.adjustments import adjusted, adjustments_in, with_lasting_adjustments_of
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.recorder import Recorder
 from daq.workers.worker import Workers
 from hardware_profiles.loading import bench_warnings
@@ -101,7 +101,7 @@ def _with_earlier_adjustments(bench: Bench, origin: str, folder: Path) -> Bench:
     """A sensor that was left out must not come back unnoticed because the service was restarted."""
     bench = adjusted(bench, {})
     try:
-        recording = Recording(folder)
+        recording = RecordingReader(folder)
         last = recording.run(recording.last_run_id())
     except InputError:  # There is none yet, or the recorder will say what is wrong with it.
         return bench
@@ -134,4 +134,4 @@ def _welcome(bench: Bench, origin: str, web: WebEndpoint, folder: Path) -> str:
     if bench.mqtt:
         places["MQTT"] = f"{bench.mqtt.url}  heatload/{bench.name}/#"
     places |= {title: spec.address for title, spec in [("EPICS", bench.epics), ("OPC UA", bench.opcua)] if spec}
-    return web.welcome(f"{bench.name} is running ({origin}).", **places, Recording=str(folder))
+    return web.welcome(f"{bench.name} is running ({origin}).", **places, RecordingReader=str(folder))

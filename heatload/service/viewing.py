@@ -10,7 +10,7 @@ from api.web import limits
 from api.web.app import make_app
 from api.web.viewer import RecordingViewer
 from daq.live.bench_file import BenchFile
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.workers.worker import Workers
 from heatload.service.listening import WebEndpoint, in_background, listening
 from heatload.service.log import start_logging
@@ -22,7 +22,7 @@ def show(find: Callable[[Workers], Path], what: str, corrected: BenchFile | None
     """Until a signal stops it. `find` gives the recording, and may take long to make it."""
     start_logging(options.log_format)
     with listening(options, read_only=True) as web, closing(Workers(limits.QUERIES, limits.EXPORTS)) as workers:
-        viewer = RecordingViewer(Recording(find(workers)), workers, web.access, version("heatload"), corrected)
+        viewer = RecordingViewer(RecordingReader(find(workers)), workers, web.access, version("heatload"), corrected)
         places = {"Corrected": str(corrected.path)} if corrected else {}
         asyncio.run(_run(viewer, web, web.welcome(f"Showing {what}, read-only.", **places)))
 

@@ -7,7 +7,7 @@ import pytest
 from daq.analysis.records import RecordingSelection, open_records
 from daq.logs.options import LogOptions
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.replay import Replay, ReplayClock
 from hardware_profiles.loading import load_bench
 from heatload.logs import analyze
@@ -79,6 +79,6 @@ def test_a_log_and_then_its_recording_play_through_the_service(tmp_path):
     with Service(tmp_path / "second", None, first.data, "--speed", 5, command="replay") as second:
         assert energy_of_the_shot(second) == pytest.approx(energy, rel=1e-3)
 
-    shot = Recording(first.data).shots()[0]
+    shot = RecordingReader(first.data).shots()[0]
     assert len(open_records(first.data, None, LogOptions(), RecordingSelection(shot=shot.id))) == 1
     assert "is the recording that is to be played" in run_heatload("replay", first.data, "--data", first.data).stderr

@@ -5,7 +5,7 @@ import pytest
 
 import heatload
 from daq.analysis.recompute import recompute
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from heatload.testing import SimulatedBench
 from processing.blocks import ENERGY
 from tests.support import run_heatload
@@ -64,7 +64,7 @@ def test_on_a_live_bench_and_in_its_recording(tmp_path):
             quality = {each.name: each.quality for each in bench.client.channels()}
         assert [quality[name] for name in ("front", "deep")] == ["open", "good"]
 
-    recording = Recording(bench.data)
+    recording = RecordingReader(bench.data)
     again = recompute(recording, recording.shots()[0], shot.start - 0.1, shot.end + 0.1, None)
     assert np.ptp(again.fields[ENERGY]) == pytest.approx(1e6, rel=0.02)
     exported = run_heatload("export", bench.data, "--shot", shot.id)

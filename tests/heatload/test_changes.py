@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from heatload.client import Client, ServiceError
 from processing.blocks import HEAT_FLUX, Block
 from processing.estimators.interface import Method
@@ -85,7 +85,7 @@ def test_a_reload_at_1_kHz_loses_no_reading_and_leaves_no_gap_in_the_other_tiles
     [event] = [frame["data"] for frame in frames if frame.get("kind") == "bench"]
     assert (event["restarted_tiles"], event["restarted_instruments"], audit["name"]) == (["b"], [], "reload")
     assert '+above = "2 MW/m^2"' in event["diff"]
-    recording = Recording(service.data)
+    recording = RecordingReader(service.data)
     first, second = recording.runs()
     raw = Block.join([*recording.raw(1), *recording.raw(2)])
     assert len(raw) >= board.samples

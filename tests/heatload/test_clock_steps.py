@@ -10,7 +10,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from api.web.series import TRUE_FLUX
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from processing.quality import Quality
 from tests.service import ONE_TILE, Service
 from tests.support import wait_for
@@ -74,7 +74,7 @@ def test_a_step_is_shown_waits_for_the_shot_and_is_then_taken_up_with_no_heat_an
     assert np.nanmax(np.abs(flux[jump - 500 : jump + 500])) < 0.05e6
     assert np.nanmax(truth[jump:]) == pytest.approx(1e6)
 
-    recording = Recording(service.data)
+    recording = RecordingReader(service.data)
     assert [round(run.clock_step) for run in recording.runs()] == [0, step]
     read = sum(np.count_nonzero(block.quality[:, 0] == 0) for run in (1, 2) for block in recording.raw(run))
     assert read >= health["instruments"][0]["samples"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import heatload
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from hardware_profiles.loading import load_bench, parse_bench
 from tests.daq.shots.rig import copper
 from tests.heatload.test_run import play
@@ -48,7 +48,7 @@ def test_played_into_a_terminal_it_is_one_shot_and_trips_no_alarm(tmp_path, name
         os.close(theirs)
 
     # Read after the service has stopped, so that a second shot or an alarm in the last rows would be seen too.
-    recording = Recording(service.data)
+    recording = RecordingReader(service.data)
     [shot] = recording.shots()
     assert shot.energy_J_m2 == pytest.approx(np.trapezoid(flux, time), rel=0.03)
     assert not [event for event in recording.events() if event.name == "overload" and event.data["active"]]

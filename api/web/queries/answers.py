@@ -12,7 +12,7 @@ from daq.feed.events import EventKind
 from daq.feed.shot import Shot
 from daq.recording.chunks import VALUE
 from daq.recording.reading.export import Download, export_shots
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
 from processing.blocks import HEAT_FLUX
@@ -31,20 +31,25 @@ class FileHead(NamedTuple):
 
 
 def tile_series(
-    recording: Recording, name: str, start: float | None, end: float | None, max_points: int, run: int | None = None
+    recording: RecordingReader,
+    name: str,
+    start: float | None,
+    end: float | None,
+    max_points: int,
+    run: int | None = None,
 ) -> EncodedSeries:
     series = recording.across_changes().tiles([name], start, end, max_points, run)[name]
     return _encoded(columns(series.time, series.fields, series.quality))
 
 
 def channel_series(
-    recording: Recording, name: str, start: float | None, end: float | None, max_points: int, run: int | None
+    recording: RecordingReader, name: str, start: float | None, end: float | None, max_points: int, run: int | None
 ) -> EncodedSeries:
     series = recording.across_changes().channels([name], start, end, max_points, run)[name]
     return _encoded(columns(series.time, series.fields, series.quality, key=VALUE))
 
 
-def mean_loads(recording: Recording, start: float, end: float, run: int | None) -> bytes:
+def mean_loads(recording: RecordingReader, start: float, end: float, run: int | None) -> bytes:
     """Of the run's tiles, or else of those that have results in the range."""
     streams = recording.streams(start, end) if run is None else recording.streams(run=run)
     names = dict.fromkeys(name for each in streams if each.layout.kind == "results" for name in each.layout.names)
@@ -57,7 +62,7 @@ def mean_loads(recording: Recording, start: float, end: float, run: int | None) 
 
 
 def recomputed_series(
-    recording: Recording,
+    recording: RecordingReader,
     shot: Shot,
     start: float,
     end: float,
@@ -77,7 +82,7 @@ def shot_list(find_finished: Callable[[], list[Shot]], in_progress: Sequence[Sho
 
 
 def event_list(
-    recording: Recording, start: float | None, end: float | None, kind: EventKind | None, limit: int
+    recording: RecordingReader, start: float | None, end: float | None, kind: EventKind | None, limit: int
 ) -> bytes:
     return encode(recording.events(start, end, [kind] if kind else None, limit))
 

@@ -7,7 +7,7 @@ from daq.feed.gaps import stale_after
 from daq.live.latest import LatestValues
 from daq.pipeline.adjustments import adjustment_of, as_stated, offsets_of
 from daq.pipeline.pipeline import Pipeline
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run
 from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
@@ -53,11 +53,11 @@ def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: LatestV
     )
 
 
-def run_list(recording: Recording) -> list[RunSummary]:
+def run_list(recording: RecordingReader) -> list[RunSummary]:
     return [_summary(run) for run in recording.runs()]
 
 
-def describe_run(recording: Recording, id: int) -> RunDetails:
+def describe_run(recording: RecordingReader, id: int) -> RunDetails:
     """By its own bench file. It has no tiles if that file is lost or can no longer be read."""
     if not (run := recording.run(id)):
         raise NotFoundError(f"There is no run {id}. Take an id from /api/v1/runs.")
@@ -85,7 +85,7 @@ def describe_run(recording: Recording, id: int) -> RunDetails:
     return RunDetails(**dict(_summary(run)), bench_file=run.bench_text, tiles=tiles, channels=channels)
 
 
-def describe_newest_run(recording: Recording) -> RunDetails | None:
+def describe_newest_run(recording: RecordingReader) -> RunDetails | None:
     """Of those that have data."""
     runs = recording.runs()
     return describe_run(recording, runs[-1].id) if runs else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from api.web.series import encode
 from daq.feed.shot import Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.sites import SiteLoads, loads_at, loads_over
 from daq.recording.run import Run
 from hardware_profiles.schema.bench import Bench
@@ -17,14 +17,14 @@ from processing.errors import InputError, NotFoundError
 from processing.quality import STALE, describe
 
 
-def map_at(recording: Recording, name: str, time: float, run: int | None, points: int) -> bytes:
+def map_at(recording: RecordingReader, name: str, time: float, run: int | None, points: int) -> bytes:
     found, plate = _find(recording, name, time, time, run)
     reach = max(source.interval for source in found.sources)
     loads = loads_at(recording.across_changes(), _tiles(name, plate), found.id, time, reach)
     return _encoded(name, plate, loads, points)
 
 
-def map_over(recording: Recording, name: str, start: float, end: float, run: int | None, points: int) -> bytes:
+def map_over(recording: RecordingReader, name: str, start: float, end: float, run: int | None, points: int) -> bytes:
     found, plate = _find(recording, name, start, end, run)
     return _encoded(
         name, plate, loads_over(recording.across_changes(), _tiles(name, plate), found.id, start, end), points
@@ -32,7 +32,7 @@ def map_over(recording: Recording, name: str, start: float, end: float, run: int
 
 
 def newest_map(
-    recording: Recording, name: str, seconds: float, run: int | None, points: int, stale_before: float | None
+    recording: RecordingReader, name: str, seconds: float, run: int | None, points: int, stale_before: float | None
 ) -> bytes:
     """Over so many seconds up to the plate's last row. With a last row that is too old, it has no values."""
     found, plate = _find(recording, name, None, None, run)
@@ -44,14 +44,14 @@ def newest_map(
     return _encoded(name, plate, loads_over(across, tiles, found.id, end - seconds, end), points)
 
 
-def shot_map(recording: Recording, shot: Shot, now: float, points: int) -> bytes:
+def shot_map(recording: RecordingReader, shot: Shot, now: float, points: int) -> bytes:
     if shot.plate is None:
         raise InputError(f'"{shot.tile}" is not part of a plate, and only a plate has a map.')
     return map_over(recording, shot.plate, shot.start, shot.end or now, shot.run, points)
 
 
 def _find(
-    recording: Recording, name: str, start: float | None, end: float | None, run: int | None
+    recording: RecordingReader, name: str, start: float | None, end: float | None, run: int | None
 ) -> tuple[Run, PlateSpec]:
     """The last run in the range that has the plate, or else the last of all, and the plate as it was described then."""
     in_range = recording.runs(start, end)[::-1] if run is None and start is not None else []

@@ -4,7 +4,7 @@ import asyncio
 
 from daq.analysis.recompute import rework_beam
 from daq.feed.shot import Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 
@@ -12,7 +12,7 @@ _MOST_SHOTS = 20_000  # about 50 MB
 
 
 class ReworkedShots:
-    def __init__(self, recording: Recording, worker: Worker) -> None:
+    def __init__(self, recording: RecordingReader, worker: Worker) -> None:
         self._recording, self._worker = recording, worker
         self._bench: Bench | None = None
         self._shots: dict[str, Shot] = {}

@@ -18,7 +18,7 @@ from api.web.series import TileSeries
 from api.web.service import LiveService, WebService
 from daq.feed.shot import Shot
 from daq.recording.reading.export import export
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from processing.errors import NotFoundError
 from processing.estimators.interface import Method
 
@@ -71,7 +71,7 @@ class _Filter:
     note: Annotated[str | None, Query(description="Only shots whose note holds this, in any case of letters.")] = None
     strongest: Annotated[bool, Query(description="Of each beam, only the shot with the largest peak.")] = False
 
-    def search(self, recording: Recording, limit: int) -> Callable[[], list[Shot]]:
+    def search(self, recording: RecordingReader, limit: int) -> Callable[[], list[Shot]]:
         equal = self.tile, self.number, self.beam
         find = recording.limited_to([]).shots
         return partial(find, self.span.start, self.span.end, *equal, limit, self.strongest, self.note)

@@ -14,7 +14,7 @@ import orjson
 
 from daq.clock import utc
 from daq.feed.shot import Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.table import QUALITY, SHOT_PARTS, ExportTable, flat_shot, select_table
 from daq.tables import csv
 from processing.errors import InputError, missing_extra
@@ -44,7 +44,7 @@ class Download:
 
 
 def export(
-    recording: Recording,
+    recording: RecordingReader,
     format: Format,
     shot: Shot | str | None = None,
     start: float | None = None,
@@ -86,7 +86,7 @@ def export_shots(shots: Sequence[Shot]) -> Download:
     return Download("shots.csv", _CSV_TYPE, iter([mark + file.getvalue()]))
 
 
-def find_shot(recording: Recording, name: str, tiles: Sequence[str] | None = None) -> Shot:
+def find_shot(recording: RecordingReader, name: str, tiles: Sequence[str] | None = None) -> Shot:
     """By its id, by the facility's number, or "last". Of a beam, it gives the first of `tiles` or the strongest."""
     if shot := recording.shot(name):
         return shot

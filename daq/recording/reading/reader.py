@@ -35,7 +35,7 @@ _VALUES_AT_ONCE = 100_000  # so that an export takes little memory, and other jo
 _MOST_REPORTS = 20  # of damage, in the log; `heatload verify` lists it all
 
 
-class Recording:
+class RecordingReader:
     """A data folder, or its file, opened for reading. It keeps nothing open, and any thread may use it.
 
     Times are Unix seconds. A range includes both its ends, and None leaves an end open. Damaged rows read as missing,

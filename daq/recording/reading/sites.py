@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from processing.arrays import Flags, Floats
 from processing.blocks import HEAT_FLUX, UNCERTAINTY
 from processing.quality import Quality
@@ -27,7 +27,7 @@ class SiteLoads(NamedTuple):
         return cls(unknown, unknown, np.full(count, Quality.MISSING, np.uint8), math.nan, math.nan)
 
 
-def loads_over(recording: Recording, tiles: Sequence[str], run: int, start: float, end: float) -> SiteLoads:
+def loads_over(recording: RecordingReader, tiles: Sequence[str], run: int, start: float, end: float) -> SiteLoads:
     """The means of the rows in a range."""
     sums, counts, quality = np.zeros((len(tiles), 2)), np.zeros(len(tiles)), np.zeros(len(tiles), np.uint8)
     first = last = math.nan
@@ -45,7 +45,7 @@ def loads_over(recording: Recording, tiles: Sequence[str], run: int, start: floa
     return SiteLoads(flux, band, quality, float(first), float(last))
 
 
-def loads_at(recording: Recording, tiles: Sequence[str], run: int, time: float, reach: float) -> SiteLoads:
+def loads_at(recording: RecordingReader, tiles: Sequence[str], run: int, time: float, reach: float) -> SiteLoads:
     """Those of the row nearest the time, if there is one within `reach` seconds."""
     times = recording.tiles(tiles[:1], time - reach, time + reach, run=run)[tiles[0]].time
     if not len(times):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from daq.clock import utc
 from daq.feed.shot import CrossCheck, Shot
 from daq.pipeline.adjustments import as_stated
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.recording.reading.snapshot import RecordedStream
 from daq.recording.run import Run
@@ -40,7 +40,7 @@ class ExportColumn(NamedTuple):
 class ExportTable:
     """It has a row for each time at which any of its series has a sample. The others are missing there."""
 
-    recording: Recording
+    recording: RecordingReader
     runs: list[Run]
     start: float | None
     end: float | None
@@ -84,7 +84,7 @@ def _cells(column: ExportColumn, time: NDArray[Any], parts: Sequence[dict[bool, 
 
 
 def select_table(
-    recording: Recording,
+    recording: RecordingReader,
     shot: Shot | None,
     start: float | None,
     end: float | None,
@@ -172,7 +172,7 @@ def flat_shot(shot: Shot) -> Facts:
     return facts
 
 
-def _extent(recording: Recording) -> str:
+def _extent(recording: RecordingReader) -> str:
     if not (runs := recording.runs()):
         return "The recording is empty."
     first, last = min(run.start or 0.0 for run in runs), max(run.end or 0.0 for run in runs)

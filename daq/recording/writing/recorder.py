@@ -23,7 +23,7 @@ from daq.pipeline.selection import select_channels
 from daq.pipeline.sources import Source
 from daq.recording import store
 from daq.recording.chunks import StreamLayout
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import ANALYSIS, Run
 from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.retention import Retention
@@ -93,7 +93,10 @@ class Recorder:
             ) from None
         try:
             self._begin(self._first_run(), 0.0)
-            self.recording, self._writer = Recording.of_service(self._file, self._backlog), RecordingWriter(self._file)
+            self.recording, self._writer = (
+                RecordingReader.of_service(self._file, self._backlog),
+                RecordingWriter(self._file),
+            )
             self._save()
         except BaseException:
             self._lock.release()
@@ -195,7 +198,7 @@ class Recorder:
             )
 
     def _first_run(self) -> Run:
-        now, recording = self._clock.now(), Recording.of_service(self._file)
+        now, recording = self._clock.now(), RecordingReader.of_service(self._file)
         try:
             last = recording.last_run_id()
             end = max((stream.end for stream in recording.streams(run=last)), default=now)

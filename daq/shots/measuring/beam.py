@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from daq.feed.shot import BEAM_FIGURES
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.sites import loads_at, loads_over
 from daq.shots.measuring.cross_check import planned_check
 from daq.shots.measuring.diagnosing import add_diagnoses
@@ -14,7 +14,7 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec, PlateTile
 
 
-def figures_of(recording: Recording, bench: Bench, spans: Sequence[ShotSpan], is_whole_beam: bool) -> ShotUpdates:
+def figures_of(recording: RecordingReader, bench: Bench, spans: Sequence[ShotSpan], is_whole_beam: bool) -> ShotUpdates:
     """Without `is_whole_beam`, other shots of the beam are still open, and the beam's own figures are left out."""
     changes = measure(recording, spans, is_whole_beam=is_whole_beam)
     add_diagnoses(recording, spans, changes)
@@ -26,7 +26,7 @@ def figures_of(recording: Recording, bench: Bench, spans: Sequence[ShotSpan], is
     return changes
 
 
-def _add_beam_shapes(recording: Recording, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:
+def _add_beam_shapes(recording: RecordingReader, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:
     """Puts the same among the figures of each of a plate's shots."""
     on_plate: dict[str, list[ShotSpan]] = defaultdict(list)
     plates = {}
@@ -43,7 +43,7 @@ def _add_beam_shapes(recording: Recording, spans: Sequence[ShotSpan], figures: S
                 figures[span.shot.id].update(shape)
 
 
-def _shape(recording: Recording, name: str, plate: PlateSpec, span: ShotSpan, peak_time: float) -> dict[str, Any]:
+def _shape(recording: RecordingReader, name: str, plate: PlateSpec, span: ShotSpan, peak_time: float) -> dict[str, Any]:
     from processing.plates.beam import beam_over_time  # It loads SciPy, which a bench of tiles does without.
 
     sites, run = plate.site_names(name), span.shot.run

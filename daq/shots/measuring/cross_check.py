@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.feed.shot import CrossCheck, Shot
 from daq.recording.chunks import VALUE
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.shots.measuring.figures import ShotUpdates, number
 from daq.shots.measuring.windows import read_windows
@@ -50,7 +50,7 @@ def times_to_check(bench: Bench) -> Mapping[str, float]:
     return {tile: planned[1] for tile in bench.tiles if (planned := planned_check(bench, tile))}
 
 
-def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> ShotUpdates:
+def cross_check(recording: RecordingReader, bench: Bench, shots: Sequence[Shot], interval: float) -> ShotUpdates:
     """For the finished shots of one beam. `interval` is the longest of their tiles'."""
     changes: ShotUpdates = {}
     rises = _SettledRises(recording, bench, [shot for shot in shots if not _circuit_of(bench, shot.tile)], interval)
@@ -70,7 +70,7 @@ def cross_check(recording: Recording, bench: Bench, shots: Sequence[Shot], inter
 class _SettledRises:
     """The temperatures before a beam and once its tiles have settled, read for all of them at once."""
 
-    def __init__(self, recording: Recording, bench: Bench, shots: Sequence[Shot], interval: float) -> None:
+    def __init__(self, recording: RecordingReader, bench: Bench, shots: Sequence[Shot], interval: float) -> None:
         self._recording, self._bench = recording, bench
         self._times: dict[str, tuple[float, float]] = {}  # when each tile has settled, and how long to average
         rest: _Spans = {}
@@ -138,7 +138,9 @@ def _biot(tile: Tile, degC: float) -> float:
     return (float(back_coefficient(tile, degC, _ROOM_DEGC)) + side_coefficient(tile)) * resistance(tile.layers)
 
 
-def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, shots: Sequence[Shot]) -> CrossCheck:
+def _against_coolant(
+    recording: RecordingReader, bench: Bench, circuit: CoolantSpec, shots: Sequence[Shot]
+) -> CrossCheck:
     draining = _draining_time(bench, circuit)
     start, end = min(shot.start for shot in shots), max(_end_and_energy(shot)[0] for shot in shots) + draining
     if disturbed := _disturbed(recording, shots, {shot.tile: (start - draining, end) for shot in shots}):
@@ -161,7 +163,7 @@ def _against_coolant(recording: Recording, bench: Bench, circuit: CoolantSpec, s
     return CrossCheck(against="coolant", state="done", energy_J=taken, ratio=given / taken if is_measurable else None)
 
 
-def _disturbed(recording: Recording, shots: Sequence[Shot], rest: _Spans) -> dict[str, str]:
+def _disturbed(recording: RecordingReader, shots: Sequence[Shot], rest: _Spans) -> dict[str, str]:
     """The tiles that had other heat within their span of rest, which the check would count and the shot not."""
     by_tile, reasons = {shot.tile: shot for shot in shots}, {}
     after = {tile: (shot.end or 0.0, rest[tile][1]) for tile, shot in by_tile.items()}
@@ -182,7 +184,7 @@ def _end_and_energy(shot: Shot) -> tuple[float, float]:
     return shot.end, shot.energy_J_m2
 
 
-def _readings(recording: Recording, channel: str, run: int, start: float, end: float) -> Floats:
+def _readings(recording: RecordingReader, channel: str, run: int, start: float, end: float) -> Floats:
     _, values = _finite(recording.channels([channel], start, end, _MOST_POINTS, run)[channel])
     if not len(values):
         raise _Unavailable(f'"{channel}" has no readings.')

@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.pipeline.tile_readings import TileReadings
 from daq.recording.chunks import VALUE
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.tiles import TileSpec
@@ -27,7 +27,7 @@ _OUT_OF_TIME = Diagnosis(
 _FAILED = Diagnosis("untested", "The test of the tile's description failed. The service's log says why.")
 
 
-def add_diagnoses(recording: Recording, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:
+def add_diagnoses(recording: RecordingReader, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:
     """Puts a verdict among each shot's figures: first for those with suspect rows, and then for the strongest."""
 
     def urgency(span: ShotSpan) -> tuple[bool, float]:
@@ -49,7 +49,7 @@ def add_diagnoses(recording: Recording, spans: Sequence[ShotSpan], figures: Shot
         deadline = min(deadline, time.thread_time() + _BUDGET)
 
 
-def _diagnose(recording: Recording, span: ShotSpan, spec: TileSpec) -> Diagnosis:
+def _diagnose(recording: RecordingReader, span: ShotSpan, spec: TileSpec) -> Diagnosis:
     # The cooling after the shot before this one is what shows the back.
     length, run = span.end - span.start + 2 * span.blur, span.shot.run
     lead = float(np.clip(_HISTORY * crossing_time(model_of(spec)), _LEAST_LEAD * length, _LONGEST_LEAD * length))

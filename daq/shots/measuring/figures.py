@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from daq.feed.shot import Shot
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.shots.finding.detector import TAIL
 from daq.shots.timing import model_of
@@ -37,7 +37,7 @@ class ShotSpan:
         return self.shot.start
 
 
-def measure(recording: Recording, spans: Sequence[ShotSpan], *, is_whole_beam: bool) -> ShotUpdates:
+def measure(recording: RecordingReader, spans: Sequence[ShotSpan], *, is_whole_beam: bool) -> ShotUpdates:
     run, names = spans[0].shot.run, [span.shot.tile for span in spans]
     start = min(span.start - span.blur - 4 * span.interval for span in spans)
     end = max(span.end + span.blur + 4 * span.interval for span in spans)
@@ -64,7 +64,7 @@ def measure(recording: Recording, spans: Sequence[ShotSpan], *, is_whole_beam: b
     return changes
 
 
-def last_sign_of(recording: Recording, shot: Shot) -> float:
+def last_sign_of(recording: RecordingReader, shot: Shot) -> float:
     """Where a shot that a crash left open is taken to end."""
     series = recording.tiles([shot.tile], shot.start, max_points=100_000, run=shot.run)[shot.tile]
     if not len(series):

@@ -15,7 +15,7 @@ from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
 from daq.pipeline.sources import Source
 from daq.recording.reading.export import export
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench
 from processing.blocks import Block
@@ -106,7 +106,7 @@ def test_our_own_exports(tmp_path, kind):
     with Recorder(tmp_path / "data", bench, Clock(), sources) as recorder:
         recorder.write_raw(raw)
     with (path := tmp_path / "export").open("w+b") as file:
-        export(Recording(tmp_path / "data"), kind, raw=True).save(file)
+        export(RecordingReader(tmp_path / "data"), kind, raw=True).save(file)
     log = open_log(path)
     assert_is_the_shot(log)
     assert (log.start, len(log.channels), log.notices) == (1.7e9, 3, [])

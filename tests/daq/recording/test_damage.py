@@ -11,7 +11,7 @@ from daq.feed.events import Event, EventKind
 from daq.feed.shot import Shot
 from daq.recording import store
 from daq.recording.reading.export import export
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.upkeep.copies import reading
 from daq.recording.upkeep.inspection import Inspection
 from daq.recording.upkeep.salvage import salvage
@@ -83,7 +83,7 @@ def answers(file):
     found = dict.fromkeys(QUESTIONS)
     for name, ask in QUESTIONS.items():
         with suppress(InputError):
-            found[name] = ask(Recording(file))
+            found[name] = ask(RecordingReader(file))
     return found
 
 
@@ -138,13 +138,13 @@ def place_of(file, value):
 def test_damage_reads_as_missing_says_where_and_costs_only_what_is_near(sound, tmp_path, caplog):
     wide = block(times(250), channels=WIDE)
     file = spoiled(sound, tmp_path, place_of(sound, wide.values[100, 39]))
-    series = Recording(file).channels(WIDE)
+    series = RecordingReader(file).channels(WIDE)
     assert (series["W39"].quality == Quality.MISSING).all() and np.isnan(series["W39"].fields["value"]).all()
     np.testing.assert_array_equal(series["W39"].time, wide.time)
     np.testing.assert_array_equal(series["W30"].fields["value"], wide.values[:, 30])
     where = "the raw readings of W36, W37, W38, W39 in run 1, from 2027-01-15T08:00:00.000Z to 2027-01-15T08:00:00.249Z"
     assert where in caplog.text
-    assert b",,missing" in b"".join(export(Recording(file), "csv", end=T0).chunks)
+    assert b",,missing" in b"".join(export(RecordingReader(file), "csv", end=T0).chunks)
 
     before = file.read_bytes()
     checked = run_heatload("verify", tmp_path, "--salvage", tmp_path / "new")
@@ -174,9 +174,9 @@ def test_a_file_that_can_no_longer_be_written_is_set_aside_and_no_row_is_lost(so
     (aside,) = tmp_path.glob("damaged-*.sqlite")
     assert f'heatload verify "{aside}"' in message and "space" not in message
     assert answers(aside)["results"] == answers(sound)["results"]
-    read = [each for file in (aside, tmp_path) for each in Recording(file).raw(2)]
+    read = [each for file in (aside, tmp_path) for each in RecordingReader(file).raw(2)]
     np.testing.assert_array_equal(Block.join(read).values, rows.values)
-    assert Recording(tmp_path).events(kinds=[EventKind.SENSOR])
+    assert RecordingReader(tmp_path).events(kinds=[EventKind.SENSOR])
 
 
 def test_damage_to_a_file_of_format_1_gives_no_traceback(tmp_path):

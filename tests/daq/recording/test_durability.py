@@ -8,7 +8,7 @@ import pytest
 from daq.feed.events import Event, EventKind
 from daq.feed.shot import Shot
 from daq.recording import store
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.retention import Retention
 from processing.blocks import Block
 from processing.errors import InputError
@@ -42,12 +42,12 @@ def test_rows_wait_while_the_disk_is_full_and_are_saved_when_it_has_room(tmp_pat
         assert "disk is full" in wait_for(lambda: recorder.status().error)
         np.testing.assert_array_equal(values_of(recorder.recording), whole.values[:, 0])
         recorder.write(Event(EventKind.SENSOR, T0, "T1", {}))
-        wait_for(Recording(tmp_path).events)
+        wait_for(RecordingReader(tmp_path).events)
 
         quota.pages = 10**6
         wait_for(lambda: recorder.status().ok)
         assert (recorder.status().rows_waiting, recorder.status().rows_lost) == (0, 0)
-        np.testing.assert_array_equal(values_of(Recording(tmp_path)), whole.values[:, 0])
+        np.testing.assert_array_equal(values_of(RecordingReader(tmp_path)), whole.values[:, 0])
 
 
 def test_past_the_buffer_the_oldest_rows_are_lost_and_counted_and_the_gap_shows(tmp_path, monkeypatch):
@@ -62,7 +62,7 @@ def test_past_the_buffer_the_oldest_rows_are_lost_and_counted_and_the_gap_shows(
         quota.pages = 10**6
         wait_for(lambda: recorder.status().ok)
         lost = recorder.status().rows_lost
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
 
     values = values_of(recording)
     assert lost > 50_000 and np.count_nonzero(~np.isnan(values)) == len(whole) - lost
@@ -77,8 +77,8 @@ def test_a_deleted_folder_is_made_again(tmp_path):
         wait_for(lambda: not recorder.status().rows_waiting)
         shutil.rmtree(tmp_path / "data")
         recorder.write_raw(block(times(20, 1)))
-    assert len(values_of(Recording(tmp_path / "data"))) >= 20
-    assert list(Recording(tmp_path / "data").runs()[0].bench().tiles) == ["chip"]
+    assert len(values_of(RecordingReader(tmp_path / "data"))) >= 20
+    assert list(RecordingReader(tmp_path / "data").runs()[0].bench().tiles) == ["chip"]
 
 
 def test_a_second_service_is_refused_until_the_first_has_gone(tmp_path):
@@ -107,7 +107,7 @@ def test_a_file_that_is_not_ours_is_left_alone(tmp_path, script, words):
     with pytest.raises(InputError, match=words), recorder_in(tmp_path):
         pass
     with pytest.raises(InputError, match=words):
-        Recording(tmp_path)
+        RecordingReader(tmp_path)
     assert file.read_bytes() == before
 
 
@@ -125,7 +125,7 @@ def test_retention_deletes_the_oldest_data_but_spares_shots(tmp_path, monkeypatc
     with recorder_in(tmp_path, f"[recording]\n{limit}", SetClock(T0 + 400)) as recorder:
         wait_for(lambda: not len(recorder.recording.channels(["T1"], T0 + 200, T0 + 209)["T1"]))
 
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
     kept = {
         second for second in range(5, 400, 10) if len(recording.channels(["T1"], T0 + second, T0 + second + 1)["T1"])
     }
@@ -151,7 +151,7 @@ def days_kept(folder, days, steps=()):
             recorder.step_clock(step * DAY)
         swept = len(SWEEPS)
         wait_for(lambda: len(SWEEPS) > swept + 1)
-    time = Recording(folder).channels(["T1"])["T1"].time
+    time = RecordingReader(folder).channels(["T1"])["T1"].time
     return sorted({round((each - T0) / DAY) for each in time})
 
 
@@ -170,7 +170,7 @@ def test_a_start_with_the_clock_a_year_ahead_erases_nothing_and_says_why(tmp_pat
     assert days_kept(tmp_path, [0, 10, 29]) == [0, 10, 29]
     assert days_kept(tmp_path, [394]) == [0, 10, 29, 394]
     assert "Rows beyond max_age are kept for now" in caplog.text
-    assert any("wrong clock" in event.data["message"] for event in Recording(tmp_path).events())
+    assert any("wrong clock" in event.data["message"] for event in RecordingReader(tmp_path).events())
     # With the clock put right, the old rows go when they truly are old.
     assert days_kept(tmp_path, [31]) == [10, 29, 31, 394]
 
@@ -191,8 +191,8 @@ def test_retention_that_fails_says_so_until_it_works_again(tmp_path, quick_sweep
         database.execute("CREATE TRIGGER fault BEFORE DELETE ON chunks BEGIN SELECT RAISE(FAIL, 'it is stuck'); END")
         with recorder_in(tmp_path, '[recording]\nmax_age = "30 days"', SetClock(T0 + 31 * DAY)) as recorder:
             assert "it is stuck" in wait_for(lambda: recorder.status().retention_error)
-            assert recorder.status().ok and not Recording(tmp_path).events()
+            assert recorder.status().ok and not RecordingReader(tmp_path).events()
             database.execute("DROP TRIGGER fault")
             wait_for(lambda: not recorder.status().retention_error)
     assert caplog.text.count("Old rows cannot be deleted") == 1
-    assert Recording(tmp_path).channels(["T1"])["T1"].time[0] == T0 + 29 * DAY
+    assert RecordingReader(tmp_path).channels(["T1"])["T1"].time[0] == T0 + 29 * DAY

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from tests.service import ONE_TILE, Service
 from tests.support import ROOT, run_heatload, wait_for
 
@@ -34,13 +34,13 @@ def test_reading_checking_and_copying_it_change_nothing_and_give_all_that_it_hel
     assert run_heatload("backup", data, tmp_path / "copy.sqlite").returncode == 0
     for each in (data, tmp_path / "salvaged", tmp_path / "copy.sqlite"):
         assert_exports_as_before(each)
-        assert Recording(each).events() == Recording(data).events()
-        assert Recording(each).shots()[0].note == 'Strahl 5 µs, "first"'
+        assert RecordingReader(each).events() == RecordingReader(data).events()
+        assert RecordingReader(each).shots()[0].note == 'Strahl 5 µs, "first"'
     assert (data / "recording.sqlite").read_bytes() == (OLD / "recording.sqlite").read_bytes()
 
 
 def test_a_service_goes_on_with_it_in_format_2(data, tmp_path):
-    old = Recording(data)
+    old = RecordingReader(data)
     (finished,), (unfinished,), events, end = old.shots(), old.unfinished_shots(), old.events(), old.runs()[-1].end
     bench = ONE_TILE + '[alarms.hot]\ntile = "chip"\nabove = "2 MW/m^2"\nlatch = true\n[simulation]\ncycle = false'
     with Service(tmp_path, bench, "--simulate") as service:
@@ -51,6 +51,6 @@ def test_a_service_goes_on_with_it_in_format_2(data, tmp_path):
     with closing(sqlite3.connect(data / "recording.sqlite")) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (2,)
         assert database.execute("SELECT checksum IS NULL FROM runs").fetchall() == [(1,), (1,), (0,)]
-    assert all(event in Recording(data).events() for event in events)
+    assert all(event in RecordingReader(data).events() for event in events)
     assert_exports_as_before(data, "--start", old.runs()[0].start, "--end", end)
     assert run_heatload("verify", data).returncode == 0

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from daq.feed.events import Event, EventKind
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run
 from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
 from processing.estimators.interface import Method
@@ -30,7 +30,7 @@ def long_run(tmp_path_factory):
     with recorder_in(folder) as recorder:
         for part in cut(results, 7001):
             recorder.write(part)
-    return Recording(folder), results
+    return RecordingReader(folder), results
 
 
 @given(st.integers(0, 599_999), st.integers(0, 599_999), st.sampled_from([8, 9, 50, 333, 2000, 10_000]))
@@ -85,8 +85,8 @@ def test_raw_readings_come_back_exactly_and_in_order(tmp_path):
     with recorder_in(tmp_path, sources=sources) as recorder:
         recorder.write_raw(slow)
         recorder.write_raw(fast)
-    (run,) = Recording(tmp_path).runs()
-    blocks = list(Recording(tmp_path).raw(run.id))
+    (run,) = RecordingReader(tmp_path).runs()
+    blocks = list(RecordingReader(tmp_path).raw(run.id))
 
     assert (run.sources, list(run.bench().tiles)) == (tuple(sources), ["chip"])
     assert len(blocks) > 2
@@ -103,7 +103,7 @@ def test_only_converted_channels_are_stored_twice(tmp_path):
     with recorder_in(tmp_path) as recorder:
         recorder.write_raw(raw)
         recorder.write(block(raw.time, raw.values * [1, 25_000]))
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
     converted, volts = recording.channels(["T1", "T2"]), recording.channels(["T2"], raw=True)["T2"]
     assert [(series.unit, series.fields["value"][0]) for series in converted.values()] == [
         ("degC", 0.004),
@@ -118,7 +118,7 @@ def test_a_restart_with_another_bench_appends_and_shows_the_gap(tmp_path):
         recorder.write(estimate(times(5000), np.ones(5000)))
     with recorder_in(tmp_path, 'method = "two-point"', SetClock(T0 + 60)) as recorder:
         recorder.write(estimate(times(5000, 60), np.full((5000, 2), 2.0), ("new", "chip"), extra_W=7.0))
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
 
     assert [run.bench().tiles["chip"].method for run in recording.runs()] == [None, "two-point"]
     assert [run.id for run in recording.runs(T0 + 30)] == [2]
@@ -133,7 +133,7 @@ def test_a_clock_set_back_hides_nothing(tmp_path):
     for start, level in [(3.0, 1.0), (0.0005, 2.0)]:
         with recorder_in(tmp_path, clock=SetClock(T0 + start)) as recorder:
             recorder.write(estimate(times(5000, start), np.full(5000, level)))
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
 
     both = recording.tiles(["chip"])["chip"]
     assert len(both) == 10_000 and np.all(np.diff(both.time) > 0)
@@ -147,7 +147,7 @@ def test_events_are_filtered_and_the_newest_kept(tmp_path):
         for event in [*events, Event(EventKind.SENSOR, T0 + 2, "T1", {})]:
             recorder.write(event)
         assert recorder.recording.events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
-    assert Recording(tmp_path).events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
+    assert RecordingReader(tmp_path).events(end=T0 + 3, kinds=[EventKind.INSTRUMENT], limit=2) == events[2:4]
 
 
 def test_a_bench_can_be_computed_with_again_without_its_own_profile_file():
@@ -160,7 +160,7 @@ def test_volts_never_stand_in_for_temperatures_that_were_not_worked_out(tmp_path
     with recorder_in(tmp_path) as recorder:
         recorder.write_raw(block(times(200), unit="V"))
         recorder.write(block(times(100)))
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
     assert recording.channels(["T1"])["T1"].unit == "degC"
     assert not len(recording.channels(["T1"], T0 + 0.15)["T1"])
 
@@ -175,7 +175,7 @@ def test_after_a_step_back_a_series_has_the_rows_with_the_right_times_and_a_run_
         recorder.step_clock(-2.0)
         recorder.write(estimate(times(1000, 1.0005), np.full(1000, 2.0)))
         assert flux(recorder.recording) == [(1, 1001), (0, 1), (2, 1000)]
-    recording = Recording(tmp_path)
+    recording = RecordingReader(tmp_path)
     assert flux(recording) == [(1, 1001), (0, 1), (2, 1000), (0, 1), (1, 1000)]
     assert flux(recording, run=1) == [(1, 3000)]
     assert [(run.id, run.clock_step) for run in recording.runs()] == [(1, 0), (2, -2)]
@@ -189,7 +189,7 @@ def test_a_run_is_worked_out_again_as_it_was_live_when_a_junction_comes_from_a_c
     volts = block(time, np.full((100, 2), 1e-3), unit="V")
     with recorder_in(tmp_path, channels, sources=sources) as recorder:
         recorder.write_raw(volts)
-    (run,) = Recording(tmp_path).runs()
+    (run,) = RecordingReader(tmp_path).runs()
 
     def temperatures(sources):
         pipeline = Pipeline(run.bench(), sources, Method.TWO_POINT)

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from tests.service import ONE_TILE, Service
 from tests.support import run_heatload, wait_for
 
@@ -34,7 +34,7 @@ def test_a_kill_during_a_shot_costs_at_most_a_second_and_the_shot_is_recovered(t
             service.kill()
             seen.append((shot["id"], shown))
             service.start()
-        recording = Recording(service.data)
+        recording = RecordingReader(service.data)
         wait_for(lambda: recording.shot(seen[-1][0]).end)
 
         for id, shown in seen:
@@ -66,11 +66,11 @@ def test_a_full_disk_raises_an_alarm_while_the_outputs_go_on_and_nothing_is_lost
         full = latest(service)["time"]
         (shot, *_) = wait_for(lambda: service.get("shots"))
         assert wait_for(lambda: service.get("tiles/chip/heat-flux", start=full + 1)["time"])
-        assert not Recording(service.data).runs(full + 1)
+        assert not RecordingReader(service.data).runs(full + 1)
 
         process.rlimit(psutil.RLIMIT_FSIZE, unlimited)
         wait_for(lambda: not alarm()["active"])
-        recording, health = Recording(service.data), service.get("health")["recording"]
+        recording, health = RecordingReader(service.data), service.get("health")["recording"]
         assert (health["ok"], health["rows_lost"]) == (True, 0)
         assert recording.shot(shot["id"]).energy_J_m2 == shot["energy_J_m2"] > 0
         served = service.get("channels/T1/readings", start=began, end=full + 1, max_points=100_000)

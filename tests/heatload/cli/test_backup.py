@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from daq.recording.reading.reader import Recording
+from daq.recording.reading.reader import RecordingReader
 from tests.daq.recording.benches import block, recorder_in, times
 from tests.support import ROOT, run_heatload, wait_for
 
@@ -32,7 +32,7 @@ def test_a_recording_is_copied_whole_while_commits_never_stop(tmp_path, monkeypa
         assert recorder.status().ok
     assert copied.returncode == 0 and "is sound" in copied.stdout
     assert [file.name for file in (tmp_path / "copies" / "monday").iterdir()] == ["recording.sqlite"]
-    values = Recording(tmp_path / "copies" / "monday").channels(["T2"])["T2"].fields["value"]
+    values = RecordingReader(tmp_path / "copies" / "monday").channels(["T2"])["T2"].fields["value"]
     assert len(values) > 900_000
     np.testing.assert_array_equal(values, whole.values[: len(values), 1])
     with recorder_in(tmp_path / "copies" / "monday") as recorder:

@@ -90,7 +90,7 @@ def test_a_long_range_of_two_rates_comes_in_pieces_with_every_row_once(tmp_path,
         recorder.write_raw(block(slow, source="s", channels=("a/b",), unit="m^3/s"))
         recorder.write(estimate(fast, np.ones((3000, 2)), ("=x", "y")))
 
-    chunks = list(export(reader.Recording(tmp_path), format).chunks)
+    chunks = list(export(reader.RecordingReader(tmp_path), format).chunks)
 
     data = io.BytesIO(b"".join(chunks))
     if format == "csv":

@@ -29,7 +29,7 @@ def export(
 ) -> None:
     """Write a shot or a time range of a recording as CSV, Parquet or HDF5."""
     from daq.recording.reading import export as files
-    from daq.recording.reading.reader import Recording
+    from daq.recording.reading.reader import RecordingReader
     from daq.tables.output import replacing
     from heatload import recordings
 
@@ -41,7 +41,7 @@ def export(
         raise InputError("The table of shots is written as CSV. Give an output that ends in .csv.")
     if kind != "csv" and not output and sys.stdout.isatty():
         raise InputError(f"{kind} is not text. Name a file for it with --output.")
-    recording = Recording(only_recording_in(data, "Exporting from"))
+    recording = RecordingReader(only_recording_in(data, "Exporting from"))
     if shots:
         for name in tile or ():
             NotFoundError.check("tile", name, recordings.Recording(recording.file).tiles)

@@ -50,7 +50,7 @@ def calibrate(
 ) -> None:
     """Each sensor's true depth and lag, and the patent's A and B, from shots under a steady load."""
     from daq.analysis.calibrating import record_of_log, records_of_shots
-    from daq.recording.reading.reader import Recording
+    from daq.recording.reading.reader import RecordingReader
     from daq.recording.store import is_recording
     from hardware_profiles.loading import load_bench
     from processing.calibration import calibration
@@ -58,7 +58,7 @@ def calibrate(
 
     if logs:
         loaded = load_bench(bench)
-    elif is_recording(bench) and (runs := Recording(bench).runs()):
+    elif is_recording(bench) and (runs := RecordingReader(bench).runs()):
         loaded, logs = runs[-1].bench(), [bench]
     else:
         raise InputError(f"{bench} is not a recording. Give the bench file, and then its logs or a recording.")
