@@ -24,7 +24,7 @@ from api.publishing.status import OutputStatus
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
-from hardware_profiles.schema.outputs.alarms import built_in_name
+from hardware_profiles.built_in_alarms import built_in_name
 from hardware_profiles.schema.outputs.webhook import WEBHOOK_VARIABLE
 from hardware_profiles.secrets import read_secret, where_it_goes
 from processing.errors import InputError

@@ -11,8 +11,8 @@ from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from benchmarks.shots import Shot, solve
 from processing.arrays import Floats
-from processing.material import Material
-from processing.tile import Insulated, Layer
+from processing.bodies.material import Material
+from processing.bodies.tile import Insulated, Layer
 
 
 class LinearProblem:

@@ -21,9 +21,8 @@ import psutil
 from benchmarks.benches import array_of_tiles, cpu_seconds, emulated
 from benchmarks.service import Received, listen
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.outputs.servers import node_id, record_name
-from hardware_profiles.schema.outputs.tags import bench_tags
-from processing.blocks import HEAT_FLUX
+from hardware_profiles.tags import bench_tags, node_id, record_name
+from processing.series.blocks import HEAT_FLUX
 from tests.api.servers.clients import monitor, opcua_client, wait_until_served
 from tests.network import is_in_own_network, own_network
 from tests.service import Service

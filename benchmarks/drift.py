@@ -8,8 +8,8 @@ from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
-from processing.blocks import ENERGY, Block
 from processing.estimators.interface import Method
+from processing.series.blocks import ENERGY, Block
 
 _START = 1.8e9
 _RATE_HZ, _BURST, _HOURS = 100, 10, 24

@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.shots import known_shot
 from hardware_profiles.loading import parse_bench
+from processing.bodies.tile import Tile
 from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Method, Settings
-from processing.tile import Tile
 
 _BENCH = """
 [tiles.tile]

@@ -23,7 +23,7 @@ from api.mqtt.publisher import MqttPublisher
 from daq.clock import Clock
 from daq.feed.feed import Feed
 from hardware_profiles.loading import parse_bench
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 
 BENCHES, TILES, FRAMES = 10, 128, 250
 BLOCK_S, BLOCK_ROWS = 0.02, 20

@@ -20,7 +20,7 @@ from pyvisa.util import from_ascii_block
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.decimals import read_decimals
 from daq.instruments.protocols.text import ReplyLayout
-from hardware_profiles.schema.inputs.profiles import NumberSpec, Register, Sentinels
+from hardware_profiles.profiles.schema import ModbusRegister, NumberSpec, Sentinels
 
 Parsers = dict[str, Callable[[], object]]  # heatload's first
 
@@ -61,7 +61,7 @@ def modbus_poll(framing: str, count: int) -> Parsers:
     """For protocols/modbus.py: framing a request for that many floats, then finding and decoding the reply."""
     data = _random.uniform(20, 400, count).astype(">f4").tobytes()
     reply = modbus.frame(framing, 1, bytes([modbus.READ["holding"], len(data)]) + data, 7)
-    register = Register(at=0, type="f32")
+    register = ModbusRegister(at=0, type="f32")
     framer = {"rtu": FramerRTU, "tcp": FramerSocket}[framing](DecodePDU(is_server=False))
 
     def ours() -> object:

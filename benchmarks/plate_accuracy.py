@@ -10,12 +10,12 @@ from numpy.random import Generator
 from benchmarks import electronics
 from heatload import HeatLoss, Insulated, Layer, Load, Sensor, Tile, builtin_material
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Estimate
+from processing.bodies.plate import Plate
 from processing.conduction.plate_simulation import simulate_plate
 from processing.conduction.spot import Spot
 from processing.estimators.factory import make_plate_estimator
 from processing.estimators.interface import Method, Settings
-from processing.plate import Plate
+from processing.series.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Estimate
 
 BODIES = ("copper", "cooled tungsten", "graphite at 500 °C", "composite", "tungsten on copper")
 ARRAYS = ("regular", "scattered", "strip", "random")

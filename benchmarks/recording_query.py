@@ -20,7 +20,7 @@ from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.recorder import Recorder
 from daq.recording.writing.writer import RecordingWriter
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Block, Estimate
 
 START, RATE, DAY, PEAK = 1.8e9, 1000, 86_400, 1e9
 RANGE = (START + 12.345, START + DAY - 67.89)  # Its ends fall inside summaries of every level.

@@ -9,8 +9,8 @@ from scipy.linalg.lapack import dgtsv
 
 from hardware_profiles.loading import load_bench
 from processing.arrays import Floats
-from processing.material import Material
-from processing.tile import Cooled, HeatLoss, Insulated, Layer, Sensor, Tile
+from processing.bodies.material import Material
+from processing.bodies.tile import Cooled, HeatLoss, Insulated, Layer, Sensor, Tile
 
 FOLDER = Path(__file__).parent.parent / "tests" / "data" / "shots"
 # The delay allowed in s, then the scores of Beck, Tikhonov and total variation that came with the shots.

@@ -13,9 +13,9 @@ from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import RecordingReader
 from daq.simulation.world import World
 from processing.arrays import Floats, Mask
-from processing.blocks import HEAT_FLUX, UNCERTAINTY
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY
+from processing.series.quality import Quality
 
 Truth = Callable[[Floats], Floats]
 

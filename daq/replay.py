@@ -13,8 +13,8 @@ from daq.analysis.records import RawRecord
 from daq.clock import Clock
 from daq.feed.events import Event, EventKind
 from daq.feed.health import InstrumentHealth, InstrumentState
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 
 log = logging.getLogger(__name__)
 

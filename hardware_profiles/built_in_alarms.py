@@ -1,12 +1,9 @@
 """The alarms that every bench has without asking for them."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.bench import Bench
 
 
-def built_in_alarms(bench: "Bench") -> dict[str, str]:
+def built_in_alarms(bench: Bench) -> dict[str, str]:
     """Each one's name, and its rule in words."""
     conditions = {
         "recording": "the recording cannot be written",
@@ -24,7 +21,7 @@ def built_in_alarms(bench: "Bench") -> dict[str, str]:
     return {built_in_name(bench, name): condition for name, condition in conditions.items()}
 
 
-def built_in_name(bench: "Bench", name: str) -> str:
+def built_in_name(bench: Bench, name: str) -> str:
     """A bench file may have an alarm of its own such as "broker" or "clock", which keeps that name."""
     while name in bench.alarms:
         name += " (built-in)"

@@ -5,9 +5,7 @@ from pathlib import Path
 
 from hardware_profiles.checks.bench import find_problems, find_warnings
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.toml_files import load_table as load_table
-from hardware_profiles.toml_files import parse_toml, refuse, tidy, validate
-from hardware_profiles.toml_files import read_text as read_text
+from hardware_profiles.toml_files import parse_toml, read_text, refuse, tidy, validate
 
 
 def load_bench(path: str | Path) -> Bench:

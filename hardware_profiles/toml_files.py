@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from hardware_profiles.schema.section import Problem, Section
+from hardware_profiles.section import Problem, Section
 from hardware_profiles.text import decode
 from processing.errors import InputError
 

@@ -23,9 +23,9 @@ from daq.tables.output import replacing
 from heatload.quantities import Quantity, Seconds, number_of, seconds_of
 from heatload.shot_table import ShotTable
 from processing.arrays import Flags, Floats
-from processing.columns import StampedColumns
 from processing.conduction.loads import Load
 from processing.errors import InputError
+from processing.series.columns import StampedColumns
 
 __all__ = [
     "Alarm",

@@ -10,18 +10,10 @@ from numpy.typing import ArrayLike
 from heatload.quantities import Seconds
 from heatload.results import TileResults
 from heatload.rows import Ambient, RowStream, checked_rows, whole_record, whole_record_method
-from processing import blocks
 from processing.arrays import Mask
-from processing.blocks import Finding
-from processing.diagnosis.verdict import Cause, Diagnosis
-from processing.errors import InputError
-from processing.estimators.factory import make_estimator
-from processing.estimators.interface import Basis, Estimator, Formula, Method, Settings
-from processing.estimators.requirements import check_method
-from processing.material import Material
-from processing.plate import Plate
-from processing.quality import Quality
-from processing.tile import (
+from processing.bodies.material import Material
+from processing.bodies.plate import Plate
+from processing.bodies.tile import (
     Cooled,
     Face,
     FixedTemperature,
@@ -30,10 +22,18 @@ from processing.tile import (
     Insulated,
     Layer,
     Sensor,
-    Shape,
     SideLoss,
     Tile,
+    TileShape,
 )
+from processing.diagnosis.verdict import Cause, Diagnosis
+from processing.errors import InputError
+from processing.estimators.factory import make_estimator
+from processing.estimators.interface import Basis, Estimator, Formula, Method, Settings
+from processing.estimators.requirements import check_method
+from processing.series import blocks
+from processing.series.blocks import Finding
+from processing.series.quality import Quality
 
 __all__ = [
     "Basis",
@@ -55,9 +55,9 @@ __all__ = [
     "Method",
     "Quality",
     "Sensor",
-    "Shape",
     "SideLoss",
     "Tile",
+    "TileShape",
     "diagnose",
     "estimate",
 ]

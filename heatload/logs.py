@@ -21,8 +21,8 @@ from hardware_profiles.schema.bench import Bench
 from heatload.quantities import Seconds, seconds_of
 from heatload.results import TileResults
 from processing.arrays import Floats
-from processing.columns import NamedColumns
 from processing.diagnosis.verdict import Diagnosis
+from processing.series.columns import NamedColumns
 
 __all__ = ["ChannelFinding", "HeatLoad", "LogOptions", "Readings", "analyze", "read_log"]
 

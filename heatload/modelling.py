@@ -1,12 +1,12 @@
 """Simulate a tile under a known load, design one for an expected load, and calibrate one from its shots."""
 
 from hardware_profiles.schema import materials
+from processing.bodies.material import Material, Melting
 from processing.calibration.calibration import Calibration, CalibrationShot, calibrate
 from processing.calibration.shots import Record
 from processing.conduction.loads import Load
 from processing.conduction.simulation import Simulation, simulate
-from processing.design import Design, Performance, design
-from processing.material import Material, Melting
+from processing.design.tile import Design, Performance, design
 
 __all__ = [
     "Calibration",

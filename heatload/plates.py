@@ -13,16 +13,16 @@ from heatload.estimation import HeatFlux
 from heatload.quantities import Seconds
 from heatload.rows import Ambient, RowStream, whole_record, whole_record_method
 from processing.arrays import Floats
-from processing.blocks import Estimate
+from processing.bodies.plate import Plate
 from processing.conduction.plate_simulation import PlateSimulation, simulate_plate
 from processing.conduction.spot import Spot
 from processing.errors import InputError
 from processing.estimators.factory import make_plate_estimator
 from processing.estimators.interface import Estimator, Method, Settings
 from processing.estimators.requirements import check_plate
-from processing.plate import Plate
 from processing.plates.beam import Sites, map_of
 from processing.plates.map import BeamShape
+from processing.series.blocks import Estimate
 
 __all__ = [
     "BeamShape",

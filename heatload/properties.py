@@ -8,8 +8,8 @@ from pathlib import Path
 
 from daq.measurements.flash_curves import FlashCurve, read_flash_curve
 from daq.measurements.optical_constants import read_optical_constants
-from hardware_profiles.loading import load_table
 from hardware_profiles.schema.rig import RigSpec
+from hardware_profiles.toml_files import load_table
 from processing.properties.emittance.emittance import EmittanceResult, compute_emittance
 from processing.properties.emittance.fresnel import Reflection
 from processing.properties.emittance.optics import OpticalConstants, Spectrum

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from processing.arrays import Flags, Floats
-from processing.columns import NamedColumns
+from processing.series.columns import NamedColumns
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from daq.logs.log import is_no_temperature
 from heatload.quantities import Seconds, number_of, seconds_of
-from processing import blocks
 from processing.arrays import Floats
-from processing.errors import InputError
-from processing.estimators.interface import Estimator, Formula, Method, Settings
-from processing.tile import (
+from processing.bodies.tile import (
     Tile,
 )
+from processing.errors import InputError
+from processing.estimators.interface import Estimator, Formula, Method, Settings
+from processing.series import blocks
 
 _log = logging.getLogger("heatload")
 

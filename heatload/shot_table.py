@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.feed.shot import CrossCheck, Shot
-from processing.columns import dates, optional_library, unit_in_name
+from processing.series.columns import dates, optional_library, unit_in_name
 
 if TYPE_CHECKING:
     import pandas

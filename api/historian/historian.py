@@ -20,7 +20,7 @@ from api.historian.rows import MalformedMessageError, Rows, parse, topics
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, retry_delays
 from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import topic_level
-from hardware_profiles.schema.outputs.mqtt import Address
+from hardware_profiles.schema.outputs.mqtt import BrokerAddress
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class _ParsedMessage(NamedTuple):
 class Historian:
     def __init__(
         self,
-        address: Address,
+        address: BrokerAddress,
         login: BrokerLogin,
         database: HistorianDatabase,
         benches: Sequence[str] = (),

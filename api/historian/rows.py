@@ -15,8 +15,8 @@ from api.publishing.frames import CHANNEL_KEYS, TILE_KEYS
 from daq.feed.events import EventKind
 from daq.feed.summary import SummaryKeys
 from processing.arrays import Floats
-from processing.blocks import HEAT_FLUX
-from processing.quality import STALE
+from processing.series.blocks import HEAT_FLUX
+from processing.series.quality import STALE
 
 _FLUX_UNIT = "W/m^2"
 _LONGEST_NAME = 200

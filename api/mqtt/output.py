@@ -11,8 +11,8 @@ from daq.feed.events import Event
 from daq.feed.feed import Feed, Item, is_new_bench
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
+from hardware_profiles.built_in_alarms import built_in_name
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.alarms import built_in_name
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)

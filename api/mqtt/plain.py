@@ -15,8 +15,8 @@ from api.publishing.origin import Origin
 from daq.feed.events import Event, EventKind
 from daq.feed.health import InstrumentState
 from daq.feed.summary import SummaryTable
+from hardware_profiles.built_in_alarms import built_in_alarms
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
 ROOT = "heatload"
 HISTORY = "history"

@@ -5,7 +5,7 @@ from typing import Any, Protocol, Self
 
 import orjson
 
-from hardware_profiles.schema.outputs.tags import ACKNOWLEDGE, START_SHOT, STOP_SHOT, BenchTag
+from hardware_profiles.tags import ACKNOWLEDGE, START_SHOT, STOP_SHOT, BenchTag
 from processing.errors import InputError, suggest
 
 MARK_SHOT = "mark-shot"

@@ -11,7 +11,7 @@ from daq.feed.summary import Deadband, IntervalSummary, SummaryKeys, SummaryTabl
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import ChannelSpec
 from hardware_profiles.schema.outputs.mqtt import OnChangeSpec
-from hardware_profiles.schema.outputs.tags import (
+from hardware_profiles.tags import (
     LOWEST,
     LOWEST_FLUX,
     MEAN,
@@ -21,7 +21,7 @@ from hardware_profiles.schema.outputs.tags import (
     VALUE,
     expected_unit,
 )
-from processing.blocks import (
+from processing.series.blocks import (
     ENERGY,
     HEAT_FLUX,
     HEAT_TRANSFER,

@@ -7,17 +7,17 @@ from typing import Any, Protocol, TypeVar
 from api.publishing.frames import ValueFrame
 from daq.feed.events import Event, EventKind
 from daq.feed.summary import SummaryTable
-from hardware_profiles.schema.outputs.tags import VALUE, QualityOf, Subject
-from processing.quality import STALE, Quality, describe
+from hardware_profiles.tags import VALUE, QualityOf, TagSubject
+from processing.series.quality import STALE, Quality, describe
 
 QUIET_ALARM = {"active": False, "acknowledged": True}  # the state of one that has never been raised
 
 _GOOD = describe(Quality.GOOD)
 _SUBJECTS = {
-    EventKind.SHOT: Subject.SHOT,
-    EventKind.SHOT_UPDATED: Subject.SHOT,
-    EventKind.ALARM: Subject.ALARM,
-    EventKind.INSTRUMENT: Subject.INSTRUMENT,
+    EventKind.SHOT: TagSubject.SHOT,
+    EventKind.SHOT_UPDATED: TagSubject.SHOT,
+    EventKind.ALARM: TagSubject.ALARM,
+    EventKind.INSTRUMENT: TagSubject.INSTRUMENT,
 }
 
 
@@ -40,15 +40,15 @@ AnyTag = TypeVar("AnyTag", bound=_DescribedTag)
 
 
 def tag_values(
-    item: ValueFrame | Event, groups: Mapping[Subject, Mapping[str, Mapping[str, AnyTag]]]
+    item: ValueFrame | Event, groups: Mapping[TagSubject, Mapping[str, Mapping[str, AnyTag]]]
 ) -> Iterator[tuple[AnyTag, Any, TagQuality, float]]:
     """Each with its value or None, and its time. `groups` has the tags by subject, owner and key.
 
     What the bench no longer has is left out, and so is a channel whose unit is not that of its tags.
     """
     if isinstance(item, ValueFrame):
-        yield from _rows(item.tiles, groups[Subject.TILE])
-        yield from _rows(item.channels, groups[Subject.CHANNEL])
+        yield from _rows(item.tiles, groups[TagSubject.TILE])
+        yield from _rows(item.channels, groups[TagSubject.CHANNEL])
     elif subject := _SUBJECTS.get(item.kind):
         for key, tag in groups[subject].get(item.name, {}).items():
             value = item.data.get(key)

@@ -15,8 +15,8 @@ from typing import Any
 
 from api.publishing.values import TagQuality
 from api.servers.messages import WAVEFORM_POINTS, ServerSetup, TagState
-from hardware_profiles.schema.outputs.servers import EpicsSpec, record_name
-from hardware_profiles.schema.outputs.tags import BenchTag, TagType
+from hardware_profiles.schema.outputs.servers import EpicsSpec
+from hardware_profiles.tags import BenchTag, TagType, record_name
 from processing.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -15,8 +15,8 @@ from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
 from daq.recording.reading.reader import RecordingReader
 from daq.workers.worker import UnavailableError
-from hardware_profiles.schema.outputs.tags import WAVEFORM, WAVEFORM_TIME
-from processing.blocks import HEAT_FLUX
+from hardware_profiles.tags import WAVEFORM, WAVEFORM_TIME
+from processing.series.blocks import HEAT_FLUX
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from api.publishing.origin import Origin
 from api.publishing.values import TagQuality
 from daq.feed.events import Event
 from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
-from hardware_profiles.schema.outputs.tags import BenchTag, Subject
+from hardware_profiles.tags import BenchTag, TagSubject
 
 LONGEST_SILENCE_S = 2.0  # from the service, before its values count as stale; it speaks eight times as often
 WAVEFORM_POINTS = 2000  # as doubles, they fit the 16 kB that older Channel Access clients take by default
@@ -28,7 +28,9 @@ class ServerSetup(NamedTuple):
 class ServerUpdate(NamedTuple):
     made_at: float  # by time.monotonic, which all processes share
     items: list[ValueFrame | Event]
-    tripped: frozenset[tuple[Subject, str, str]]  # the subject, owner and key of each tag that is past an alarm's limit
+    tripped: frozenset[
+        tuple[TagSubject, str, str]
+    ]  # the subject, owner and key of each tag that is past an alarm's limit
 
 
 class TagState(NamedTuple):

@@ -14,8 +14,8 @@ from asyncua.common.callback import CallbackType
 from api.publishing.values import TagQuality
 from api.servers.messages import ServerSetup, TagState
 from api.servers.opcua_security import secure
-from hardware_profiles.schema.outputs.servers import OpcuaSpec, node_id
-from hardware_profiles.schema.outputs.tags import BenchTag, QualityOf, TagType
+from hardware_profiles.schema.outputs.servers import OpcuaSpec
+from hardware_profiles.tags import BenchTag, QualityOf, TagType, node_id
 from processing.errors import InputError
 
 NAMESPACE = "urn:heatload"

@@ -20,11 +20,11 @@ from daq.feed.feed import Item, is_new_bench
 from daq.live.operations import Operations
 from daq.live.running import RunningBench
 from daq.workers.worker import UnavailableError, Worker
-from hardware_profiles.schema.outputs.alarms import built_in_name
-from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec, node_id, record_name
-from hardware_profiles.schema.outputs.tags import BenchTag, bench_tags
-from processing.blocks import Block
+from hardware_profiles.built_in_alarms import built_in_name
+from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
+from hardware_profiles.tags import BenchTag, bench_tags, node_id, record_name
 from processing.errors import InputError
+from processing.series.blocks import Block
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

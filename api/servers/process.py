@@ -11,12 +11,16 @@ from importlib import import_module
 from api.publishing.frames import ValueFrame
 from api.publishing.values import TagQuality, tag_values
 from api.servers.messages import LONGEST_SILENCE_S, ServerSetup, ServerUpdate, TagServer, TagState
-from hardware_profiles.schema.outputs.tags import ORIGIN, BenchTag, Subject, TagType
+from hardware_profiles.tags import ORIGIN, BenchTag, TagSubject, TagType
 
 _LOOK_EVERY_S = 0.25
 _MOST_COMMANDS = 100
-_SERIES = (Subject.TILE, Subject.CHANNEL)
-_OF_THE_PRESENT = (*_SERIES, Subject.ALARM, Subject.INSTRUMENT)  # A shot stays true, whatever becomes of the service.
+_SERIES = (TagSubject.TILE, TagSubject.CHANNEL)
+_OF_THE_PRESENT = (
+    *_SERIES,
+    TagSubject.ALARM,
+    TagSubject.INSTRUMENT,
+)  # A shot stays true, whatever becomes of the service.
 
 
 class ServedTags:
@@ -24,7 +28,7 @@ class ServedTags:
 
     def __init__(self, setup: ServerSetup, server: TagServer) -> None:
         self._setup, self._server = setup, server
-        self._groups: dict[Subject, dict[str, dict[str, BenchTag]]] = {subject: {} for subject in Subject}
+        self._groups: dict[TagSubject, dict[str, dict[str, BenchTag]]] = {subject: {} for subject in TagSubject}
         # A shot's id comes last, so that a client which it wakes finds that shot's figures.
         for tag in sorted(setup.tags, key=lambda tag: tag.key == "id"):
             if tag.type is not TagType.COMMAND:
@@ -37,7 +41,7 @@ class ServedTags:
     async def start(self) -> None:
         await self._server.start(self._setup, self._commands.append)
         origin = TagState(self._setup.origin.value, TagQuality.GOOD, time.time())
-        await self._set(self._groups[Subject.BENCH][""][ORIGIN], origin)
+        await self._set(self._groups[TagSubject.BENCH][""][ORIGIN], origin)
         self._heard_at = time.monotonic()
 
     async def update(self, update: ServerUpdate) -> list[BenchTag]:

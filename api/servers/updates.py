@@ -10,10 +10,11 @@ from api.servers.messages import ServerUpdate
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Item, is_new_bench
 from daq.live.running import RunningBench
-from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, built_in_alarms
+from hardware_profiles.built_in_alarms import built_in_alarms
+from hardware_profiles.schema.outputs.alarms import TILE_FIELDS
 from hardware_profiles.schema.outputs.servers import ServerSpec
-from hardware_profiles.schema.outputs.tags import VALUE, Subject
-from processing.blocks import ENERGY, Block, Estimate
+from hardware_profiles.tags import VALUE, TagSubject
+from processing.series.blocks import ENERGY, Block, Estimate
 
 _LONGEST_PAUSE_S = 0.25  # between updates, even empty ones: they show that the service lives, and fetch the commands
 
@@ -88,12 +89,14 @@ class UpdateCollector:
     def _framer_of(self, item: Block | Estimate) -> ValueFramer:
         return (self._tiles if isinstance(item, Estimate) else self._channels).framer
 
-    def _tripped(self) -> frozenset[tuple[Subject, str, str]]:
+    def _tripped(self) -> frozenset[tuple[TagSubject, str, str]]:
         tripped = set()
         for alarm in self._running.alarms.list():
             spec = self._running.bench.alarms.get(alarm.name)
             if alarm.state == "active" and spec and spec.unit is not None:
-                subject, key = (Subject.CHANNEL, VALUE) if spec.channel else (Subject.TILE, TILE_FIELDS[spec.unit])
+                subject, key = (
+                    (TagSubject.CHANNEL, VALUE) if spec.channel else (TagSubject.TILE, TILE_FIELDS[spec.unit])
+                )
                 if key != ENERGY:  # That limit is on a shot's energy, and the tag has the whole run's.
                     tripped |= {(subject, source, key) for source in alarm.sources}
         return frozenset(tripped)

@@ -12,7 +12,7 @@ from daq.pipeline.findings import ChannelFinding
 from daq.recording.writing.recorder import RecorderStatus
 from daq.workers.worker import WorkerStatus
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 
 class TileSensor(BaseModel):

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from processing.arrays import Flags, Floats
-from processing.blocks import HEAT_FLUX
-from processing.thinning import thin
+from processing.series.blocks import HEAT_FLUX
+from processing.series.thinning import thin
 
 if TYPE_CHECKING:
     from daq.simulation.reloadable import ReloadableWorld

@@ -13,8 +13,8 @@ from daq.feed.alarm import Alarm
 from daq.feed.events import Event
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
-from processing.quality import NO_VALUE, Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
+from processing.series.quality import NO_VALUE, Quality
 
 _FAULTS = np.uint8(NO_VALUE | Quality.DEGRADED | Quality.SUSPECT)
 

@@ -9,8 +9,8 @@ from daq.feed.alarm import Alarm
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Item
 from daq.feed.health import InstrumentState
+from hardware_profiles.built_in_alarms import built_in_alarms
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
 
 _INSTRUMENT_DELAY = 2.0  # s, in which most links come back by themselves
 

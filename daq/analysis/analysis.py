@@ -15,11 +15,11 @@ from daq.pipeline.findings import findings_of
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.tile_readings import TileReadings
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import ENERGY, HEAT_FLUX, POWER, Block, Estimate
-from processing.diagnosis.verdict import Cause, gravest, has_spare_sensor
+from processing.diagnosis.verdict import Cause, has_spare_sensor, most_serious
 from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, POWER, Block, Estimate
+from processing.series.quality import Quality
 
 if TYPE_CHECKING:
     from daq.analysis.plate_summary import PlateSummary
@@ -146,7 +146,7 @@ class Analysis:
         gathered.add_raw(record.bench, record.sources, record.blocks() if testable else ())
         for name, found in gathered.diagnoses():
             summary = self.summaries[name]
-            summary.diagnosis = gravest([summary.diagnosis or found, found])
+            summary.diagnosis = most_serious([summary.diagnosis or found, found])
             # These two may be a fault that came and went, which the estimator flags row by row.
             if found.cause not in (None, Cause.GAIN, Cause.UNCLEAR):
                 misdescribed.add(name)

@@ -17,7 +17,7 @@ from daq.recording.store import is_recording
 from daq.tables.csv import write_header, write_rows
 from daq.tables.output import replacing
 from processing.errors import InputError
-from processing.quality import describe
+from processing.series.quality import describe
 
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".gtd", ".gte", ".gz")
 _LOG_ENDINGS = (*_TEXT_ENDINGS, ".tdms", ".xlsx", ".xls", ".parquet", ".h5", ".hdf5", ".mat")

@@ -10,8 +10,8 @@ import numpy as np
 
 from daq.analysis.results import ResultSeries
 from daq.tables.csv import quality_words, write_header, write_rows
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.series.quality import Quality
 
 _LEADING = (HEAT_FLUX, UNCERTAINTY, SURFACE_TEMPERATURE)
 

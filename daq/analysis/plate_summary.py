@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
-from processing.plate import Plate
+from processing.bodies.plate import Plate
 from processing.plates.beam import Sites, beam_over_time, in_millimetres, resolution_in_words
 from processing.plates.map import BeamShape
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
 
 
 class PlateSummary:

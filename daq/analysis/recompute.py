@@ -18,9 +18,9 @@ from daq.shots.measuring.figures import ShotSpan
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec
-from processing.blocks import Block, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
+from processing.series.blocks import Block, Estimate
 
 _MOST_ROWS = 1_000_000
 _LEAST_RUN_UP = 2.0  # s, since an estimator does not know the tile's state when it starts

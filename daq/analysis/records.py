@@ -16,8 +16,8 @@ from daq.recording.reading.reader import RecordingReader
 from daq.recording.store import is_recording
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 
 Progress = Callable[[float], None]
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from daq.pipeline.findings import ChannelFinding
 from processing.arrays import Flags, Floats, Mask
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.diagnosis.verdict import Cause, Diagnosis
 from processing.estimators.face import PeakTransfer
 from processing.estimators.interface import Method
-from processing.flat_top import FlatTop
-from processing.quality import Quality
-from processing.thinning import thin
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.series.flat_top import FlatTop
+from processing.series.quality import Quality
+from processing.series.thinning import thin
 
 if TYPE_CHECKING:
     from daq.analysis.plate_summary import PlateSummary

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from daq.feed.events import Event, EventKind
-from processing.blocks import Block, Estimate
+from processing.series.blocks import Block, Estimate
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Flags, Floats, Mask
-from processing.quality import STALE, Quality, describe
+from processing.series.quality import STALE, Quality, describe
 
 SummaryTable = dict[str, list[Any]]  # columns of one length, "name" among them; None where there is no value
 

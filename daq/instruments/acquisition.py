@@ -16,8 +16,8 @@ from daq.instruments.queue import AcquisitionQueue
 from daq.instruments.supervisor import Supervisor
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.wiring import wire
-from processing.blocks import Block
 from processing.errors import InputError, suggest
+from processing.series.blocks import Block
 
 
 class Acquisition:

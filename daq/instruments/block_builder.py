@@ -12,8 +12,8 @@ from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.skew import Deskewer
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
-from processing.blocks import Block
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 
 # Between blocks. Each costs about a millisecond however few its rows, so a slow instrument's go in pairs.
 _LEAST_SPACING, _MOST_SPACING = 0.008, 0.2

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from daq.feed.events import Event
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 log = logging.getLogger(__name__)
 

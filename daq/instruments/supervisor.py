@@ -14,7 +14,7 @@ from daq.instruments.drivers import find_driver
 from daq.instruments.errors import InstrumentError
 from daq.instruments.links import Intercept, prepare, unchanged
 from hardware_profiles.wiring import Wiring
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 log = logging.getLogger(__name__)
 

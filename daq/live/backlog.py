@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 LONGEST_WAIT = 5.0
 # Work is handed out in pieces that take some tens of milliseconds, so that the event loop stays free to answer.

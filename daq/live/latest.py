@@ -10,8 +10,8 @@ from daq.pipeline.findings import ChannelFinding, findings_of
 from daq.pipeline.selection import select_tiles
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats, Mask
-from processing.blocks import Block, Estimate
-from processing.quality import STALE, describe
+from processing.series.blocks import Block, Estimate
+from processing.series.quality import STALE, describe
 
 # A sensor stays suspect this long after its last disagreement, so that one on the edge does not flood the log.
 _SUSPECT_FOR = 2.0

@@ -23,10 +23,10 @@ from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from daq.shots.live import Shots
 from daq.workers.worker import Workers
+from hardware_profiles.built_in_alarms import built_in_name
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.alarms import built_in_name
-from processing.blocks import Block, Estimate
 from processing.errors import InputError
+from processing.series.blocks import Block, Estimate
 
 log = logging.getLogger(__name__)
 

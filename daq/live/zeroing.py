@@ -12,10 +12,10 @@ from daq.recording.reading.series import Series
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Insulated
 from processing.conduction.scales import capacity
 from processing.errors import InputError
-from processing.plate import Plate
-from processing.tile import Insulated
 
 _LEAST_SECONDS, _LEAST_ROWS = 1.0, 10  # that are averaged, unless the tile's `zero` asks for more
 # A slow tile's last unevenness fades over a tenth of L²/α, and shows only in readings that span a few of those.

@@ -10,13 +10,14 @@ from daq.logs.open_sensors import flag_open_marks
 from daq.logs.table.headings import Heading, fold, read_heading
 from daq.logs.table.units import TEMPERATURES
 from hardware_profiles.checks.channels import channel_warnings
+from hardware_profiles.quantities import held_unit
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
-from hardware_profiles.schema.inputs.channels import ChannelSpec, held_unit
+from hardware_profiles.schema.inputs.channels import ChannelSpec
 from processing.arrays import Floats
-from processing.blocks import Block
 from processing.errors import InputError, suggest
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 
 _BEST_STATISTICS = ("", "ave", "avg", "average", "mean", "smp", "last")
 

@@ -14,10 +14,10 @@ from daq.logs.table.headings import Heading, read_heading
 from daq.logs.table.numbers import mark_sentinels
 from daq.logs.table.units import TEMPERATURES, known_unit
 from processing.arrays import Floats
-from processing.blocks import Block
 from processing.constants import HOTTEST_READING_DEGC
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 
 Rows = NDArray[np.intp]
 

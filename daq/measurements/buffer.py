@@ -9,8 +9,8 @@ import numpy as np
 
 from daq.feed.feed import Item
 from processing.arrays import Floats
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 
 _READING_TIMEOUT = 15.0  # s
 

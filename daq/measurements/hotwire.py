@@ -13,7 +13,7 @@ from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import HotWireSpec
 from processing.errors import InputError
-from processing.properties.hotwire.rig import HotWireResult, Reading
+from processing.properties.hotwire.rig import HotWireResult, WireReading
 
 SetCurrent = Callable[[str, float], Awaitable[None]]
 
@@ -84,7 +84,7 @@ class HotWireProcedure:
         report("Solving for the emissivity.")
         return await self._worker.run(pair.measure_pair, rigs, hot)
 
-    async def _steady(self, buffer: ChannelBuffer, currents: Sequence[float]) -> list[Reading]:
+    async def _steady(self, buffer: ChannelBuffer, currents: Sequence[float]) -> list[WireReading]:
         """Set the currents, and give the readings of the third window in a row that agrees with the others."""
         for source, current in zip(self.sources, currents, strict=True):
             await self._set_current(source, current)
@@ -102,7 +102,7 @@ class HotWireProcedure:
                 return readings
             start = end
 
-    def _read(self, buffer: ChannelBuffer, wire: int, commanded: float, start: float, end: float) -> Reading | None:
+    def _read(self, buffer: ChannelBuffer, wire: int, commanded: float, start: float, end: float) -> WireReading | None:
         """A wire's mean over a window, or None if it has too few readings yet."""
         source, rig = self.sources[wire], self._rigs[wire]
         resistance = buffer.series(self._resistances[wire], start, end)[1]
@@ -117,7 +117,7 @@ class HotWireProcedure:
             )
         current = current[np.abs(current / commanded - 1) < _CURRENT_TOLERANCE]
         if min(len(resistance), len(current)) >= _FEWEST_READINGS:
-            return Reading(float(current.mean()), float(resistance.mean()))
+            return WireReading(float(current.mean()), float(resistance.mean()))
         if end - start > self._spec.window + _READING_TIMEOUT:
             raise InputError(
                 f'"{source}" gives no readings at the {commanded * 1e3:.4g} mA that was set. '

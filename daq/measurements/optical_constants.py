@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from hardware_profiles.loading import read_text
+from hardware_profiles.toml_files import read_text
 from processing.arrays import Floats
 from processing.errors import InputError
 from processing.properties.emittance.optics import OpticalConstants

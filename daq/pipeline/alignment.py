@@ -8,8 +8,8 @@ import numpy as np
 
 from daq.pipeline.selection import select_channels
 from processing.arrays import Flags, Floats
-from processing.blocks import Block
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 
 # How long the other sources' readings are kept while the main one has fallen silent and may yet send its buffer.
 _LONGEST_BACKLOG = 60.0

@@ -11,9 +11,9 @@ from daq.pipeline.selection import select_channels
 from daq.pipeline.sources import Source
 from hardware_profiles.schema.inputs.calculated import measured_inputs, working_order
 from hardware_profiles.schema.inputs.channels import ChannelSpec
-from processing.arithmetic import parse_expression
-from processing.blocks import Block
-from processing.quality import NO_VALUE, Quality
+from processing.series.arithmetic import parse_expression
+from processing.series.blocks import Block
+from processing.series.quality import NO_VALUE, Quality
 
 _SUFFIX = "/calculated"  # No instrument's name has a slash.
 

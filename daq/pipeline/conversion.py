@@ -10,9 +10,9 @@ import numpy as np
 from daq.pipeline.calculation import Formulas
 from hardware_profiles.schema.inputs.channels import LEAST_EXCITATION, ChannelSpec
 from processing.arrays import Floats
-from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import NO_VALUE, Quality
+from processing.series.blocks import Block
+from processing.series.quality import NO_VALUE, Quality
 from processing.thermometry.interface import Thermometer
 from processing.thermometry.wheatstone import Wheatstone
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import Estimate
+from processing.series.blocks import Estimate
 
 
 @dataclass(frozen=True)

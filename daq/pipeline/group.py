@@ -15,13 +15,13 @@ from daq.pipeline.selection import select_tiles
 from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats
-from processing.blocks import ENERGY, Block, Estimate
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Tile
 from processing.estimators.factory import make_estimator, make_plate_estimator
 from processing.estimators.interface import Estimator, Settings
 from processing.estimators.zeroing import Zeroing
-from processing.plate import Plate
-from processing.quality import Quality
-from processing.tile import Tile
+from processing.series.blocks import ENERGY, Block, Estimate
+from processing.series.quality import Quality
 
 
 class EstimatorKey(NamedTuple):

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.blocks import Block, Estimate
+from processing.bodies.tile import Tile
 from processing.estimators.model.response import default_delay
-from processing.quality import NO_VALUE, Quality
-from processing.tile import Tile
+from processing.series.blocks import Block, Estimate
+from processing.series.quality import NO_VALUE, Quality
 
 _LASTS = 3.0  # default delays after a wrong step. The flux is at its worst within one, and the rest is margin.
 

@@ -15,12 +15,12 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.schema.plates import PlateTile
 from hardware_profiles.schema.tiles import TileSpec
-from processing.blocks import Block, Estimate
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Tile
 from processing.errors import InputError, suggest
 from processing.estimators.interface import Method
 from processing.estimators.requirements import check_method, check_plate
-from processing.plate import Plate
-from processing.tile import Tile
+from processing.series.blocks import Block, Estimate
 
 
 class PipelineOutput(NamedTuple):

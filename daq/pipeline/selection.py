@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from processing.arrays import Mask
-from processing.blocks import Block, Estimate
+from processing.series.blocks import Block, Estimate
 
 
 def select_channels(block: Block, channels: Sequence[str]) -> Block:

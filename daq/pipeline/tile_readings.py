@@ -9,10 +9,10 @@ from daq.pipeline.sources import Source
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.tiles import TileSpec
 from processing.arrays import Floats
-from processing.blocks import Block
-from processing.diagnosis.readings import Condenser
+from processing.diagnosis.readings import BoundedMeans
 from processing.diagnosis.verdict import Diagnosis
 from processing.estimators.interface import Method
+from processing.series.blocks import Block
 
 _MOST_VALUES = 4_000_000  # kept in all, which is 32 MB
 _FEWEST_ROWS, _MOST_ROWS = 2_000, 100_000  # kept of each channel
@@ -25,13 +25,13 @@ class TileReadings:
         self._tiles = tiles
         self._needed = {channel for spec in tiles.values() for channel in spec.thermometers}
         self._rows = most_rows or int(np.clip(_MOST_VALUES // max(len(self._needed), 1), _FEWEST_ROWS, _MOST_ROWS))
-        self._sources: dict[tuple[str, ...], tuple[list[int], Condenser]] = {}
+        self._sources: dict[tuple[str, ...], tuple[list[int], BoundedMeans]] = {}
 
     def add(self, channels: tuple[str, ...], time: Floats, degC: Floats) -> None:
         """The next rows of these channels, after thermometry."""
         if channels not in self._sources:
             columns = [column for column, channel in enumerate(channels) if channel in self._needed]
-            self._sources[channels] = columns, Condenser(len(columns), self._rows)
+            self._sources[channels] = columns, BoundedMeans(len(columns), self._rows)
         columns, condenser = self._sources[channels]
         if columns:
             condenser.add(time, degC[:, columns])

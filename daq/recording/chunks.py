@@ -11,9 +11,9 @@ import orjson
 from numpy.typing import NDArray
 
 from processing.arrays import Floats
-from processing.blocks import ENERGY, SURFACE_TEMPERATURE, Block, Estimate
-from processing.quality import Quality
-from processing.thinning import notable_rows
+from processing.series.blocks import ENERGY, SURFACE_TEMPERATURE, Block, Estimate
+from processing.series.quality import Quality
+from processing.series.thinning import notable_rows
 
 Records = NDArray[np.void]  # (series, rows)
 VALUE = "value"  # a channel's one field

@@ -11,7 +11,7 @@ import numpy as np
 from daq.feed.events import Event
 from daq.recording.chunks import Chunk, StreamLayout
 from daq.recording.run import Run
-from processing.blocks import Block, Estimate
+from processing.series.blocks import Block, Estimate
 
 _OVERHEAD_BYTES = 1500  # of the Python objects around an item's arrays
 _MOST_EVENTS = 20_000

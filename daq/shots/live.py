@@ -22,9 +22,9 @@ from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.numbers import ShotNumbers
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import Block
 from processing.errors import InputError, suggest
-from processing.quality import Quality, describe
+from processing.series.blocks import Block
+from processing.series.quality import Quality, describe
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 _MOST_CHANGES = 1000  # that are remembered, for a shot that is marked afterwards
 

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from hardware_profiles.schema.tiles import TileSpec
+from processing.bodies.tile import Tile
 from processing.conduction.scales import resistance
-from processing.tile import Tile
 
 
 def quiet_time(spec: ShotsSpec, delay: float, interval: float) -> float:

@@ -10,7 +10,7 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 _MOST_ITERATIONS = 20
 _NUDGE = 1e-6  # of an input's size, for its derivative

@@ -13,8 +13,8 @@ from daq.feed.health import InstrumentHealth, InstrumentState
 from daq.instruments.block_builder import BlockBuilder
 from daq.simulation.devices.base import Device
 from daq.simulation.faults import Fault
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 
 _STATES = {
     Fault.UNPLUG: InstrumentState.DISCONNECTED,

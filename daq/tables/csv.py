@@ -11,7 +11,7 @@ import orjson
 from numpy.typing import NDArray
 
 from processing.arrays import Flags
-from processing.quality import describe
+from processing.series.quality import describe
 
 _CELLS_AT_ONCE = 200_000
 _WORDS = np.array([describe(flags) for flags in range(256)], object)

@@ -6,7 +6,7 @@ from hardware_profiles.checks.references import missing_channel, missing_tile, w
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.alarms import TILE_FIELDS, AlarmSpec
 from hardware_profiles.schema.outputs.levels import Level
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 from processing.estimators.interface import Method
 
 

@@ -20,7 +20,7 @@ from hardware_profiles.checks.simulation import simulation_problems
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import FlashSpec
 from hardware_profiles.schema.plates import PlateTile
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 
 
 def find_problems(bench: Bench) -> Iterator[Problem]:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from hardware_profiles.checks.references import missing_thermometer
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec
-from hardware_profiles.schema.section import Problem
 from hardware_profiles.schema.tiles import BodySpec, TileSpec
+from hardware_profiles.section import Problem
 from processing.errors import InputError
 from processing.estimators.interface import Method
 from processing.estimators.requirements import check_method, check_plate

@@ -7,7 +7,7 @@ from hardware_profiles.quantities import held_unit
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.calculated import measured_inputs, reached_channels
 from hardware_profiles.schema.inputs.channels import LEAST_EXCITATION, BridgeSpec, ChannelSpec
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 from processing.errors import suggest
 
 _ONLY_FOR_READINGS = ("instrument", "input", "sensor", "cold_junction", "scale", "bridge")

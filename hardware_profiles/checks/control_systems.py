@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from hardware_profiles.profiles.schema import Profile
 from hardware_profiles.resources import Medium, Resource
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
-from hardware_profiles.schema.inputs.profiles import Profile
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 from hardware_profiles.wiring import Wiring
 
 RESOURCES = {

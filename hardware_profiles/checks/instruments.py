@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterator
 
 from hardware_profiles.checks.control_systems import RESOURCES, control_system_problems, control_system_warnings
+from hardware_profiles.profiles.schema import Profile
 from hardware_profiles.quantities import held_unit
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.instruments import InstrumentSpec
-from hardware_profiles.schema.inputs.profiles import Profile
-from hardware_profiles.schema.section import Problem
-from hardware_profiles.wiring.instrument import Input, Wiring
+from hardware_profiles.section import Problem
+from hardware_profiles.wiring.instrument import WiredInput, Wiring
 from hardware_profiles.wiring.resolving import as_sent, fastest_rate, resolve, wire
 from processing.errors import InputError, suggest
 
@@ -24,7 +24,7 @@ _ADD_A_BRIDGE = 'describe that, as in bridge = { excitation = "0.5 V", resistor 
 def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
     spec = bench.instruments[name]
     try:
-        profile = spec.described
+        profile = spec.loaded_profile
     except InputError as error:
         yield Problem("profile", str(error))
         return
@@ -42,7 +42,7 @@ def instrument_problems(bench: Bench, name: str) -> Iterator[Problem]:
         yield Problem("framing", "This is only for Modbus. Remove it.")
 
     channels = {channel: table for channel, table in bench.channels_of(name).items() if not table.formula}
-    inputs: dict[tuple[int, str], Input] = {}
+    inputs: dict[tuple[int, str], WiredInput] = {}
     for channel, table in channels.items():
         if table.input is None:  # The channel says so itself.
             continue
@@ -146,7 +146,7 @@ def _source_problems(spec: InstrumentSpec, profile: Profile) -> Iterator[Problem
         yield Problem("voltage_limit", f"The instrument gives at most {source.most_voltage:g} V. Lower it.")
 
 
-def _channel_problems(bench: Bench, each: Input) -> Iterator[Problem]:
+def _channel_problems(bench: Bench, each: WiredInput) -> Iterator[Problem]:
     table, key = bench.channels[each.channel], f"/channels.{each.channel}"
     unit = table.scale.held[0] if table.scale else each.unit
     if table.bridge:

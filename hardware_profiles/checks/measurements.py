@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hardware_profiles.checks.references import missing_channel, missing_thermometer
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.measurements import FlashSpec, HotWireSpec
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 from processing.errors import suggest
 
 

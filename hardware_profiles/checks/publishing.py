@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.mqtt import SMALLEST_SIZE_LIMIT, MqttSpec
 from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
-from hardware_profiles.schema.outputs.tags import BenchTag, Subject, bench_tags, node_id, record_name
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
+from hardware_profiles.tags import BenchTag, TagSubject, bench_tags, node_id, record_name
 from processing.errors import suggest
 
 _LONGEST_RECORD_NAME = 60
@@ -83,5 +83,5 @@ def _clashes(tags: Iterable[BenchTag], name_of: Callable[[BenchTag], str]) -> It
 
 
 def _owner_in_words(tag: BenchTag) -> str:
-    kind = Subject.TILE if tag.subject is Subject.SHOT else tag.subject
+    kind = TagSubject.TILE if tag.subject is TagSubject.SHOT else tag.subject
     return f'the {kind} "{tag.owner}"' if tag.owner else "the bench"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.levels import Level
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 from processing.errors import suggest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hardware_profiles.checks.references import missing_channel, missing_thermometer, missing_tile, within, wrong_unit
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.shots import CoolantSpec, ShotsSpec, TriggerSpec
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.section import Problem
 
 
 def shots_problems(shots: ShotsSpec, bench: Bench) -> Iterator[Problem]:

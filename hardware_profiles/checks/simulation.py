@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from hardware_profiles.checks.references import within
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.section import Problem
 from hardware_profiles.schema.simulation import LEAST_DURATION, HumSpec, SimulationSpec
+from hardware_profiles.section import Problem
 from processing.errors import suggest
 
 

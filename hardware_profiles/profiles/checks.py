@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from hardware_profiles.schema.inputs.profiles import (
+from hardware_profiles.profiles.schema import (
     DRIVER_ENTRY_POINTS,
     DRIVERS,
     PLACEHOLDER,
     RULE_SETTINGS,
-    Change,
-    Check,
+    ModbusRegister,
     Profile,
-    Register,
+    QueryCheck,
+    SettingChange,
     Step,
 )
 from processing.errors import suggest
@@ -34,14 +34,14 @@ def profile_mistakes(profile: Profile) -> Iterator[str]:
         return
     steps = [*profile.setup, *profile.start, *(step for measure in profile.measures for step in measure.setup)]
     steps += [profile.identify] if profile.identify else []
-    if any(isinstance(step, Register) != (profile.driver == "modbus") for step in steps):
+    if any(isinstance(step, ModbusRegister) != (profile.driver == "modbus") for step in steps):
         yield "Steps are registers, { at = ... }, for the modbus driver, and commands or checks for the others."
     if profile.converter and not {"conversions", "enabled"} <= set(profile.settings):
         yield "converter: it needs the settings conversions (a second) and enabled (how many inputs). Add them."
     for check in (profile.probe.selected, profile.converter and profile.converter.enabled):
-        if isinstance(check, Check) and not re.compile(check.expect).groups:
+        if isinstance(check, QueryCheck) and not re.compile(check.expect).groups:
             yield f'"{check.expect}" must find its answer with a group, as in "^([0-9]+)".'
-    if isinstance(profile.identify, str | Change):
+    if isinstance(profile.identify, str | SettingChange):
         yield 'identify: write { query = "*IDN?", expect = "a part of the answer" }.'
     if profile.driver in ("lines", "modbus", "scan") and not all(name.isdecimal() for name in profile.inputs):
         yield 'inputs: this driver counts its inputs. Write them like ["1..8"].'
@@ -67,13 +67,13 @@ def profile_mistakes(profile: Profile) -> Iterator[str]:
 def _template_mistakes(profile: Profile, steps: list[Step]) -> Iterator[str]:
     known = _KNOWN_EVERYWHERE | set(profile.settings)
     for step in (*steps, *profile.stop):
-        if isinstance(step, Register | Change) and step.when not in (None, *profile.settings):
+        if isinstance(step, ModbusRegister | SettingChange) and step.when not in (None, *profile.settings):
             yield f'when: there is no setting "{step.when}". {suggest(str(step.when), profile.settings)}'
-        if isinstance(step, Register):
+        if isinstance(step, ModbusRegister):
             if (step.write is None) == (step.expect is None):
                 yield f"The step at register {step.at} needs either write or expect."
             yield from _unknown([str(step.write), str(step.expect)], known)
-        elif isinstance(step, Change):
+        elif isinstance(step, SettingChange):
             if (step.query is None) == ("{fields}" in step.command):
                 yield f'"{step.command}" needs both a query and {{fields}}, or neither.'
             yield from _unknown([step.command, step.query or "", *step.fields], known | {"fields"})

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from hardware_profiles.profiles.checks import profile_mistakes
-from hardware_profiles.schema.inputs.profiles import BUILT_IN, Profile, built_in_names
+from hardware_profiles.profiles.schema import BUILT_IN, Profile, built_in_names
 from hardware_profiles.toml_files import load_table
 from processing.errors import InputError, suggest
 

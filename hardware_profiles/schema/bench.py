@@ -16,9 +16,9 @@ from hardware_profiles.schema.outputs.servers import EpicsSpec, OpcuaSpec
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from hardware_profiles.schema.outputs.webhook import WebhookSpec
 from hardware_profiles.schema.plates import PlateSpec
-from hardware_profiles.schema.section import Name, Section
 from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
+from hardware_profiles.section import Name, Section
 from processing.errors import InputError
 from processing.estimators.interface import Method
 
@@ -109,7 +109,9 @@ class Bench(Section):
     def is_from_control_system(self, channel: str) -> bool:
         """Whether it, or any channel in its formula, is. The first value of such a channel may be hours old."""
         specs = (self.channels.get(name) for name in measured_inputs(self.channels, [channel]))
-        return any(self.instruments[spec.instrument].described.protocol for spec in specs if spec and spec.instrument)
+        return any(
+            self.instruments[spec.instrument].loaded_profile.protocol for spec in specs if spec and spec.instrument
+        )
 
     def with_method(self, method: Method | None, delay: float | None = None) -> Self:
         """The same bench with every tile's method or delay overridden, where one is given."""

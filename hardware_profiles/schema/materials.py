@@ -9,9 +9,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Conductivity, Density, SpecificHeat, Temperature, written_in
-from hardware_profiles.schema.section import Buildable, Section
+from hardware_profiles.section import Buildable, Section
+from processing.bodies.material import NOMINAL_DENSITY, Material, Melting
 from processing.errors import InputError, suggest
-from processing.material import NOMINAL_DENSITY, Material, Melting
 
 _FOLDER = files("hardware_profiles") / "materials"
 _OTHER_NAMES = {

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, NOT_NEGATIVE, Density, Interval, Length, Temperature, written_in
 from hardware_profiles.schema.rig import RigSpec, WireSpec
-from hardware_profiles.schema.section import Buildable, Section
+from hardware_profiles.section import Buildable, Section
 from processing.errors import InputError
 from processing.properties.flash.shot import Pulse, Sample
 from processing.properties.hotwire.rig import Rig

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from hardware_profiles.quantities import Conductivity, Coordinate, Length
-from hardware_profiles.schema.section import NOT_IN_A_NAME
 from hardware_profiles.schema.tiles import BodySpec, LayerSpec, SensorSpec, TileSpec
+from hardware_profiles.section import NOT_IN_A_NAME
+from processing.bodies.material import Material
+from processing.bodies.plate import Pair, Plate
+from processing.bodies.tile import Tile
 from processing.errors import InputError
-from processing.material import Material
-from processing.plate import Pair, Plate
-from processing.tile import Tile
 
 _STATED_AT_DEGC = 20.0
 

@@ -14,7 +14,7 @@ from hardware_profiles.quantities import (
     Temperature,
     written_in,
 )
-from hardware_profiles.schema.section import Buildable, Section
+from hardware_profiles.section import Buildable, Section
 from processing.properties.hotwire.rig import Rig, Strand, Tolerances, Wire
 
 _Kelvins = Annotated[float, NOT_NEGATIVE, written_in("delta_degC", "0.01 K")]

@@ -16,11 +16,11 @@ from hardware_profiles.quantities import (
     written_in,
 )
 from hardware_profiles.schema.plates import for_both_axes
-from hardware_profiles.schema.section import Buildable, Section
+from hardware_profiles.section import Buildable, Section
+from processing.bodies.plate import Plate
 from processing.conduction.loads import Load
 from processing.conduction.spot import Spot
 from processing.errors import InputError
-from processing.plate import Plate
 
 MOST_FLUX = 1e10  # W/m²: a hundred times what any armour survives, and so a slip of the unit
 MOST_DURATION = 86_400.0  # s

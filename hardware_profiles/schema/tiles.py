@@ -21,10 +21,8 @@ from hardware_profiles.quantities import (
 )
 from hardware_profiles.schema.inputs.channels import TemperatureOrChannel
 from hardware_profiles.schema.materials import NamedOrTable
-from hardware_profiles.schema.section import Section
-from processing.errors import InputError
-from processing.estimators.interface import Basis, Formula, Method, Settings
-from processing.tile import (
+from hardware_profiles.section import Section
+from processing.bodies.tile import (
     Back,
     Cooled,
     Face,
@@ -34,10 +32,12 @@ from processing.tile import (
     Insulated,
     Layer,
     Sensor,
-    Shape,
     SideLoss,
     Tile,
+    TileShape,
 )
+from processing.errors import InputError
+from processing.estimators.interface import Basis, Formula, Method, Settings
 
 
 class SensorSpec(Section):
@@ -229,7 +229,7 @@ class BodySpec(Section):
 
 
 class TileSpec(BodySpec):
-    shape: Annotated[Shape, BeforeValidator(_in_lower_case)] = Shape.SLAB
+    shape: Annotated[TileShape, BeforeValidator(_in_lower_case)] = TileShape.SLAB
     """A cylinder or a sphere is heated from outside, and a bore from inside."""
     radius: Length | None = None
     """The radius of the heated face. Every shape but a slab needs it."""

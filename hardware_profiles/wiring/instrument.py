@@ -6,26 +6,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from hardware_profiles.resources import Resource, parse_resource
-from hardware_profiles.schema.inputs.instruments import InstrumentSpec
-from hardware_profiles.schema.inputs.profiles import (
-    Change,
+from hardware_profiles.profiles.schema import (
     LinkSpec,
     MeasureSpec,
+    ModbusRegister,
     Profile,
     ReadSpec,
-    Register,
     Setting,
+    SettingChange,
     Step,
     fill,
 )
-from hardware_profiles.schema.section import Problem
+from hardware_profiles.resources import Resource, parse_resource
+from hardware_profiles.schema.inputs.instruments import InstrumentSpec
+from hardware_profiles.section import Problem
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
 
 
 @dataclass(frozen=True, slots=True)
-class Input:
+class WiredInput:
     """A channel, as the instrument sees it."""
 
     channel: str
@@ -49,7 +49,7 @@ class Wiring:
     spec: InstrumentSpec
     profile: Profile
     link: LinkSpec
-    inputs: tuple[Input, ...]  # in the bench's order
+    inputs: tuple[WiredInput, ...]  # in the bench's order
     interval: float
     settings: dict[str, Setting]  # the profile's and the bench's, as they are sent
     rules: "ModelRules" = field(compare=False)  # They follow from the profile.
@@ -86,7 +86,7 @@ class Wiring:
     def addresses(self) -> list[int]:
         return sorted({each.address for each in self.inputs})
 
-    def at(self, address: int) -> list[Input]:
+    def at(self, address: int) -> list[WiredInput]:
         """One module's inputs, in its own order."""
         inputs = (each for each in self.inputs if each.address == address)
         return sorted(inputs, key=lambda each: (len(each.name), each.name))
@@ -94,7 +94,7 @@ class Wiring:
     def resource(self, text: str | None = None) -> Resource:
         return parse_resource(text or self.spec.resource, self.link.tcp_port, messages=self.profile.sends_messages)
 
-    def placeholders(self, inputs: Sequence[Input]) -> dict[str, object]:
+    def placeholders(self, inputs: Sequence[WiredInput]) -> dict[str, object]:
         """What templates may name, for some like inputs of one module."""
         return {
             **self.settings,
@@ -112,7 +112,7 @@ class Wiring:
         """Every step that makes a module ready, filled in."""
         inputs = self.at(address)
         yield from self.steps(self.profile.setup, inputs)
-        alike: dict[tuple[int, str], list[Input]] = {}
+        alike: dict[tuple[int, str], list[WiredInput]] = {}
         for each in inputs:
             alike.setdefault((id(each.measure), each.type), []).append(each)
         for group in alike.values():
@@ -122,12 +122,12 @@ class Wiring:
     def identity(self, address: int) -> Step | None:
         return next(self.steps(filter(None, [self.profile.identify]), self.at(address)), None)
 
-    def steps(self, steps: Iterable[Step], inputs: Sequence[Input]) -> Iterator[Step]:
+    def steps(self, steps: Iterable[Step], inputs: Sequence[WiredInput]) -> Iterator[Step]:
         """The steps filled in. One that names a single input is repeated for each."""
         for step in steps:
-            if isinstance(step, Register | Change) and step.when and not self.is_given(step.when):
+            if isinstance(step, ModbusRegister | SettingChange) and step.when and not self.is_given(step.when):
                 continue
-            single = step.step > 0 if isinstance(step, Register) else "{input}" in str(step)
+            single = step.step > 0 if isinstance(step, ModbusRegister) else "{input}" in str(step)
             for group in [[each] for each in inputs] if single else [inputs]:
                 yield _filled(step, self.placeholders(group))
 
@@ -135,7 +135,7 @@ class Wiring:
 class ModelRules:
     """What is particular to one model of instrument. The subclasses are in `rules/`."""
 
-    def placeholders(self, wiring: Wiring, each: Input) -> dict[str, object]:
+    def placeholders(self, wiring: Wiring, each: WiredInput) -> dict[str, object]:
         """Settings whose value follows from the input, or from other settings."""
         return {}
 
@@ -156,12 +156,12 @@ class ModelRules:
 def _filled(step: Step, values: dict[str, object]) -> Step:
     if isinstance(step, str):
         return fill(step, values)
-    if isinstance(step, Change) and not step.query:
+    if isinstance(step, SettingChange) and not step.query:
         return fill(step.command, values)
     changes: dict[str, object] = {key: fill(text, values) for key, text in step if isinstance(text, str)}
-    if isinstance(step, Change):
+    if isinstance(step, SettingChange):
         changes["fields"] = tuple(fill(each, values) for each in step.fields)
-    if isinstance(step, Register):
+    if isinstance(step, ModbusRegister):
         changes["at"] = step.at + step.step * int(str(values["input"]))
         for key in {"write", "expect"} & set(changes):
             try:

@@ -5,19 +5,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hardware_profiles.quantities import held_unit
-from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.inputs.calculated import measured_inputs
-from hardware_profiles.schema.inputs.channels import ChannelSpec
-from hardware_profiles.schema.inputs.instruments import InstrumentSpec
-from hardware_profiles.schema.inputs.profiles import (
+from hardware_profiles.profiles.schema import (
     Kind,
     LinkSpec,
     MeasureSpec,
     Profile,
     Setting,
 )
-from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
+from hardware_profiles.quantities import held_unit
+from hardware_profiles.schema.bench import Bench
+from hardware_profiles.schema.inputs.calculated import measured_inputs
+from hardware_profiles.schema.inputs.channels import ChannelSpec
+from hardware_profiles.schema.inputs.instruments import InstrumentSpec
+from hardware_profiles.wiring.instrument import ModelRules, WiredInput, Wiring
 from hardware_profiles.wiring.rules import MODELS
 from processing.constants import HOTTEST_CONTACT_DEGC, ZERO_CELSIUS
 from processing.errors import InputError
@@ -35,7 +35,7 @@ _KIND_OF_UNIT: dict[str, Kind] = {
 def wire(bench: Bench, name: str) -> Wiring:
     """For an instrument of a checked bench."""
     spec = bench.instruments[name]
-    profile = spec.described
+    profile = spec.loaded_profile
     inputs = tuple(resolve(channel, table, spec) for channel, table in bench.channels_of(name).items())
     if profile.protocol:
         inputs = _with_roles(bench, inputs)
@@ -50,7 +50,7 @@ def wire(bench: Bench, name: str) -> Wiring:
     return replace(wiring, interval=interval)
 
 
-def _with_roles(bench: Bench, inputs: Sequence[Input]) -> tuple[Input, ...]:
+def _with_roles(bench: Bench, inputs: Sequence[WiredInput]) -> tuple[WiredInput, ...]:
     sensors = set(measured_inputs(bench.channels, (name for tile in bench.tiles.values() for name in tile.channels)))
     signals = set(measured_inputs(bench.channels, bench.shots.signals))
     return tuple(
@@ -75,7 +75,7 @@ def _spelt(value: Setting) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
-def fastest_rate(profile: Profile, inputs: Sequence[Input]) -> float:
+def fastest_rate(profile: Profile, inputs: Sequence[WiredInput]) -> float:
     """The most scans a second that the instrument manages with these inputs, whatever its settings."""
     per_module = max(sum(each.address == address for each in inputs) for address in {each.address for each in inputs})
     switches = [each.read.switch_time for each in inputs if each.read and each.read.select]
@@ -87,9 +87,9 @@ def fastest_rate(profile: Profile, inputs: Sequence[Input]) -> float:
     )
 
 
-def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> Input:
+def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> WiredInput:
     """Raises InputError if the instrument cannot read the channel."""
-    profile = spec.described
+    profile = spec.loaded_profile
     address, name = _split_input(table.input or "", profile)
     sensor = table.sensor.build() if table.sensor else None
     measure = _choose_measure(name, table, sensor, spec)
@@ -112,7 +112,7 @@ def resolve(channel: str, table: ChannelSpec, spec: InstrumentSpec) -> Input:
     read = measure.read or profile.read
     code = measure.types.get(letter, letter)
     limits, is_direct = limits or (-math.inf, math.inf), not (table.scale or table.bridge)
-    return Input(channel, name, address, measure, read, unit, scale, offset, limits, sensor, code, is_direct)
+    return WiredInput(channel, name, address, measure, read, unit, scale, offset, limits, sensor, code, is_direct)
 
 
 def _split_input(text: str, profile: Profile) -> tuple[int, str]:
@@ -129,7 +129,7 @@ def _split_input(text: str, profile: Profile) -> tuple[int, str]:
 
 
 def _choose_measure(name: str, table: ChannelSpec, sensor: Thermometer | None, spec: InstrumentSpec) -> MeasureSpec:
-    offered = [each for each in spec.described.measures if each.inputs is None or name in each.inputs]
+    offered = [each for each in spec.loaded_profile.measures if each.inputs is None or name in each.inputs]
     wanted: Kind | None = None
     if table.arriving_unit is not None:
         wanted = _KIND_OF_UNIT.get(held_unit(table.arriving_unit)[0], "any")

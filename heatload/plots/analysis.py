@@ -9,7 +9,7 @@ import numpy as np
 from daq.analysis.results import ResultSeries, TileSummary
 from heatload.plots.figure import figure, prefixed
 from processing.arrays import Floats
-from processing.blocks import (
+from processing.series.blocks import (
     ENERGY,
     HEAT_FLUX,
     HEAT_TRANSFER,

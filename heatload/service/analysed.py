@@ -21,9 +21,9 @@ from daq.recording.writing.recorder import Recorder
 from daq.shots.live import Shots
 from daq.workers.worker import Worker
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import Block, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
+from processing.series.blocks import Block, Estimate
 
 _PAUSE = 60.0  # s between logs whose times would overlap
 _FINEST_DATED_INTERVAL = 1e-5  # s; a present-day Unix time cannot tell the rows of a faster log apart well enough

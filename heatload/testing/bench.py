@@ -14,7 +14,7 @@ from paho.mqtt.client import topic_matches_sub
 from api.mqtt.broker import NoBrokerError, embedded_broker
 from daq.feed.health import InstrumentState
 from daq.simulation.faults import Fault
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
+from hardware_profiles.built_in_alarms import built_in_alarms
 from heatload.client import Alarm, Client, FiredBeam, Shot
 from heatload.quantities import Quantity, Seconds, seconds_of
 from heatload.testing.bench_file import given_bench, text_for_a_test

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from processing.bodies.tile import Cooled, Sensor, Tile
 from processing.calibration.coefficients import fit_coefficients
 from processing.calibration.sensors import fit_sensors, is_steady
-from processing.calibration.shots import Record, Shot, is_plain, settled_rise, split_into_shots
+from processing.calibration.shots import Record, ShotReadings, is_plain, settled_rise, split_into_shots
 from processing.errors import InputError
 from processing.estimators.formulas.balance import balance, check_formula, formula_for
 from processing.estimators.interface import Formula, Method, Settings
-from processing.tile import Cooled, Sensor, Tile
 
 _FEWEST_SHOTS = 3
 
@@ -75,7 +75,7 @@ def calibrate(
         raise InputError(
             "A and B are for a flat, insulated tile. This one has only depths and lags to fit, so fit them."
         )
-    shots, left_out = list[Shot](), list[str]()
+    shots, left_out = list[ShotReadings](), list[str]()
     for record in records:
         usable, reasons = split_into_shots(tile, record)
         shots, left_out = shots + usable, left_out + reasons
@@ -119,7 +119,7 @@ def calibrate(
     return _with_coefficients(result, tile, settings, shots) if has_formula else result
 
 
-def _require_enough(shots: Sequence[Shot], left_out: Sequence[str]) -> None:
+def _require_enough(shots: Sequence[ShotReadings], left_out: Sequence[str]) -> None:
     if len(shots) < _FEWEST_SHOTS:
         found = ", ".join(f"{shot.end - shot.start:.2g} s" for shot in shots) or "none"
         too_few = (
@@ -129,7 +129,9 @@ def _require_enough(shots: Sequence[Shot], left_out: Sequence[str]) -> None:
         raise InputError("\n".join([*left_out, too_few]))
 
 
-def _with_coefficients(result: Calibration, tile: Tile, settings: Settings, shots: Sequence[Shot]) -> Calibration:
+def _with_coefficients(
+    result: Calibration, tile: Tile, settings: Settings, shots: Sequence[ShotReadings]
+) -> Calibration:
     check_formula(tile, settings)
     settled, left_out = [], list(result.left_out)
     for index, shot in enumerate(shots):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
-from processing.calibration.shots import Shot, settled_rise
+from processing.bodies.tile import Tile
+from processing.calibration.shots import ShotReadings, settled_rise
 from processing.conduction.scales import capacity, stored_heat
 from processing.errors import InputError
 from processing.estimators.formulas.balance import Balance
-from processing.tile import Tile
 
 _WORST_CONDITION = 25.0
 _FORMULA_ERROR = 0.001  # of a shot's energy: what the best A and B leave unexplained even without noise
@@ -25,7 +25,7 @@ class FormulaCoefficients(NamedTuple):
     residuals: Floats  # the calibrated formula's energy over that, less one
 
 
-def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> FormulaCoefficients:
+def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[ShotReadings]) -> FormulaCoefficients:
     """`weights` are those of A = B = 1."""
     settled = np.array([settled_rise(tile, shot) for shot in shots])
     rows = np.array([_integrals(tile, weights, shot, *rise) for shot, rise in zip(shots, settled, strict=True)])
@@ -54,7 +54,9 @@ def fit_coefficients(tile: Tile, weights: Balance, shots: Sequence[Shot]) -> For
     return FormulaCoefficients(values, uncertainties, condition, settled[:, 0], energies, residuals)
 
 
-def _integrals(tile: Tile, weights: Balance, shot: Shot, rise: float, rise_deviation: float) -> tuple[float, ...]:
+def _integrals(
+    tile: Tile, weights: Balance, shot: ShotReadings, rise: float, rise_deviation: float
+) -> tuple[float, ...]:
     """The true energy, the two terms from the start of the irradiation to its end, and the noise in their balance."""
     before, after = shot.rest_degC, shot.rest_degC + rise
     energy = stored_heat(tile, before, after)
@@ -74,7 +76,7 @@ def _integrals(tile: Tile, weights: Balance, shot: Shot, rise: float, rise_devia
     return float(energy), float(conducted), float(stored), float(np.linalg.norm(noises))
 
 
-def _shot_to_add(shots: Sequence[Shot], stored_share: float) -> str:
+def _shot_to_add(shots: Sequence[ShotReadings], stored_share: float) -> str:
     durations = [shot.end - shot.start for shot in shots]
     interval = min(float(np.median(np.diff(shot.time))) for shot in shots)
     if stored_share < 0.3 and min(durations) / 10 >= 5 * interval:

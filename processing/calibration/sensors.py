@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from processing.arrays import Floats, Mask
-from processing.calibration.shots import Shot, is_plain
+from processing.bodies.tile import Sensor, Tile
+from processing.calibration.shots import ShotReadings, is_plain
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.model import Ambients, Conduction
 from processing.conduction.scales import capacity, diffusion_time
-from processing.tile import Sensor, Tile
 
 _STEPS = 160  # from each edge of a beam, in geometric progression
 _BEAM_UNKNOWNS = 5
@@ -34,14 +34,14 @@ class SensorFit:
     misfits: list[float]  # each shot's RMS residual in K
 
 
-def is_steady(tile: Tile, shot: Shot) -> bool:
+def is_steady(tile: Tile, shot: ShotReadings) -> bool:
     """Whether some depths and lags make the shot that of a steady beam."""
     problem = _SensorFitProblem(tile, [shot])
     [misfit] = problem.misfits(problem.solve(most_steps=25))
     return bool(misfit < np.hypot(1.15 * np.sqrt(np.mean(shot.noise**2)), _STEADY_MISFIT * np.ptp(shot.degC)))
 
 
-def fit_sensors(tile: Tile, shots: Sequence[Shot]) -> SensorFit:
+def fit_sensors(tile: Tile, shots: Sequence[ShotReadings]) -> SensorFit:
     problem = _SensorFitProblem(tile, shots)
     best = problem.solve(most_steps=80)
     depths, lags, ratio = problem.tile_unknowns(best)
@@ -60,7 +60,7 @@ def fit_sensors(tile: Tile, shots: Sequence[Shot]) -> SensorFit:
 class _SensorFitProblem:
     """The unknowns are scaled to be about one: depths, lags and the diffusivity ratio, and then those of each beam."""
 
-    def __init__(self, tile: Tile, shots: Sequence[Shot]) -> None:
+    def __init__(self, tile: Tile, shots: Sequence[ShotReadings]) -> None:
         self._tile, self._shots, self._count = tile, shots, len(tile.sensors)
         self._shared = 2 * self._count + 1
         self._length = max(min(sensor.depth for sensor in tile.sensors), tile.thickness / 20)
@@ -139,7 +139,7 @@ class _SensorFitProblem:
         )
         return filled(fit.x)
 
-    def _guess_energy(self, shot: Shot) -> float:
+    def _guess_energy(self, shot: ShotReadings) -> float:
         """In J/m²: what stays in a plain tile; or else what would warm the sensors as much, over the whole record."""
         if is_plain(self._tile):
             return shot.last_rise * capacity(self._tile, shot.rest_degC)
@@ -148,7 +148,7 @@ class _SensorFitProblem:
         unheated, heated = (self._modelled(self._tile, shot, load, 1.0) for load in loads)
         return float(trial * (shot.degC - unheated).sum() / (heated - unheated).sum())
 
-    def _guess_end(self, shot: Shot) -> float:
+    def _guess_end(self, shot: ShotReadings) -> float:
         """The front sensor is hottest soon after a steady beam ends, however long the estimated flux trails on."""
         hottest = shot.time[np.argmax(shot.degC[:, np.argmax(shot.degC.max(axis=0))])]
         return float(min(hottest - shot.end, 0) / self._moment)
@@ -213,7 +213,7 @@ class _SensorFitProblem:
         residuals = shot.degC - self._modelled(replace(self._tile, sensors=tuple(sensors)), shot, load, ratio)
         return np.asarray((residuals - residuals.mean(axis=0)) / shot.noise)
 
-    def _modelled(self, tile: Tile, shot: Shot, load: Load, ratio: float) -> Floats:
+    def _modelled(self, tile: Tile, shot: ShotReadings, load: Load, ratio: float) -> Floats:
         time = shot.time - shot.start
         on, off = load.time_s[[0, -2]]
         edges = np.concatenate([[on], self._graded(on, off), self._graded(off, max(time[-1], off + self._moment))])

@@ -8,14 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from processing.arrays import Floats
-from processing.blocks import HEAT_FLUX
+from processing.bodies.tile import Insulated, Tile, TileShape
 from processing.conduction.scales import diffusion_time
 from processing.errors import InputError
 from processing.estimators.formulas.estimator import default_delay
 from processing.estimators.interface import Formula, Method, Settings
 from processing.estimators.offline import estimate_record
-from processing.quality import Quality
-from processing.tile import Insulated, Shape, Tile
+from processing.series.blocks import HEAT_FLUX
+from processing.series.quality import Quality
 
 SETTLED = 6  # settling times after a load, by when the tile is even to a part in 400
 _MAD_TO_DEVIATION = 1.4826
@@ -37,7 +37,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Shot:
+class ShotReadings:
     name: str
     time: Floats
     degC: Floats  # (rows, sensors), shifted so that they agree at rest
@@ -52,10 +52,10 @@ class Shot:
 
 def is_plain(tile: Tile) -> bool:
     """Whether it is flat and keeps its heat, as the patent's calibration needs."""
-    return tile.shape is Shape.SLAB and isinstance(tile.back, Insulated) and not tile.side
+    return tile.shape is TileShape.SLAB and isinstance(tile.back, Insulated) and not tile.side
 
 
-def split_into_shots(tile: Tile, record: Record) -> tuple[list[Shot], list[str]]:
+def split_into_shots(tile: Tile, record: Record) -> tuple[list[ShotReadings], list[str]]:
     """The shots that can be used, and why each other one cannot."""
     time, degC = np.asarray(record.time_s, float), np.asarray(record.temperatures_degC, float)
     if degC.shape != (len(time), len(tile.sensors)) or not np.all(np.diff(time) > 0):
@@ -107,7 +107,7 @@ def _around(tile: Tile, record: Record, time: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-def _shot(tile: Tile, name: str, time: Floats, degC: Floats, around: Floats, beam: _Span, guard: float) -> Shot:
+def _shot(tile: Tile, name: str, time: Floats, degC: Floats, around: Floats, beam: _Span, guard: float) -> ShotReadings:
     start, end = beam
     rest = degC[time < start - guard]
     if len(rest) < _FEWEST_ROWS:
@@ -122,10 +122,10 @@ def _shot(tile: Tile, name: str, time: Floats, degC: Floats, around: Floats, bea
     if (warming := rise if is_plain(tile) else float(degC.mean(axis=1).max() - rest.mean())) < 5 * noise.mean():
         raise InputError(f"{name}: The tile warmed by only {warming:.2g} K, which is lost in the noise. Use more load.")
     around = around - around[: len(rest)].mean(axis=0) + rest.mean()
-    return Shot(name, time, degC, noise, start, end, float(rest.mean()), len(rest), rise, around)
+    return ShotReadings(name, time, degC, noise, start, end, float(rest.mean()), len(rest), rise, around)
 
 
-def settled_rise(tile: Tile, shot: Shot) -> tuple[float, float]:
+def settled_rise(tile: Tile, shot: ShotReadings) -> tuple[float, float]:
     """The rise that the sensors close in on as the slowest mode dies away, and its standard deviation."""
     name, since_end, degC = shot.name, shot.time - shot.end, shot.degC
     settling = settling_time(tile, float(degC[-1].mean()))

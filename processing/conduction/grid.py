@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.material import Material
+from processing.bodies.tile import Layer, Tile
 from processing.conduction.scales import volume
-from processing.material import Material
-from processing.tile import Layer, Tile
 
 _CELLS_PER_E_FOLD = 10  # cells grow by a tenth from one to the next
 _KNOT_SPACING = 2.0  # K

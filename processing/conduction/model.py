@@ -5,18 +5,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import Cooled, Face, FixedTemperature, HeatLoss, Tile
 from processing.conduction.grid import Grid
 from processing.conduction.scales import resistance
 from processing.conduction.stepping import take_steps
 from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.errors import InputError
-from processing.tile import Cooled, Face, FixedTemperature, HeatLoss, Tile
 
 _ASSUMED_BIOT = 2.0  # about that of a water-cooled tungsten or copper target
 _HELD_BIOT = 1e7  # holds a surface at its ambient's temperature, to a part in that many of the fall across the tile
 
 
-class State(NamedTuple):
+class TileEnthalpy(NamedTuple):
     enthalpy: Floats  # J/m² at each node
     readings: Floats  # °C at each sensor
 
@@ -81,20 +81,22 @@ class Conduction:
         self._weights = np.array([weights for _, weights in stencils]).reshape(-1, 4)
         self._lags = np.array([sensor.time_constant for sensor in tile.sensors], float)
 
-    def at_rest(self, degC: float) -> State:
+    def at_rest(self, degC: float) -> TileEnthalpy:
         return self.state_of(np.full(len(self._grid.depths), float(degC)))
 
-    def state_of(self, degC: Floats) -> State:
+    def state_of(self, degC: Floats) -> TileEnthalpy:
         """With these temperatures at the grid's nodes, and sensors that have caught up with them."""
         knots, table, nodes = self._grid.knots, self._grid.enthalpy, np.arange(len(degC))
         below = np.clip(np.searchsorted(knots, degC) - 1, 0, len(knots) - 2)
         along = (degC - knots[below]) / (knots[below + 1] - knots[below])
         enthalpy = table[nodes, below] + along * (table[nodes, below + 1] - table[nodes, below])
-        return State(enthalpy, (self._weights * degC[self._first_nodes[:, None] + np.arange(4)]).sum(axis=1))
+        return TileEnthalpy(enthalpy, (self._weights * degC[self._first_nodes[:, None] + np.arange(4)]).sum(axis=1))
 
-    def advance(self, state: State, steps: Floats, fluxes: Floats, ambients: Ambients) -> tuple[State, StepResults]:
+    def advance(
+        self, state: TileEnthalpy, steps: Floats, fluxes: Floats, ambients: Ambients
+    ) -> tuple[TileEnthalpy, StepResults]:
         """Take steps of the given lengths in seconds, each under its own mean flux."""
-        grid, state = self._grid, State(state.enthalpy.copy(), state.readings.copy())
+        grid, state = self._grid, TileEnthalpy(state.enthalpy.copy(), state.readings.copy())
         out, around = np.empty((len(steps), len(self._lags) + 4)), np.empty((len(steps) + 1, len(ambients)))
         for column, degC in enumerate(ambients):
             around[:, column] = degC

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.plate import Plate
+from processing.bodies.tile import FixedTemperature, HeatLoss
 from processing.conduction.grid import Grid, lagrange_weights
 from processing.conduction.scales import resistance
 from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.errors import InputError
-from processing.plate import Plate
-from processing.tile import FixedTemperature, HeatLoss
 
 _HELD_BIOT = 1e5  # holds the back at its ambient's temperature, to a part in that many of the fall across the plate
 _FAR = 1e6  # K to which the tables are extended on both sides

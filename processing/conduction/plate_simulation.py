@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.bodies.plate import Plate
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.plate_model import PlateConduction
@@ -15,7 +16,6 @@ from processing.conduction.simulation import Simulation, as_read, checked_times,
 from processing.conduction.spot import Spot
 from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
-from processing.plate import Plate
 
 LoadMap = Callable[[float, Floats, Floats], ArrayLike]  # W/m² from a time, and from x and y, which broadcast
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.bodies.tile import HeatLoss, Layer, Tile
 from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
-from processing.tile import HeatLoss, Layer, Tile
 
 
 def resistance(layers: Sequence[Layer], degC: float = 25.0) -> float:

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
-from processing.columns import NamedColumns
+from processing.bodies.tile import Tile
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.model import Ambients, Conduction
 from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError
-from processing.tile import Tile
+from processing.series.columns import NamedColumns
 
 DEFAULT_NOISE = 0.05  # K, for a sensor that states none
 _STEPS_IN_A_LOAD = 200  # at least, however slow the logger

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.bodies.plate import Pair, Plate
 from processing.errors import InputError
-from processing.plate import Pair, Plate
 
 _OF_SPACING, _OF_SIDE = 0.95, 0.125  # a usual beam's width, which the sensors resolve and the plate holds
 _LEAST_SPREAD = 0.05  # of a side; sensors that span less are in one line

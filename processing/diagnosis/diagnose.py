@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import Tile
 from processing.diagnosis.fitting import LinearisedFit, descend, linearise
 from processing.diagnosis.mistakes import Mistake, described_mistakes, explain, wiring_mistakes
 from processing.diagnosis.prediction import SensorPrediction
 from processing.diagnosis.readings import FEWEST_ROWS, ReadingsExcerpt, excerpts
 from processing.diagnosis.tolerances import ResidualCovariance, response_times, tolerances
-from processing.diagnosis.verdict import Cause, Diagnosis, gravest, has_spare_sensor
+from processing.diagnosis.verdict import Cause, Diagnosis, has_spare_sensor, most_serious
 from processing.errors import InputError
-from processing.tile import Tile
 
 _WHOLE = 0.9  # of the rows, for a sensor to count as having lasted
 _LEAST_SWING = 1.0  # K; less is within the drift of a thermocouple
@@ -52,7 +52,7 @@ def diagnose(tile: Tile, time: Floats, degC: Floats, ambient: Floats | None, nam
     }
     verdicts = [each for chosen in sorted(choices) for each in _verdicts(tile, readings, names, list(chosen))]
     too_few = Diagnosis("untested", "There are too few readings to test the tile's description.")
-    return gravest(verdicts or [too_few])
+    return most_serious(verdicts or [too_few])
 
 
 def _verdicts(tile: Tile, readings: ReadingsExcerpt, names: Sequence[str], chosen: list[int]) -> Iterator[Diagnosis]:

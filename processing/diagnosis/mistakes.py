@@ -8,11 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import Insulated
 from processing.diagnosis.prediction import DEPTH, GAIN, LAG, SensorPrediction, TileEntry, by_sensor
 from processing.diagnosis.readings import ReadingsExcerpt
 from processing.diagnosis.tolerances import response_times
 from processing.diagnosis.verdict import Cause, Diagnosis
-from processing.tile import Insulated
 
 _ROOM_DEGC = 25.0
 _RARE = 0.2  # the odds of a wrong gain, material or thickness, against one of the common mistakes

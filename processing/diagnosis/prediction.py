@@ -13,12 +13,12 @@ from scipy.fft import dct, idct
 from scipy.interpolate import CubicSpline
 
 from processing.arrays import Floats
+from processing.bodies.material import Material
+from processing.bodies.tile import Cooled, Face, FixedTemperature, HeatLoss, Insulated, Layer, Sensor, Tile, TileShape
 from processing.conduction.grid import Grid
 from processing.conduction.model import Ambients, Conduction, holding_coefficient
 from processing.conduction.scales import back_coefficient, diffusion_time, resistance
 from processing.diagnosis.readings import ReadingsExcerpt
-from processing.material import Material
-from processing.tile import Cooled, Face, FixedTemperature, HeatLoss, Insulated, Layer, Sensor, Shape, Tile
 
 _STEPS = 300  # at least, so that the solver's error stays far below the model's own
 _THINNEST = 1e-4  # of the tile: what is left of a layer when a sensor is at its end
@@ -151,7 +151,9 @@ class SensorPrediction:
         radius = None
         if tile.radius is not None:
             thickness = sum(layer.thickness for layer in layers)
-            radius = max(tile.radius + top, least) if tile.shape is Shape.BORE else max(tile.radius - top, thickness)
+            radius = (
+                max(tile.radius + top, least) if tile.shape is TileShape.BORE else max(tile.radius - top, thickness)
+            )
         side = tile.side and replace(tile.side, coefficient=tile.side.coefficient * math.exp(deviation[TileEntry.SIDE]))
         body = Tile(tuple(layers), (), shape=tile.shape, radius=radius, side=side)
         return replace(body, back=tile.back) if isinstance(tile.back, HeatLoss) and not body.is_solid else body

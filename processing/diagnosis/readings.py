@@ -64,7 +64,7 @@ def excerpts(readings: ReadingsExcerpt, response: float) -> list[ReadingsExcerpt
     return [close[first : first + _ROWS], whole.averaged(coarse)]
 
 
-class Condenser:
+class BoundedMeans:
     """Keeps a stream of rows in bounded memory, as means of ever more of them."""
 
     def __init__(self, columns: int, most_rows: int) -> None:

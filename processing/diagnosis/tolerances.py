@@ -10,10 +10,10 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from processing.arrays import Floats
+from processing.bodies.tile import Cooled, Tile
 from processing.conduction.scales import diffusion_time
 from processing.diagnosis.prediction import DEPTH, GAIN, LAG, SensorPrediction, TileEntry, by_sensor
 from processing.diagnosis.readings import means
-from processing.tile import Cooled, Tile
 
 _DEPTH = 3e-5  # m: a drilled hole, and the place of the junction in it
 _DEPTH_SHARE = 0.02  # of the depth, as a long drill wanders

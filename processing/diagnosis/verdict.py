@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
-from processing.tile import Cooled, Tile
+from processing.bodies.tile import Cooled, Tile
 
 
 class Cause(StrEnum):
@@ -47,7 +47,7 @@ def has_spare_sensor(tile: Tile) -> bool:
     return len(tile.sensors) > 1
 
 
-def gravest(verdicts: Iterable[Diagnosis]) -> Diagnosis:
+def most_serious(verdicts: Iterable[Diagnosis]) -> Diagnosis:
     """A misfit before a pass, and one with a cause before one without."""
     return max(
         verdicts, key=lambda each: (each.state == "misfit", each.cause is not Cause.UNCLEAR, each.state == "consistent")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import Cooled, HeatLoss, Tile
 from processing.estimators.model.response import ROOM_DEGC, Complexes, crossing_time, default_delay, memory, transfer
-from processing.tile import Cooled, HeatLoss, Tile
 
 _NUDGE = 0.1  # of a tolerance, for derivatives: enough to outweigh any change in the mesh
 _TIME_SCALES = 10

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from processing import blocks
 from processing.arrays import Floats
-from processing.blocks import Estimate
+from processing.bodies.tile import Face, Tile
 from processing.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from processing.estimators.interface import Estimator
 from processing.estimators.model.response import default_delay
-from processing.tile import Face, Tile
+from processing.series import blocks
+from processing.series.blocks import Estimate
 
 _THERMOMETER_MISMATCH = 0.5  # K by which the fluid's and the tile's thermometers may differ: good thermocouples' class
 _HIDING_FLUX = 0.5  # of the flux at the greatest known coefficient, over a difference that is too small to tell

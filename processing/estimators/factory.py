@@ -1,9 +1,9 @@
 """Builds the estimator for a method."""
 
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Tile
 from processing.estimators.face import FaceEstimator
 from processing.estimators.interface import Estimator, Method, Settings
-from processing.plate import Plate
-from processing.tile import Tile
 
 
 def make_estimator(tile: Tile, settings: Settings, names: tuple[str, ...], interval: float) -> Estimator:

@@ -5,8 +5,8 @@ from enum import StrEnum
 from typing import Protocol
 
 from processing.arrays import Floats
-from processing.blocks import Estimate
 from processing.errors import InputError, suggest
+from processing.series.blocks import Estimate
 
 
 class Method(StrEnum):

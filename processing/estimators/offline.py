@@ -3,10 +3,10 @@
 import numpy as np
 
 from processing.arrays import Floats
-from processing.blocks import Estimate
+from processing.bodies.tile import Tile
 from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Settings
-from processing.tile import Tile
+from processing.series.blocks import Estimate
 
 
 def estimate_record(

@@ -1,10 +1,10 @@
 """What each method needs of a tile."""
 
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Cooled, FixedTemperature, Tile
 from processing.errors import InputError
 from processing.estimators.formulas.balance import check_formula
 from processing.estimators.interface import Method, Settings
-from processing.plate import Plate
-from processing.tile import Cooled, FixedTemperature, Tile
 
 
 def check_method(tile: Tile, settings: Settings) -> None:

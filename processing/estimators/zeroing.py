@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Floats
-from processing.tile import Tile
+from processing.bodies.tile import Tile
 
 
 class Zeroing:

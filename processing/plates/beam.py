@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 from processing.arrays import Floats
-from processing.plate import Plate
+from processing.bodies.plate import Plate
 from processing.plates.map import BeamShape, FluxMap
 from processing.plates.resolution import narrowest_beam
 

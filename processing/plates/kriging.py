@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from processing.arrays import Floats, Mask
-from processing.plate import Plate
+from processing.bodies.plate import Plate
 from processing.plates.resolution import pitch
 
 COVERAGE_FACTOR = 2.5  # standard deviations for 95%, and not 1.96, since a beam is no random field

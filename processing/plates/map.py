@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
-from processing.plate import Pair, Plate
+from processing.bodies.plate import Pair, Plate
 from processing.plates.kriging import COVERAGE_FACTOR, Kriging
 from processing.plates.narrowness import CLEAR, Narrowness
 from processing.plates.resolution import narrowest_beam, pitch

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Floats
-from processing.plate import Plate
+from processing.bodies.plate import Plate
 from processing.plates.kriging import Kriging
 from processing.plates.resolution import narrowest_beam
 

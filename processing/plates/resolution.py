@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from processing.arrays import Floats
-from processing.plate import Pair, Plate
+from processing.bodies.plate import Pair, Plate
 
 _SAMPLES = 200  # places along each side at which the nearest sensor is sought; 199 steps match no pitch
 _WIDEST_GAPS = 0.05  # of the places, which are left out of the pitch, so that one hole does not set it

@@ -11,9 +11,9 @@ from daq.recording.reading.reader import RecordingReader
 from daq.replay import Replay, ReplayClock
 from hardware_profiles.loading import load_bench
 from heatload.logs import analyze
-from processing.blocks import HEAT_FLUX, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
+from processing.series.blocks import HEAT_FLUX, Estimate
 from tests.service import Service
 from tests.support import SHOTS, eventually, free_port, run_heatload, wait_for
 

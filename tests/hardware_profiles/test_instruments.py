@@ -4,8 +4,8 @@ import pytest
 
 from hardware_profiles.examples import example_bench
 from hardware_profiles.loading import parse_bench
+from hardware_profiles.profiles.schema import RULE_SETTINGS, built_in_names
 from hardware_profiles.resources import Medium, Resource, parse_resource
-from hardware_profiles.schema.inputs.profiles import RULE_SETTINGS, built_in_names
 from hardware_profiles.wiring import wire
 from hardware_profiles.wiring.rules import MODELS
 from processing.errors import InputError

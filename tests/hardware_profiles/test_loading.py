@@ -1,8 +1,8 @@
 import pytest
 
 from hardware_profiles.loading import load_bench, parse_bench
+from processing.bodies.tile import HeatLoss
 from processing.errors import InputError
-from processing.tile import HeatLoss
 from tests.service import ONE_TILE
 from tests.support import ROOT, SHOTS
 

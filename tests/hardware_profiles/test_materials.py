@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hardware_profiles.schema.materials import builtin_material, material_names
+from processing.bodies.material import Material
 from processing.errors import InputError
-from processing.material import Material
 
 # At 300 K, from Incropera's Tables A.1 and A.2, in mm²/s.
 DIFFUSIVITY = {"copper": 117, "tungsten": 68.3, "molybdenum": 53.7, "stainless-304": 3.95, "stainless-316": 3.48}

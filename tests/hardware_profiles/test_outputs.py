@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 
 from api.web.routes.properties import TolerancesRequest
 from hardware_profiles.loading import bench_warnings, parse_bench
-from hardware_profiles.schema.outputs.servers import node_id, record_name
-from hardware_profiles.schema.outputs.tags import bench_tags
 from hardware_profiles.schema.rig import TolerancesSpec
+from hardware_profiles.tags import bench_tags, node_id, record_name
 from processing.errors import InputError
 from processing.properties.hotwire.rig import Tolerances
 

@@ -7,7 +7,7 @@ import heatload
 from daq.analysis.recompute import recompute
 from daq.recording.reading.reader import RecordingReader
 from heatload.testing import SimulatedBench
-from processing.blocks import ENERGY
+from processing.series.blocks import ENERGY
 from tests.support import run_heatload
 
 TILE = """

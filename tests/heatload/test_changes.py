@@ -12,8 +12,8 @@ import pytest
 from daq.pipeline.pipeline import Pipeline
 from daq.recording.reading.reader import RecordingReader
 from heatload.client import Client, ServiceError
-from processing.blocks import HEAT_FLUX, Block
 from processing.estimators.interface import Method
+from processing.series.blocks import HEAT_FLUX, Block
 from tests.service import ONE_TILE, Service
 from tests.support import HEATLOAD, run_heatload, wait_for
 

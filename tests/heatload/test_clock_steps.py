@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed
 
 from api.web.series import TRUE_FLUX
 from daq.recording.reading.reader import RecordingReader
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.service import ONE_TILE, Service
 from tests.support import wait_for
 from tests.system_clock import SystemClock

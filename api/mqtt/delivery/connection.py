@@ -19,7 +19,7 @@ import aiomqtt
 from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.delivery.paho_client import PahoClient
 from api.mqtt.messages import Message
-from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, Address
+from hardware_profiles.schema.outputs.mqtt import PASSWORD_VARIABLE, BrokerAddress
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -58,7 +58,7 @@ class BrokerConnection:
 
     def __init__(
         self,
-        address: Address,
+        address: BrokerAddress,
         login: BrokerLogin,
         client_id: str,
         timeout: float,
@@ -284,7 +284,7 @@ async def _first_of(*futures: "asyncio.Future[Any]", timeout: float | None = Non
     return bool(done)
 
 
-async def _open_socket(address: Address, tls: ssl.SSLContext | None, timeout: float) -> socket.socket:
+async def _open_socket(address: BrokerAddress, tls: ssl.SSLContext | None, timeout: float) -> socket.socket:
     """On a daemon thread, because a name server that does not answer cannot be interrupted."""
     result: Future[socket.socket] = Future()
     result.set_running_or_notify_cancel()

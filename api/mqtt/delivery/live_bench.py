@@ -14,7 +14,7 @@ import aiomqtt
 from api.mqtt.delivery.connection import BrokerConnection, BrokerError, as_message
 from api.mqtt.delivery.login import BrokerLogin
 from api.mqtt.messages import Message, MqttDialect
-from hardware_profiles.schema.outputs.mqtt import Address, MqttSpec
+from hardware_profiles.schema.outputs.mqtt import BrokerAddress, MqttSpec
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +28,12 @@ class LiveBenchDetector:
         # Access lists may name this id.
         self._client_id = f"{dialect.client_id}-lookout-{secrets.token_hex(2)}"
         self._connection: BrokerConnection | None = None
-        self._address: Address | None = None
-        self._joined: set[Address] = set()
+        self._address: BrokerAddress | None = None
+        self._joined: set[BrokerAddress] = set()
         self._heard: dict[str, Message] = {}
         self._has_warned = False
 
-    async def listen_before_joining(self, address: Address) -> None:
+    async def listen_before_joining(self, address: BrokerAddress) -> None:
         """Calls `found`, now or at any later time, for a live bench. Raises BrokerError if the broker is away."""
         dialect = self._dialect
         listening = min(max(2 * self._spec.interval, _SHORTEST_LISTENING_S), _LONGEST_LISTENING_S)
@@ -62,7 +62,7 @@ class LiveBenchDetector:
         if connection:
             await connection.close()
 
-    async def _open(self, address: Address, topics: Sequence[str]) -> None:
+    async def _open(self, address: BrokerAddress, topics: Sequence[str]) -> None:
         await self.close()
         self._address = address
         self._connection = BrokerConnection(address, self._login, self._client_id, self._spec.timeout, self._receive)

@@ -13,7 +13,7 @@ from api.publishing.values import QUIET_ALARM, TagQuality, tag_values
 from daq.feed.events import Event
 from daq.feed.summary import SummaryTable
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.outputs.tags import ACKNOWLEDGE, VALUE, BenchTag, QualityOf, Subject, TagType, bench_tags
+from hardware_profiles.tags import ACKNOWLEDGE, VALUE, BenchTag, QualityOf, TagSubject, TagType, bench_tags
 
 BAD, GOOD, STALE = 0, 192, 500
 REBIRTH = "Node Control/Rebirth"
@@ -40,9 +40,9 @@ def metric_name(tag: BenchTag) -> str | None:
     if tag.type is TagType.ARRAY or tag.key == ACKNOWLEDGE:
         return None
     folder = {
-        Subject.SHOT: f"Tiles/{tag.owner}/Last Shot",
-        Subject.CHANNEL: topic_level(tag.owner),
-        Subject.BENCH: "Node Control" if tag.type is TagType.COMMAND else "Properties",
+        TagSubject.SHOT: f"Tiles/{tag.owner}/Last Shot",
+        TagSubject.CHANNEL: topic_level(tag.owner),
+        TagSubject.BENCH: "Node Control" if tag.type is TagType.COMMAND else "Properties",
     }.get(tag.subject)
     return f"{folder or '/'.join(tag.folders)}/{tag.label}"
 
@@ -75,9 +75,9 @@ class SparkplugTags:
         self.at_start: dict[SparkplugTag, bool | str] = {}  # all other tags start with no value
         self._origin, self._outline = origin, _outline(bench)
         self._aliases = count(2)  # 1 is bdSeq's
-        self._groups: dict[Subject, dict[str, dict[str, SparkplugTag]]] = {subject: {} for subject in Subject}
+        self._groups: dict[TagSubject, dict[str, dict[str, SparkplugTag]]] = {subject: {} for subject in TagSubject}
         for each in bench_tags(bench, commands=takes_commands):
-            self._add(each, bench.channels[each.owner].instrument if each.subject is Subject.CHANNEL else None)
+            self._add(each, bench.channels[each.owner].instrument if each.subject is TagSubject.CHANNEL else None)
         for device in self.of:
             self._add_origin(device)
 
@@ -92,10 +92,10 @@ class SparkplugTags:
     def divide(self, most_bytes: float) -> None:
         """A birth cannot be sent in parts, so the last tiles or channels of one that is too large go to new devices."""
         movable: dict[str | None, list[list[SparkplugTag]]] = {device: [] for device in self.of}
-        for name, tags in self._groups[Subject.TILE].items():
-            tile = [*tags.values(), *self._groups[Subject.SHOT][name].values()]
+        for name, tags in self._groups[TagSubject.TILE].items():
+            tile = [*tags.values(), *self._groups[TagSubject.SHOT][name].values()]
             movable[tile[0].device].append(tile)
-        for channel in (list(tags.values()) for tags in self._groups[Subject.CHANNEL].values()):
+        for channel in (list(tags.values()) for tags in self._groups[TagSubject.CHANNEL].values()):
             movable[channel[0].device].append(channel)
         for owner, groups in movable.items():
             size = _BIRTH_SIZE + _size(self.of[owner]) - sum(map(_size, groups))
@@ -114,7 +114,7 @@ class SparkplugTags:
         """Whether any differs from what its tags had."""
         has_changed = False
         for name, unit in zip(channels.get("name", ()), channels.get("unit", ()), strict=True):
-            tags = self._groups[Subject.CHANNEL].get(name)
+            tags = self._groups[TagSubject.CHANNEL].get(name)
             if tags and tags[VALUE].unit != unit:
                 has_changed = True
                 for tag in tags.values():
@@ -134,7 +134,7 @@ class SparkplugTags:
         ]
 
     def last_shot_id(self, tile: str) -> SparkplugTag | None:
-        return self._groups[Subject.SHOT].get(tile, {}).get("id")
+        return self._groups[TagSubject.SHOT].get(tile, {}).get("id")
 
     def _add_device(self, instrument: str | None) -> str:
         device = next(name for number in count(2) if (name := f"{instrument or 'tiles'}-{number}") not in self.of)
@@ -159,7 +159,7 @@ class SparkplugTags:
         self.of[device].append(tag)
         if entry.type is TagType.COMMAND:
             tag.command, self.at_start[tag] = Command.of(entry), False
-        elif entry.subject is Subject.ALARM:
+        elif entry.subject is TagSubject.ALARM:
             self.at_start[tag] = QUIET_ALARM[entry.key]
 
 

@@ -15,9 +15,9 @@ from daq.recording.reading.export import Download, export_shots
 from daq.recording.reading.reader import RecordingReader
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
-from processing.blocks import HEAT_FLUX
 from processing.estimators.interface import Method
-from processing.quality import Quality, describe
+from processing.series.blocks import HEAT_FLUX
+from processing.series.quality import Quality, describe
 
 
 class EncodedSeries(NamedTuple):

@@ -14,7 +14,7 @@ from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import InputError, NotFoundError
 from processing.estimators.interface import Method
 from processing.estimators.requirements import check_method
-from processing.quality import STALE
+from processing.series.quality import STALE
 
 
 def describe_tile(name: str, spec: TileSpec, pipeline: Pipeline, latest: LatestValues | None, now: float) -> TileStatus:

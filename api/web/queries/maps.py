@@ -12,9 +12,9 @@ from daq.recording.reading.sites import SiteLoads, loads_at, loads_over
 from daq.recording.run import Run
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec
-from processing.blocks import HEAT_FLUX, POWER, UNCERTAINTY
 from processing.errors import InputError, NotFoundError
-from processing.quality import STALE, describe
+from processing.series.blocks import HEAT_FLUX, POWER, UNCERTAINTY
+from processing.series.quality import STALE, describe
 
 
 def map_at(recording: RecordingReader, name: str, time: float, run: int | None, points: int) -> bytes:

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from api.web.parameters import LiveServiceDep
 from api.web.service import LiveService
 from daq.feed.health import InstrumentState
-from processing.blocks import HEAT_FLUX, HEAT_TRANSFER, SURFACE_TEMPERATURE
+from processing.series.blocks import HEAT_FLUX, HEAT_TRANSFER, SURFACE_TEMPERATURE
 
 router = APIRouter(tags=["service"])
 

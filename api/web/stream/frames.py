@@ -13,8 +13,8 @@ from api.web.series import add_truth, columns, encode
 from daq.feed.events import Event
 from daq.feed.feed import Item
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, Block, Estimate
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, Block, Estimate
+from processing.series.quality import Quality
 
 if TYPE_CHECKING:
     from daq.simulation.reloadable import ReloadableWorld

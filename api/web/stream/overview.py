@@ -6,8 +6,8 @@ from typing import Any
 from api.web.series import encode
 from daq.feed.feed import Item
 from daq.feed.summary import IntervalSummary, SummaryKeys
-from processing.blocks import HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
-from processing.quality import STALE
+from processing.series.blocks import HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
+from processing.series.quality import STALE
 
 _KEYS = SummaryKeys(HEAT_FLUX, "mean_W_m2", "minimum_W_m2", "peak_W_m2", (SURFACE_TEMPERATURE,))
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from daq.instruments.drivers.base import SupervisedDriver
-from hardware_profiles.schema.inputs.profiles import DRIVER_ENTRY_POINTS, DRIVERS
+from hardware_profiles.profiles.schema import DRIVER_ENTRY_POINTS, DRIVERS
 from processing.errors import InputError
 
 

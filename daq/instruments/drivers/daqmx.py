@@ -15,8 +15,8 @@ from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.instrument_clock import InstrumentClock
 from daq.instruments.timing.repeats import RepeatWatch
 from hardware_profiles.resources import Resource
-from hardware_profiles.rules.daqmx import by_device, find_module, too_fast
-from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.wiring import WiredInput, Wiring
+from hardware_profiles.wiring.rules.daqmx import by_device, find_module, too_fast
 from processing.arrays import Floats
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.01, 0.1  # s between reads
@@ -50,7 +50,7 @@ class DaqmxDriver(SupervisedDriver[DaqmxSession]):
             ]
         ).T
 
-    def _plan_channel(self, each: Input) -> ChannelPlan:
+    def _plan_channel(self, each: WiredInput) -> ChannelPlan:
         wiring, (low, high) = self.wiring, each.limits
         if each.measure.kind == "voltage":
             is_thermocouple = each.is_direct and each.sensor and not wiring.is_given("volts_range")

@@ -8,7 +8,7 @@ from typing import TypeVar
 from daq.instruments.errors import GarbledError, InstrumentError, NoReplyError, quote
 from daq.instruments.links import Link
 from daq.instruments.protocols.text import with_checksum, without_checksum
-from hardware_profiles.schema.inputs.profiles import Check, Step
+from hardware_profiles.profiles.schema import QueryCheck, Step
 
 T = TypeVar("T")
 
@@ -74,10 +74,10 @@ class Dialogue(Exchange):
         _expect_silence(self.received)  # More behind it means that junk has cut it in two.
         return without_checksum(reply) if self.link.spec.checksum else reply
 
-    async def holds(self, check: Check) -> bool:
+    async def holds(self, check: QueryCheck) -> bool:
         return check.fits(await self.ask(check.query))
 
-    async def ask_if_known(self, query: str, identify: Step | None, errors: Check | None) -> bytes | None:
+    async def ask_if_known(self, query: str, identify: Step | None, errors: QueryCheck | None) -> bytes | None:
         """None if the instrument keeps silent, as one does that has no such query. It is then in step again."""
         try:
             return await self.ask(query)
@@ -87,16 +87,16 @@ class Dialogue(Exchange):
                 await self.ask(errors.query)
             return None
 
-    async def run(self, steps: Iterable[Step], errors: Check | None, timeouts: float = 1) -> None:
+    async def run(self, steps: Iterable[Step], errors: QueryCheck | None, timeouts: float = 1) -> None:
         """Each command may take that many timeouts."""
         for step in steps:
-            if isinstance(step, Check):
+            if isinstance(step, QueryCheck):
                 if not step.fits(reply := await self.ask(step.query)):
                     raise InstrumentError(f"It answers {step.query} with {quote(reply)}. {step.advice}".strip())
             elif isinstance(step, str):
                 await self._command(step, errors, timeouts * self.link.spec.timeout)
 
-    async def _command(self, command: str, errors: Check | None, timeout: float) -> None:
+    async def _command(self, command: str, errors: QueryCheck | None, timeout: float) -> None:
         await self.send(command)
         if not errors:
             return
@@ -112,7 +112,7 @@ class Dialogue(Exchange):
 
     async def resynchronise(self, identify: Step | None, timeout: float | None = None) -> str:
         """Gives the identity. Replies come in order and none looks like it, so any late one is gone once it is seen."""
-        if not isinstance(identify, Check):
+        if not isinstance(identify, QueryCheck):
             await self.discard(quiet=self.link.spec.timeout)
             return ""
         others = []

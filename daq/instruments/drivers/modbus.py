@@ -13,8 +13,8 @@ from daq.instruments.links import Link
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.modbus import ModbusRequest
 from daq.instruments.protocols.numbers import mark_sentinels
-from hardware_profiles.schema.inputs.profiles import Register, Step
-from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.profiles.schema import ModbusRegister, Step
+from hardware_profiles.wiring import WiredInput, Wiring
 
 
 class ModbusDriver(PolledDriver):
@@ -25,7 +25,7 @@ class ModbusDriver(PolledDriver):
         self._transaction = 0
         self._originals: dict[int, dict[int, bytes]] = {}  # for each module, the registers as they were first found
 
-    def _plan(self, inputs: list[Input]) -> list[tuple[str, int, int]]:
+    def _plan(self, inputs: list[WiredInput]) -> list[tuple[str, int, int]]:
         registers = [self._registers[each.channel] for each in inputs]
         return [
             (table, *run)
@@ -41,7 +41,7 @@ class ModbusDriver(PolledDriver):
         identity = self.wiring.identity(address)
         if self.wiring.link.framing == "rtu":
             # An RTU reply shows only its length. Once one of a length that no other request has is in, so are the rest.
-            checks = [step for step in (identity, *self.wiring.setup(address)) if isinstance(step, Register)]
+            checks = [step for step in (identity, *self.wiring.setup(address)) if isinstance(step, ModbusRegister)]
             usual = {count for _, _, count in self._reads[address]} | {modbus.size(step) for step in checks}
             table, start, _ = self._reads[address][0]
             count = min(set(range(1, len(usual) + 2)) - usual)
@@ -52,7 +52,7 @@ class ModbusDriver(PolledDriver):
 
     async def configure(self, address: int) -> None:
         for step in self.wiring.setup(address):
-            assert isinstance(step, Register)
+            assert isinstance(step, ModbusRegister)
             if step.write is not None and self.profile.puts_back and address not in self._originals:
                 await self._remember(address)
             await self._run(address, step)
@@ -61,7 +61,7 @@ class ModbusDriver(PolledDriver):
         """All before any is written, since writing one may reset others."""
         found = {}
         for step in self.wiring.setup(address):
-            if isinstance(step, Register) and step.write is not None:
+            if isinstance(step, ModbusRegister) and step.write is not None:
                 reply = await self._request(address, ModbusRequest.read("holding", step.at, modbus.size(step)), None)
                 if isinstance(reply, bytes):
                     found[step.at] = reply
@@ -81,7 +81,7 @@ class ModbusDriver(PolledDriver):
                 del found[at]
 
     async def enabled_inputs(self, address: int, step: Step) -> int | None:
-        assert isinstance(step, Register)
+        assert isinstance(step, ModbusRegister)
         reply = await self._request(address, ModbusRequest.read(step.table, step.at, modbus.size(step)), None)
         return (
             int(modbus.decode(reply, step)) & (2 ** len(self.profile.inputs) - 1) if isinstance(reply, bytes) else None
@@ -104,7 +104,7 @@ class ModbusDriver(PolledDriver):
                 )
 
     async def _run(self, address: int, step: Step, timeout: float | None = None) -> None:
-        assert isinstance(step, Register)
+        assert isinstance(step, ModbusRegister)
         if step.write is not None:
             try:
                 data = modbus.encode(float(step.write), step)
@@ -139,10 +139,10 @@ class ModbusDriver(PolledDriver):
         )
 
 
-def value_register(wiring: Wiring, each: Input) -> Register:
+def value_register(wiring: Wiring, each: WiredInput) -> ModbusRegister:
     """Where the input's reading is, with a fraction of the range turned into a slope and an offset."""
     register = next(wiring.steps(filter(None, [each.measure.value]), [each]))
-    assert isinstance(register, Register)
+    assert isinstance(register, ModbusRegister)
     if not register.full_scale:
         return register
     low, high = each.limits

@@ -13,8 +13,8 @@ from daq.instruments.drivers.base import Driver
 from daq.instruments.errors import GarbledError, InstrumentError, LinkError
 from daq.instruments.links import Link
 from daq.instruments.protocols.numbers import MISSING
-from hardware_profiles.schema.inputs.profiles import Step
-from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.profiles.schema import Step
+from hardware_profiles.wiring import WiredInput, Wiring
 
 _RETRY_EVERY = 2.0
 _SHORTEST_ROLL_CALL = 0.1
@@ -51,7 +51,7 @@ class PolledDriver(Driver):
     async def idle(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
 
-    def record(self, each: Input, time: float, value: float) -> None:
+    def record(self, each: WiredInput, time: float, value: float) -> None:
         """A value whose time is NaN is missing."""
         column = self._columns[each.channel]
         self._times[0, column], self._values[0, column] = time, MISSING if math.isnan(time) else value

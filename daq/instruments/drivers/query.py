@@ -12,8 +12,8 @@ from daq.instruments.errors import GarbledError, InstrumentError, quote
 from daq.instruments.links import Link
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.protocols.text import ReplyLayout
-from hardware_profiles.schema.inputs.profiles import Check, ReadSpec, Step, fill
-from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.profiles.schema import QueryCheck, ReadSpec, Step, fill
+from hardware_profiles.wiring import WiredInput, Wiring
 from processing.arrays import Floats
 
 _ASK_AGAIN = 0.05
@@ -23,7 +23,7 @@ _USUAL_SELECTIONS = 2  # of an input, before the instrument is said to be unable
 class FilledQuery:
     """One query, filled in, and the inputs that it reads."""
 
-    def __init__(self, wiring: Wiring, read: ReadSpec, inputs: list[Input]) -> None:
+    def __init__(self, wiring: Wiring, read: ReadSpec, inputs: list[WiredInput]) -> None:
         values, profile = wiring.placeholders(inputs), wiring.profile
         self.read, self.inputs = read, inputs
         self.query, self.select = fill(read.query, values), read.select and fill(read.select, values)
@@ -39,7 +39,7 @@ class FilledQuery:
 
 
 def questions(wiring: Wiring, address: int) -> list[FilledQuery]:
-    groups: dict[tuple[ReadSpec, str], list[Input]] = {}
+    groups: dict[tuple[ReadSpec, str], list[WiredInput]] = {}
     for each in wiring.at(address):
         if each.read:
             groups.setdefault((each.read, each.name if "{input}" in each.read.query else ""), []).append(each)
@@ -68,7 +68,7 @@ class QueryDriver(PolledDriver, TextDriver):
         await self.setup.run(self.dialogue, address)
 
     async def enabled_inputs(self, address: int, step: Step) -> int | None:
-        assert isinstance(step, Check)
+        assert isinstance(step, QueryCheck)
         reply = await self.dialogue.ask_if_known(step.query, self._identities[address], self.profile.errors)
         if reply is None or reply.startswith(b"?"):
             return None
@@ -85,7 +85,7 @@ class QueryDriver(PolledDriver, TextDriver):
             fields, moment = await self._answer(question)
             # A reply need not say who sent it. If it was another module's, late, this one's own is still to come.
             fence = self._identities[address]
-            if len(self.modules) > 1 and isinstance(fence, Check) and not await self.dialogue.holds(fence):
+            if len(self.modules) > 1 and isinstance(fence, QueryCheck) and not await self.dialogue.holds(fence):
                 raise GarbledError("A late reply came in among another module's.")
             mark = question.mark(fields)
             for each in question.inputs:

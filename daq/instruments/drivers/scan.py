@@ -13,7 +13,7 @@ from daq.instruments.errors import GarbledError, InstrumentError, quote
 from daq.instruments.links import Link
 from daq.instruments.protocols.text import ReplyLayout, block_contents
 from daq.instruments.timing.instrument_clock import InstrumentClock
-from hardware_profiles.schema.inputs.profiles import fill
+from hardware_profiles.profiles.schema import fill
 from hardware_profiles.wiring import Wiring
 from processing.arrays import Floats
 

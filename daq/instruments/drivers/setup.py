@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daq.instruments.drivers.dialogue import SETUP_TIMEOUTS, Dialogue
 from daq.instruments.errors import GarbledError, InstrumentError, quote
-from hardware_profiles.schema.inputs.profiles import Change, Step, fill
+from hardware_profiles.profiles.schema import SettingChange, Step, fill
 from hardware_profiles.wiring import Wiring
 
 _FIELD = re.compile(r"[\w.+-]+", re.ASCII)
@@ -16,7 +16,7 @@ class _Original:
     """A setting as it was first found, with "" for the fields that were left alone."""
 
     address: int
-    change: Change
+    change: SettingChange
     fields: tuple[str, ...]
 
 
@@ -25,8 +25,10 @@ class InstrumentSetup:
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
-        self._originals: dict[Change, _Original] = {}
-        self._noted: dict[Change, _Original] = {}  # whole answers, which need no putting back until a command is sent
+        self._originals: dict[SettingChange, _Original] = {}
+        self._noted: dict[
+            SettingChange, _Original
+        ] = {}  # whole answers, which need no putting back until a command is sent
 
     @property
     def unrestored(self) -> list[str]:
@@ -35,7 +37,7 @@ class InstrumentSetup:
     async def run(self, dialogue: Dialogue, address: int, steps: list[Step] | None = None) -> None:
         """By default, all the module's steps."""
         for step in self._wiring.setup(address) if steps is None else steps:
-            if isinstance(step, Change):
+            if isinstance(step, SettingChange):
                 await self._change(dialogue, address, step)
             else:
                 await self._send(dialogue, step)
@@ -47,7 +49,7 @@ class InstrumentSetup:
                 await self._write(dialogue, change, present, original.fields)
                 del self._originals[change]
 
-    async def _change(self, dialogue: Dialogue, address: int, change: Change) -> None:
+    async def _change(self, dialogue: Dialogue, address: int, change: SettingChange) -> None:
         present = await self._present(dialogue, address, change)
         if present is None:
             if not all(change.fields):
@@ -62,7 +64,7 @@ class InstrumentSetup:
                 self._originals.setdefault(change, _Original(address, change, was))
                 await self._write(dialogue, change, present, change.fields)
 
-    async def _present(self, dialogue: Dialogue, address: int, change: Change) -> list[str] | None:
+    async def _present(self, dialogue: Dialogue, address: int, change: SettingChange) -> list[str] | None:
         """Asked twice, because a damaged answer would be written into the instrument."""
         assert change.query
         reply = await dialogue.ask_if_known(change.query, self._wiring.identity(address), self._wiring.profile.errors)
@@ -74,7 +76,9 @@ class InstrumentSetup:
             raise GarbledError(f"It answers {change.query} with {quote(reply)}, which is damaged or is changing.")
         return fields
 
-    async def _write(self, dialogue: Dialogue, change: Change, present: list[str], wanted: tuple[str, ...]) -> None:
+    async def _write(
+        self, dialogue: Dialogue, change: SettingChange, present: list[str], wanted: tuple[str, ...]
+    ) -> None:
         fields = [old if _is_met(old, new) else new for old, new in zip(present, wanted, strict=True)]
         if fields != present:
             await self._send(dialogue, _command(change, fields))
@@ -90,5 +94,5 @@ def _is_met(present: str, wanted: str) -> bool:
     return not wanted or present.upper().lstrip("+0") == wanted.upper().lstrip("+0")
 
 
-def _command(change: Change, fields: list[str]) -> str:
+def _command(change: SettingChange, fields: list[str]) -> str:
     return fill(change.command, {"fields": ",".join(fields)})

@@ -9,7 +9,7 @@ from daq.instruments.drivers.query import QueryDriver
 from daq.instruments.errors import GarbledError, InstrumentError
 from daq.instruments.links import Link
 from daq.instruments.protocols.numbers import MISSING, OPEN
-from hardware_profiles.schema.inputs.profiles import fill
+from hardware_profiles.profiles.schema import fill
 from hardware_profiles.wiring import Wiring
 
 

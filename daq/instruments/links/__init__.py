@@ -8,8 +8,8 @@ from typing import Any
 
 from daq.instruments.links.base import InstrumentConnection, Link
 from daq.instruments.links.subscription import ControlSystemSubscription
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, Resource
-from hardware_profiles.schema.inputs.profiles import LinkSpec
 from processing.errors import missing_extra
 
 __all__ = [

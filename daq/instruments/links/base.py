@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from daq.instruments.errors import InstrumentError, LinkError
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import Resource
-from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 T = TypeVar("T")
 

@@ -14,9 +14,9 @@ from nidaqmx.stream_readers import AnalogMultiChannelReader  # type: ignore[impo
 from nidaqmx.system import Device, System  # type: ignore[import-untyped]
 
 from daq.instruments.links.base import T, ThreadedConnection
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import Resource
-from hardware_profiles.rules.daqmx import find_module
-from hardware_profiles.schema.inputs.profiles import LinkSpec
+from hardware_profiles.wiring.rules.daqmx import find_module
 from processing.arrays import Floats
 
 _BUFFER = 10.0  # s of samples that NI's driver keeps for us

@@ -8,8 +8,8 @@ import time
 import serial
 
 from daq.instruments.links.base import ThreadedLink
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import Resource
-from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 _READ_SLICE = 0.05  # Changing pyserial's timeout reconfigures the port, so it is fixed, and short.
 _LONGEST_CALL = 0.25  # so that stopping never waits long for the worker

@@ -8,8 +8,8 @@ from typing import cast
 
 from daq.instruments.errors import LinkError
 from daq.instruments.links.base import Link
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import Resource
-from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 _CONNECT_TIMEOUT = 2.0
 _MOST_WAITING = 8 * 2**20

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from daq.instruments.links import InstrumentConnection, Intercept, Link, make_link, prepare, unchanged
+from hardware_profiles.profiles.schema import LinkSpec
 from hardware_profiles.resources import Resource
-from hardware_profiles.schema.inputs.profiles import LinkSpec
 
 _ConnectionT = TypeVar("_ConnectionT", bound=InstrumentConnection)
 _LISTING = 10.0  # s

@@ -13,9 +13,9 @@ from daq.instruments.probing.connector import ProbeConnector
 from daq.instruments.protocols import modbus
 from daq.instruments.protocols.frames import HEX_DIGITS
 from daq.instruments.protocols.numbers import NUMBER
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import LinkSpec, ModbusRegister, Profile, QueryCheck, built_in_names, fill
 from hardware_profiles.resources import Medium, Resource
-from hardware_profiles.schema.inputs.instruments import load_profile
-from hardware_profiles.schema.inputs.profiles import Check, LinkSpec, Profile, Register, built_in_names, fill
 from processing.errors import InputError
 
 _LISTEN = 2.5  # Many a board restarts when its port is opened.
@@ -60,9 +60,9 @@ async def identify(
     ):
         profile, check = profiles[name], profiles[name].identify
         spec = profile.link.model_copy(update={"timeout": _ANSWER, "baud": baud or profile.link.baud})
-        if isinstance(check, Register) and await _holds(connector, spec, profile, check, address):
+        if isinstance(check, ModbusRegister) and await _holds(connector, spec, profile, check, address):
             return Identification(name, baud=baud)
-        if not isinstance(check, Check):
+        if not isinstance(check, QueryCheck):
             continue
         values = {"address": format(address, profile.address_format or "d")}
         query, expected = fill(check.query, values), fill(check.expect, values).encode()
@@ -137,7 +137,9 @@ async def _variant(name: str, connector: ProbeConnector, spec: LinkSpec, address
     return name
 
 
-async def _holds(connector: ProbeConnector, spec: LinkSpec, profile: Profile, register: Register, address: int) -> bool:
+async def _holds(
+    connector: ProbeConnector, spec: LinkSpec, profile: Profile, register: ModbusRegister, address: int
+) -> bool:
     if connector.resource.medium is Medium.VISA:
         return False
     request = modbus.ModbusRequest.read(register.table, register.at, modbus.size(register))

@@ -13,9 +13,9 @@ from daq.instruments.probing.report import READING, ProbeReport, make_report
 from daq.instruments.probing.starter import NAME, likely_sensors, starter_bench
 from daq.instruments.probing.transcript import Transcript
 from hardware_profiles.loading import parse_bench
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import Profile
 from hardware_profiles.resources import CONTROL_SYSTEMS, Medium, parse_resource
-from hardware_profiles.schema.inputs.instruments import load_profile
-from hardware_profiles.schema.inputs.profiles import Profile
 from hardware_profiles.wiring import Wiring, wire
 from processing.errors import InputError
 

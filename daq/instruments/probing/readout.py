@@ -14,7 +14,7 @@ from daq.instruments.links import Intercept
 from daq.instruments.probing.connector import ProbeConnector
 from daq.instruments.supervisor import Supervisor
 from hardware_profiles.wiring import Wiring
-from processing.blocks import Block
+from processing.series.blocks import Block
 
 _EXTRA_WAIT = 15.0  # s beyond the time that its rows should take
 _LOOK_EVERY = 0.02

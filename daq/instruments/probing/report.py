@@ -21,14 +21,15 @@ from daq.instruments.probing.privacy import Redactor
 from daq.instruments.probing.readout import ProbeReadout, read_until
 from daq.instruments.probing.starter import NAME
 from daq.instruments.probing.transcript import Playback, Transcript, TranscriptEntry
-from hardware_profiles.loading import parse_bench, read_text
+from hardware_profiles.loading import parse_bench
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import QueryCheck
 from hardware_profiles.resources import Medium, parse_resource
-from hardware_profiles.schema.inputs.instruments import load_profile
-from hardware_profiles.schema.inputs.profiles import Check
+from hardware_profiles.toml_files import read_text
 from hardware_profiles.wiring import wire
-from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import describe
+from processing.series.blocks import Block
+from processing.series.quality import describe
 
 READING = "reading"  # the stage that is replayed
 _OWN_PROFILE = "own.toml"
@@ -96,7 +97,7 @@ def make_report(
     if profile and profile.lower().endswith(".toml"):
         with suppress(InputError):
             own_text, identify = read_text(Path(profile)), load_profile(Path(profile)).identify
-            queries |= {identify.query} if isinstance(identify, Check) else set()
+            queries |= {identify.query} if isinstance(identify, QueryCheck) else set()
     else:
         places.remove(profile or "")
     redactor = Redactor(places, [entry for stage in transcript.stages.values() for entry in stage], queries)

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 
 from daq.instruments.probing.identifying import Identification
-from hardware_profiles.rules.daqmx import find_module
-from hardware_profiles.schema.inputs.profiles import Profile
+from hardware_profiles.profiles.schema import Profile
+from hardware_profiles.wiring.rules.daqmx import find_module
 
 NAME = "instrument"
 _TILE = """

@@ -14,7 +14,7 @@ from daq.instruments.protocols.damage import DamageScreen
 from daq.instruments.protocols.decimals import read_decimals
 from daq.instruments.protocols.frames import Frames
 from daq.instruments.protocols.numbers import MISSING, OPEN, OUT_OF_RANGE, mark_sentinels, text_sentinels
-from hardware_profiles.schema.inputs.profiles import Sentinels
+from hardware_profiles.profiles.schema import Sentinels
 from processing.arrays import Floats, Mask
 
 _FIRST_ALIKE = 3  # lines in a row that teach how many columns there are

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware_profiles.schema.inputs.profiles import Register
+from hardware_profiles.profiles.schema import ModbusRegister
 
 READ = {"holding": 3, "input": 4}
 WRITE = 16
@@ -16,16 +16,16 @@ EXCEPTIONS = {1: "no such function", 2: "no such register", 3: "illegal value", 
 _FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "f32": ">f", "f64": ">d"}
 
 
-def size(register: Register) -> int:
+def size(register: ModbusRegister) -> int:
     """In 16-bit words."""
     return struct.calcsize(_FORMATS[register.type]) // 2
 
 
-def decode(data: bytes, register: Register) -> float:
+def decode(data: bytes, register: ModbusRegister) -> float:
     return float(struct.unpack(_FORMATS[register.type], _reordered(data, register.order))[0])
 
 
-def encode(value: float, register: Register) -> bytes:
+def encode(value: float, register: ModbusRegister) -> bytes:
     """Raises struct.error if the value does not fit."""
     number = value if register.type.startswith("f") else round(value)
     return _reordered(struct.pack(_FORMATS[register.type], number), register.order)

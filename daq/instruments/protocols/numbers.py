@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hardware_profiles.schema.inputs.profiles import Sentinels
+from hardware_profiles.profiles.schema import Sentinels
 from processing.arrays import Floats
 
 # Between a parser and the outlet, a reading that there is not is one of these.

@@ -8,7 +8,7 @@ import numpy as np
 from daq.instruments.errors import GarbledError, quote
 from daq.instruments.protocols.fixed_width import ignores_digits, read_alike
 from daq.instruments.protocols.numbers import NUMBER, mark_sentinels, text_sentinels
-from hardware_profiles.schema.inputs.profiles import PLACEHOLDER, NumberSpec, Sentinels
+from hardware_profiles.profiles.schema import PLACEHOLDER, NumberSpec, Sentinels
 from processing.arrays import Floats
 
 _READINGS = ("value", "values", "voltage", "current")

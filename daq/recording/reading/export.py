@@ -18,7 +18,7 @@ from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.table import QUALITY, SHOT_PARTS, ExportTable, flat_shot, select_table
 from daq.tables import csv
 from processing.errors import InputError, missing_extra
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 Format = Literal["csv", "parquet", "hdf5"]
 

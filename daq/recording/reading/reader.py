@@ -25,9 +25,9 @@ from daq.recording.reading.series import Series, read_series
 from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from daq.recording.run import Run
 from daq.recording.unsaved import Unsaved, WriteQueue
-from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 
 log = logging.getLogger(__name__)
 

@@ -21,10 +21,10 @@ from daq.recording.chunks import (
 )
 from daq.recording.reading.snapshot import RecordedStream, RecordingSnapshot
 from processing.arrays import Flags, Floats
-from processing.blocks import SURFACE_TEMPERATURE
-from processing.columns import StampedColumns
-from processing.quality import Quality
-from processing.thinning import Numbers, Rows, thin
+from processing.series.blocks import SURFACE_TEMPERATURE
+from processing.series.columns import StampedColumns
+from processing.series.quality import Quality
+from processing.series.thinning import Numbers, Rows, thin
 
 _VALUES_IN_A_BATCH = 30_000
 

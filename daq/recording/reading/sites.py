@@ -8,8 +8,8 @@ import numpy as np
 
 from daq.recording.reading.reader import RecordingReader
 from processing.arrays import Flags, Floats
-from processing.blocks import HEAT_FLUX, UNCERTAINTY
-from processing.quality import Quality
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY
+from processing.series.quality import Quality
 
 
 class SiteLoads(NamedTuple):

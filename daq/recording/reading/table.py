@@ -16,10 +16,10 @@ from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.recording.reading.snapshot import RecordedStream
 from daq.recording.run import Run
-from processing.columns import unit_in_name
 from processing.diagnosis.verdict import Diagnosis
 from processing.errors import InputError, suggest
-from processing.quality import Quality
+from processing.series.columns import unit_in_name
+from processing.series.quality import Quality
 
 Facts = dict[str, str | float | None]
 

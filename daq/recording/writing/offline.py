@@ -7,7 +7,7 @@ from daq.pipeline.pipeline import Pipeline
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.recording import RecordingSpec
-from processing.blocks import Block, Estimate
+from processing.series.blocks import Block, Estimate
 
 _VALUES_AT_ONCE = 100_000  # of one field; a whole-record method gives more than the recorder's buffer holds
 

@@ -29,8 +29,8 @@ from daq.recording.unsaved import WriteQueue
 from daq.recording.writing.retention import Retention
 from daq.recording.writing.writer import RecordingWriter
 from hardware_profiles.schema.bench import Bench
-from processing.blocks import Block, Estimate
 from processing.errors import InputError
+from processing.series.blocks import Block, Estimate
 
 log = logging.getLogger(__name__)
 

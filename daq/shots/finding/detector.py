@@ -12,9 +12,9 @@ from daq.shots.finding.rest import RestingFlux, keep_columns
 from daq.shots.timing import crossing_time, quiet_time
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.arrays import Floats, Mask
-from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
-from processing.quality import Quality
-from processing.tile import Tile
+from processing.bodies.tile import Tile
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
+from processing.series.quality import Quality
 
 # Shares of a shot's peak that count as quiet. A model's error leaves a tail, and a hot face gives heat back.
 TAIL, _BACKFLOW = 0.02, 0.2

@@ -19,7 +19,7 @@ from daq.shots.finding.trigger import TriggerDetector
 from daq.shots.timing import quiet_time
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateTile
-from processing.blocks import Block, Estimate
+from processing.series.blocks import Block, Estimate
 
 FoundEdges = list[tuple[FoundBy, Edge]]
 

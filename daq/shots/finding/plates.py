@@ -9,8 +9,8 @@ from daq.shots.finding.detector import FluxDetector
 from daq.shots.finding.edges import Edge
 from hardware_profiles.schema.outputs.shots import ShotsSpec
 from processing.arrays import Mask
-from processing.blocks import HEAT_FLUX, Estimate
-from processing.tile import Tile
+from processing.bodies.tile import Tile
+from processing.series.blocks import HEAT_FLUX, Estimate
 
 
 class PlateDetector(FluxDetector):

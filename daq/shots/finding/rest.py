@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from processing.arrays import Floats, Mask
-from processing.blocks import HEAT_FLUX, UNCERTAINTY, Block, Estimate
+from processing.bodies.tile import FixedTemperature, Tile
 from processing.conduction.scales import back_coefficient, resistance, side_coefficient
-from processing.tile import FixedTemperature, Tile
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY, Block, Estimate
 
 _DEVIATIONS = 8.0  # Gaussian noise never gets there, even with its size somewhat underestimated.
 _MEDIAN_BEND = 0.6745 * math.sqrt(6)  # of |a - 2b + c|, for independent noise of deviation 1

@@ -16,9 +16,9 @@ from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.outputs.shots import CoolantSpec
 from hardware_profiles.schema.plates import PlateTile
 from processing.arrays import Floats
-from processing.blocks import ENERGY
+from processing.bodies.tile import HeatLoss, Insulated, Tile
 from processing.conduction.scales import back_coefficient, resistance, side_coefficient, stored_heat
-from processing.tile import HeatLoss, Insulated, Tile
+from processing.series.blocks import ENERGY
 
 _LARGEST_BIOT = 0.02  # A tile that loses heat is never quite even, which errs by about half of this.
 _ROOM_DEGC = 25.0

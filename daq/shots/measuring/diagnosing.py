@@ -14,7 +14,7 @@ from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.timing import crossing_time, model_of
 from hardware_profiles.schema.tiles import TileSpec
 from processing.diagnosis.verdict import Diagnosis, has_spare_sensor
-from processing.quality import Quality, describe, named
+from processing.series.quality import Quality, describe, named
 
 log = logging.getLogger(__name__)
 

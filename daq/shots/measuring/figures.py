@@ -13,11 +13,11 @@ from daq.recording.reading.series import Series
 from daq.shots.finding.detector import TAIL
 from daq.shots.timing import model_of
 from hardware_profiles.schema.tiles import TileSpec
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.estimators.budget import energy_uncertainty
 from processing.estimators.face import PeakTransfer
-from processing.flat_top import FlatTop
-from processing.quality import Quality, describe
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
+from processing.series.flat_top import FlatTop
+from processing.series.quality import Quality, describe
 
 ShotUpdates = dict[str, dict[str, Any]]  # new values for fields of shots, by id
 

@@ -12,7 +12,7 @@ from daq.simulation.faults import Fault
 from daq.simulation.interface import Physics
 from daq.simulation.ports import Port
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.wiring import Input, Wiring
+from hardware_profiles.wiring import WiredInput, Wiring
 from processing.arrays import Floats
 
 TERMINALS_DEGC = 23.0  # of an instrument's own cold junction
@@ -80,7 +80,7 @@ class Device:
             damaged += [body[: max(place, 1)] + end, body]
         return random.choice(damaged)
 
-    def feel(self, inputs: Sequence[Input], times: Floats) -> Floats:
+    def feel(self, inputs: Sequence[WiredInput], times: Floats) -> Floats:
         """(times, inputs), as the physics gives them, and OPEN for a broken wire."""
         channels = [each.channel for each in inputs]
         values = np.array(self.physics.read(channels, self._remembered(times)), float)
@@ -89,7 +89,7 @@ class Device:
             values[:, [channel in self.open_channels for channel in channels]] = OPEN
         return values
 
-    def sense(self, inputs: Sequence[Input], times: Floats) -> Floats:
+    def sense(self, inputs: Sequence[WiredInput], times: Floats) -> Floats:
         """The same, as the numbers that the instrument sends when it is set up as the bench says."""
         values = self.feel(inputs, times)
         for column, each in enumerate(inputs):
@@ -99,19 +99,19 @@ class Device:
                 values[:, column] = (values[:, column] - each.offset) / each.scale
         return values
 
-    def sense_now(self, inputs: Sequence[Input]) -> list[float]:
+    def sense_now(self, inputs: Sequence[WiredInput]) -> list[float]:
         self.produced += any(each is self.wiring.inputs[0] for each in inputs)
         now = self.clock.now()
         if not self.profile.converter:
             return list(self.sense(inputs, np.array([now]))[0])
         return [self.sense([each], np.array([self._last_conversion(each, now)]))[0, 0] for each in inputs]
 
-    def _last_conversion(self, each: Input, now: float) -> float:
+    def _last_conversion(self, each: WiredInput, now: float) -> float:
         enabled = sorted({*self.enabled[each.address], each.name})
         cycle, turn = (self.wiring.conversion_cycle(count) for count in (len(enabled), enabled.index(each.name)))
         return (now - turn) // cycle * cycle + turn if cycle else now
 
-    def signal(self, each: Input, felt: Floats, times: Floats) -> Floats:
+    def signal(self, each: WiredInput, felt: Floats, times: Floats) -> Floats:
         """What reaches the instrument's terminals, through the channel's sensor, bridge and transducer."""
         table = self.bench.channels[each.channel]
         if not (each.sensor or table.bridge):
@@ -140,7 +140,7 @@ class Device:
     def _remembered(self, times: Floats) -> Floats:
         return np.maximum(times, self.clock.now() - _LONGEST_MEMORY)
 
-    def spell(self, each: Input | None, value: float) -> str:
+    def spell(self, each: WiredInput | None, value: float) -> str:
         """A reading as text, or the profile's sentinel for it."""
         sentinels, form = self.profile.sentinels, self.profile.numbers.format
         if each and np.isfinite(value):

@@ -7,11 +7,11 @@ import numpy as np
 
 from daq.simulation.world.plates import PlateTarget
 from daq.simulation.world.targets import TileTarget, resting_temperature, sensor_range
+from hardware_profiles.quantities import held_unit
 from hardware_profiles.schema.bench import Bench
-from hardware_profiles.schema.inputs.channels import held_unit
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
-from processing.tile import Tile
+from processing.bodies.tile import Tile
 
 Target = TileTarget | PlateTarget
 

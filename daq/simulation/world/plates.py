@@ -8,10 +8,10 @@ from daq.simulation.world.schedule import BeamTiming
 from daq.simulation.world.targets import common_range, face_cooling, rest_of, resting_temperature, safe_peak
 from hardware_profiles.schema.bench import Bench
 from processing.arrays import Floats
+from processing.bodies.tile import Sensor
 from processing.conduction.grid import Grid
 from processing.conduction.plate_model import PlateConduction
 from processing.conduction.plate_simulation import cells_for
-from processing.tile import Sensor
 
 _STEPS_AT_ONCE = 10  # of the tiles', which makes a hundred in a beam
 _MOST_CELLS = 48  # along each side of a spot, which keeps up with the clock

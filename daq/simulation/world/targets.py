@@ -14,10 +14,10 @@ from hardware_profiles.schema.simulation import SimulationSpec
 from hardware_profiles.schema.tiles import TileSpec
 from hardware_profiles.wiring import wire
 from processing.arrays import Floats
+from processing.bodies.tile import FixedTemperature, HeatLoss, Sensor, Tile
 from processing.conduction.grid import Grid, lagrange_weights
-from processing.conduction.model import Ambients, Conduction, State
+from processing.conduction.model import Ambients, Conduction, TileEnthalpy
 from processing.conduction.scales import capacity, diffusion_time, resistance, side_coefficient
-from processing.tile import FixedTemperature, HeatLoss, Sensor, Tile
 
 _SOLVED_GAINS = 5
 _RISE = 100.0  # K at the face in a steady beam, at most
@@ -57,7 +57,7 @@ class TileTarget:
         mixes = lagrange_weights(self._solved, np.array(list(self.gains.values())))
         self._mix = dict(zip(tiles, mixes, strict=True))
 
-    def at_rest(self) -> list[State]:
+    def at_rest(self) -> list[TileEnthalpy]:
         return [self._model.at_rest(self.rest_degC)] * len(self._solved)
 
     def true_flux(self, tile: str, times: Floats, heating_and_cooling: Floats) -> Floats:
@@ -68,7 +68,7 @@ class TileTarget:
         """From its share of the schedule's fluxes or energies, the net one of a tile that has the whole beam."""
         return np.asarray(self.peak * (heating_and_cooling[0] - self._face_cooling * heating_and_cooling[1]))
 
-    def advance(self, states: list[State], edges: Floats, energy: Floats) -> tuple[list[State], Floats]:
+    def advance(self, states: list[TileEnthalpy], edges: Floats, energy: Floats) -> tuple[list[TileEnthalpy], Floats]:
         """The new states, and the outputs (steps, columns, solved gains), given this target's energy at each edge."""
         steps = np.diff(edges)
         fluxes = np.diff(self._net(energy)) / steps

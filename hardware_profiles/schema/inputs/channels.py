@@ -7,12 +7,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from hardware_profiles import quantities
-from hardware_profiles.quantities import Unit
-from hardware_profiles.quantities import held_unit as held_unit
+from hardware_profiles.quantities import Unit, held_unit
 from hardware_profiles.schema.inputs.thermometers import ThermometerSpec
-from hardware_profiles.schema.section import Section
-from processing.arithmetic import parse_expression
+from hardware_profiles.section import Section
 from processing.errors import InputError
+from processing.series.arithmetic import parse_expression
 from processing.thermometry.wheatstone import Wheatstone
 
 LEAST_EXCITATION = 0.005  # V. Below it a bridge's supply is off, and its output over its excitation is only noise.

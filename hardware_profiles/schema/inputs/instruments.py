@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hardware_profiles.profiles.loading import load_profile as load_profile
-from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, TemperatureDifference, Voltage
-from hardware_profiles.schema.inputs.profiles import (
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import (
     Baud,
     FlowControl,
     Parity,
     Profile,
     Setting,
 )
-from hardware_profiles.schema.section import Section, path_from
+from hardware_profiles.quantities import ABOVE_ZERO, Current, Interval, Rate, Resistance, TemperatureDifference, Voltage
+from hardware_profiles.section import Section, path_from
 
 
 class InstrumentSpec(Section):
@@ -94,11 +94,11 @@ class InstrumentSpec(Section):
         return path_from(self._folder, path)
 
     @cached_property
-    def described(self) -> Profile:
+    def loaded_profile(self) -> Profile:
         """The profile itself. Raises InputError."""
         return load_profile(self.profile_path or self.profile)
 
     @property
     def lag(self) -> float:
         """The seconds by which its rows may come later than an ordinary instrument's."""
-        return self.latency if self.described.protocol else 0.0
+        return self.latency if self.loaded_profile.protocol else 0.0

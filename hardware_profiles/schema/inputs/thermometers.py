@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from hardware_profiles.quantities import Resistance, parse
-from hardware_profiles.schema.section import Buildable
+from hardware_profiles.section import Buildable
 from processing.errors import InputError
 from processing.thermometry.interface import Thermometer
 from processing.thermometry.its90 import StandardPlatinum, Subrange

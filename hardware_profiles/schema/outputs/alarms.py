@@ -4,13 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from hardware_profiles.built_in_alarms import built_in_alarms as built_in_alarms
-from hardware_profiles.built_in_alarms import built_in_name as built_in_name
 from hardware_profiles.quantities import Duration, Interval
 from hardware_profiles.schema.outputs.levels import Level, WrittenLevel
-from hardware_profiles.schema.section import Section
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE
+from hardware_profiles.section import Section
 from processing.errors import InputError
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE
 
 # A limit's unit says which of a tile's results it is for.
 TILE_FIELDS = {"W/m^2": HEAT_FLUX, "degC": SURFACE_TEMPERATURE, "J/m^2": ENERGY}

@@ -15,8 +15,8 @@ from hardware_profiles.quantities import (
     TemperatureDifference,
     written_in,
 )
-from hardware_profiles.schema.section import FileBesideBench, Name, Section
 from hardware_profiles.secrets import refuse_password_in_url, refuse_password_key
+from hardware_profiles.section import FileBesideBench, Name, Section
 from processing.errors import InputError
 
 PASSWORD_VARIABLE = "HEATLOAD_MQTT_PASSWORD"
@@ -24,7 +24,7 @@ SMALLEST_SIZE_LIMIT = 8000  # bytes, in which one tile's Sparkplug tags fit what
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
-class Address(NamedTuple):
+class BrokerAddress(NamedTuple):
     host: str
     port: int
     tls: bool
@@ -34,7 +34,7 @@ class Address(NamedTuple):
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def parse_url(url: str) -> Address:
+def parse_url(url: str) -> BrokerAddress:
     """No message repeats the URL, which may hold a password."""
     refuse_password_in_url(url, PASSWORD_VARIABLE)
     try:
@@ -43,7 +43,7 @@ def parse_url(url: str) -> Address:
         host.encode("idna")
         plain = parts.path in ("", "/") and not parts.query and not parts.fragment
         if parts.scheme in _PORTS and host and " " not in host and port != 0 and plain:
-            return Address(host, port or _PORTS[parts.scheme], parts.scheme == "mqtts")
+            return BrokerAddress(host, port or _PORTS[parts.scheme], parts.scheme == "mqtts")
     except ValueError:
         pass
     raise InputError('This is not a broker\'s URL. Write "mqtt://HOST:1883", or "mqtts://HOST:8883" for TLS.')
@@ -132,5 +132,5 @@ class MqttSpec(Section):
         return data
 
     @property
-    def addresses(self) -> list[Address]:
+    def addresses(self) -> list[BrokerAddress]:
         return [parse_url(url) for url in (self.url, *self.fallback_urls)]

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from hardware_profiles.quantities import written_in
-from hardware_profiles.schema.section import Section
+from hardware_profiles.section import Section
 
 
 class RecordingSpec(Section):

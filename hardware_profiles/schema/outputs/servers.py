@@ -8,10 +8,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from hardware_profiles.quantities import Interval
-from hardware_profiles.schema.outputs.tags import node_id as node_id
-from hardware_profiles.schema.outputs.tags import record_name as record_name
-from hardware_profiles.schema.section import FileBesideBench, Section
 from hardware_profiles.secrets import refuse_password_in_url, refuse_password_key
+from hardware_profiles.section import FileBesideBench, Section
 from processing.errors import InputError
 
 OPCUA_PASSWORD_VARIABLE = "HEATLOAD_OPCUA_PASSWORD"

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import ABOVE_ZERO, Density, HeatFlux, Interval, SpecificHeat
 from hardware_profiles.schema.outputs.levels import WrittenLevel
-from hardware_profiles.schema.section import Name, Section
+from hardware_profiles.section import Name, Section
 from processing.errors import InputError
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from hardware_profiles.quantities import Interval
-from hardware_profiles.schema.section import Section
 from hardware_profiles.secrets import where_it_goes
+from hardware_profiles.section import Section
 from processing.errors import InputError
 
 WEBHOOK_VARIABLE = "HEATLOAD_WEBHOOK_URL"

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hardware_profiles.schema.section import Problem
-from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
+from hardware_profiles.section import Problem
+from hardware_profiles.wiring.instrument import ModelRules, WiredInput, Wiring
 from processing.errors import suggest
 
 _THERMOCOUPLE, _RESISTANCE, _VOLTAGE = ("thermocouple", "voltage"), ("resistance",), ("voltage",)
@@ -57,15 +57,15 @@ def find_module(model: str) -> DaqmxModule | None:
     return next((module for module in _MODULES if module.name[-4:] in numbers), None)
 
 
-def split_input(each: Input) -> tuple[str, int]:
+def split_input(each: WiredInput) -> tuple[str, int]:
     """Its device, and its number there."""
     device, _, name = each.name.rpartition("/")
     return device, int(name[2:])
 
 
-def by_device(wiring: Wiring) -> dict[str, list[Input]]:
+def by_device(wiring: Wiring) -> dict[str, list[WiredInput]]:
     """In the order in which they are converted."""
-    devices: dict[str, list[Input]] = {}
+    devices: dict[str, list[WiredInput]] = {}
     for each in sorted(wiring.inputs, key=split_input):
         devices.setdefault(split_input(each)[0], []).append(each)
     return devices

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from hardware_profiles.schema.section import Problem
-from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
+from hardware_profiles.section import Problem
+from hardware_profiles.wiring.instrument import ModelRules, WiredInput, Wiring
 
 BOARD_SENSOR, AIR_ESTIMATE = 60052, 60050  # registers, in kelvin
 BUILT_IN_TERMINALS = 4  # The other inputs are on a CB37, away from the board's warmth.
@@ -11,7 +11,7 @@ GROUND = 199
 
 
 class LabJackRules(ModelRules):
-    def placeholders(self, wiring: Wiring, each: Input) -> dict[str, object]:
+    def placeholders(self, wiring: Wiring, each: WiredInput) -> dict[str, object]:
         found: dict[str, object] = {}
         if wiring.number("differential"):
             found["negative"] = int(each.name) + 1

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from hardware_profiles.schema.section import Problem
-from hardware_profiles.wiring.instrument import Input, ModelRules, Wiring
+from hardware_profiles.section import Problem
+from hardware_profiles.wiring.instrument import ModelRules, WiredInput, Wiring
 
 # For each of the 34970A's modules: the inputs that its relays reach in a second, and how far up a sense pair is.
 KEYSIGHT_MODULES = {"34901A": (60, 10), "34902A": (250, 8), "34908A": (60, 0)}
@@ -59,7 +59,7 @@ class KeysightRules(ModelRules):
 
 
 class KeithleyScannerRules(ModelRules):
-    def placeholders(self, wiring: Wiring, each: Input) -> dict[str, object]:
+    def placeholders(self, wiring: Wiring, each: WiredInput) -> dict[str, object]:
         return {"junction": "SIM"} if wiring.is_given("junction_celsius") else {}
 
     def scan_time(self, wiring: Wiring) -> float:

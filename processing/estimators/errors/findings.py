@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from processing.blocks import Finding
 from processing.estimators.errors.hum import HumRemover, mains_frequency
+from processing.series.blocks import Finding
 
 if TYPE_CHECKING:
     from processing.estimators.errors.screening import SensorHistories

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
+from processing.bodies.tile import Insulated, Tile
 from processing.estimators import tuning
 from processing.estimators.model.response import Complexes, crossing_time
-from processing.tile import Insulated, Tile
 
 _WINDOW = tuning.HUM_WINDOW
 _HALF = _WINDOW // 2

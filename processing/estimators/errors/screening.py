@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from processing.arrays import Flags, Floats, Integers
+from processing.bodies.tile import Tile
 from processing.estimators import tuning
 from processing.estimators.compiled import inner, kernel
 from processing.estimators.errors.faults import (
@@ -22,7 +23,6 @@ from processing.estimators.errors.faults import (
 )
 from processing.estimators.errors.noise import SCALE, break_off, finest_noise, learn_noise, roughness, steady_noise
 from processing.estimators.model.response import quickening, response_time
-from processing.tile import Tile
 
 
 class ScreenedReadings(NamedTuple):

@@ -10,9 +10,9 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
 from processing.arrays import Floats, Mask
+from processing.bodies.tile import Cooled, FixedTemperature, HeatLoss, Tile, TileShape
 from processing.errors import InputError
 from processing.estimators.interface import Basis, Formula, Method, Settings
-from processing.tile import Cooled, FixedTemperature, HeatLoss, Shape, Tile
 
 FORMULAS = (Method.TWO_POINT, Method.THREE_POINT, Method.LEAST_SQUARES)
 _POINTS = {Method.TWO_POINT: 2, Method.THREE_POINT: 3}
@@ -99,7 +99,7 @@ def balance(tile: Tile, settings: Settings, alive: Mask) -> Balance | None:
 
 def _body_beyond(tile: Tile, terms: int) -> str | None:
     """What there is about the tile that the balance leaves out, if anything."""
-    if tile.shape is not Shape.SLAB:
+    if tile.shape is not TileShape.SLAB:
         return f"a {tile.shape}, as they take the tile to be flat"
     if tile.side:
         return "a rod that loses heat from its side"

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, Estimate
+from processing.bodies.tile import Tile
 from processing.estimators.errors.findings import Findings
 from processing.estimators.errors.hum import HumRemover
 from processing.estimators.formulas.balance import balance, check_formula
 from processing.estimators.formulas.smoothing import smooth
 from processing.estimators.formulas.steps import StepHeat
 from processing.estimators.interface import Settings
-from processing.quality import NO_VALUE, Quality
-from processing.tile import Tile
+from processing.series.blocks import ENERGY, HEAT_FLUX, Estimate
+from processing.series.quality import NO_VALUE, Quality
 
 _LEAST_COVERAGE = 0.3  # of a window, for there to be a value. One side alone is a half.
 _FULL_COVERAGE = 0.8

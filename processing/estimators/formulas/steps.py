@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
+from processing.bodies.tile import Tile
 from processing.estimators.formulas.balance import Balance, balance
 from processing.estimators.interface import Settings
 from processing.estimators.zeroing import Zeroing
-from processing.quality import Quality
-from processing.tile import Tile
+from processing.series.quality import Quality
 
 
 class StepHeat:

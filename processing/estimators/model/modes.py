@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import HeatLoss, Tile
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.model.conduction import ThermalField, evaluate, find_rates, find_temperatures
 from processing.estimators.model.network import CAPACITY, ThermalNetwork
-from processing.tile import HeatLoss, Tile
 
 
 class StateSpace(NamedTuple):

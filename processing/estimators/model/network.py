@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
 from processing.arrays import Floats, Integers
+from processing.bodies.tile import FixedTemperature, HeatLoss, Tile
 from processing.constants import STEFAN_BOLTZMANN
 from processing.estimators import tuning
-from processing.tile import FixedTemperature, HeatLoss, Tile
 
 DEGC, CAPACITY, CONDUCTIVITY, ENTHALPY, KIRCHHOFF = range(5)  # the columns of a material's table
 

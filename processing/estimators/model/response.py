@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from processing.bodies.tile import Sensor, Tile
 from processing.conduction.scales import diffusion_time
 from processing.estimators.model.network import build_network
-from processing.tile import Sensor, Tile
 
 Complexes = NDArray[np.complexfloating]
 

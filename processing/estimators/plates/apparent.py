@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from processing.arrays import Floats
-from processing.blocks import Estimate
+from processing.bodies.tile import Tile
 from processing.estimators import tuning
 from processing.estimators.interface import Settings
 from processing.estimators.model.response import default_delay
 from processing.estimators.tracking.estimator import ModelEstimator
-from processing.tile import Tile
+from processing.series.blocks import Estimate
 
 
 class ApparentEstimator:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.plate import Plate
 from processing.estimators import tuning
 from processing.estimators.model.response import ROOM_DEGC
 from processing.estimators.plates.filling import FilledRows
 from processing.estimators.plates.sideways import SidewaysCorrections
-from processing.plate import Plate
 from processing.plates.kriging import COVERAGE_FACTOR, Kriging
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.bodies.plate import Plate
 from processing.estimators.holding import LastReading
 from processing.estimators.interface import Settings
 from processing.estimators.plates.apparent import ApparentEstimator
@@ -18,9 +18,9 @@ from processing.estimators.plates.band import PlateBand
 from processing.estimators.plates.filling import SensorFiller
 from processing.estimators.plates.narrow import NarrowBeamDetector
 from processing.estimators.plates.sideways import ApparentRows, SidewaysFlow
-from processing.plate import Plate
 from processing.plates.kriging import Kriging
-from processing.quality import NO_VALUE, Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.series.quality import NO_VALUE, Quality
 
 
 class PlateEstimator:

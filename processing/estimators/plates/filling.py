@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats, Mask
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
 from processing.estimators import tuning
 from processing.estimators.plates.offsets import RestingOffsets
 from processing.plates.kriging import Kriging
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.series.quality import Quality
 
 
 class FilledRows(NamedTuple):

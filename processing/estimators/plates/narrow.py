@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from processing.arrays import Floats, Mask
+from processing.bodies.plate import Plate
 from processing.estimators import tuning
 from processing.estimators.model.response import default_delay
-from processing.plate import Plate
 from processing.plates.kriging import Kriging
 from processing.plates.narrowness import CLEAR, Narrowness
 

@@ -21,6 +21,8 @@ import numpy as np
 from scipy.special import exprel
 
 from processing.arrays import Floats, Mask
+from processing.bodies.plate import Plate
+from processing.bodies.tile import Sensor
 from processing.estimators import tuning
 from processing.estimators.compiled import inner, kernel
 from processing.estimators.model.conduction import ThermalField, find_rates, find_temperatures
@@ -28,9 +30,7 @@ from processing.estimators.model.modes import find_modes, integrals, linearise, 
 from processing.estimators.model.network import CONDUCTIVITY, DEGC, ThermalNetwork, build_network
 from processing.estimators.model.response import ROOM_DEGC, crossing_time
 from processing.estimators.tracking.state import each_array
-from processing.plate import Plate
 from processing.plates.kriging import Kriging
-from processing.tile import Sensor
 
 ALONE, JOINED = range(2)
 

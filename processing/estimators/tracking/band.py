@@ -3,9 +3,9 @@
 import numpy as np
 
 from processing.arrays import Floats
+from processing.bodies.tile import Tile
 from processing.estimators.budget import sensitivities
 from processing.estimators.compiled import kernel
-from processing.tile import Tile
 
 
 class TileBand:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import Floats, Integers
+from processing.bodies.tile import Cooled, Tile
 from processing.conduction.scales import resistance
 from processing.estimators import tuning
 from processing.estimators.filter.kalman import CACHE_LINE
@@ -20,7 +21,6 @@ from processing.estimators.model.response import (
     response_time,
     transfer,
 )
-from processing.tile import Cooled, Tile
 
 FLUX_COPY, FACE_COPY, ENERGY_COPY = range(3)
 

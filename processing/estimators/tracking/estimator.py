@@ -6,9 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from processing import blocks
 from processing.arrays import Floats
-from processing.blocks import Estimate
+from processing.bodies.tile import Tile
 from processing.estimators import tuning
 from processing.estimators.cores import shares, side_by_side
 from processing.estimators.errors.findings import Findings
@@ -26,8 +25,9 @@ from processing.estimators.tracking.starting import renew_modes, start
 from processing.estimators.tracking.state import NOTHING, START, PendingRows, each_array, empty_tiles, empty_workspace
 from processing.estimators.tracking.tracker import LookAheadSchedule, run
 from processing.estimators.zeroing import Zeroing
-from processing.quality import NO_VALUE, Quality
-from processing.tile import Tile
+from processing.series import blocks
+from processing.series.blocks import Estimate
+from processing.series.quality import NO_VALUE, Quality
 
 
 class ModelEstimator:

@@ -8,7 +8,7 @@ from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.errors.faults import LEAPT, SHIFTED, STUCK
 from processing.estimators.tracking.design import FilterDesign
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 _MISSING, _UNKNOWN, _DEGRADED = Quality.MISSING.value, Quality.UNKNOWN.value, Quality.DEGRADED.value
 

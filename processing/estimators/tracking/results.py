@@ -9,7 +9,7 @@ from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, assign, clear
 from processing.estimators.tracking.design import ENERGY_COPY, FACE_COPY, FLUX_COPY, FilterDesign, StateLayout
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 _UNKNOWN, _SETTLING = Quality.UNKNOWN.value, Quality.SETTLING.value
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import exprel
 
 from processing.arrays import Floats
+from processing.bodies.tile import Tile
 from processing.estimators import tuning
 from processing.estimators.compiled import inner
 from processing.estimators.filter.kalman import Gaussian, add_noise, forget, reset, transform
@@ -20,7 +21,6 @@ from processing.estimators.model.modes import Modes, StateSpace, find_modes, lin
 from processing.estimators.model.network import ThermalNetwork
 from processing.estimators.tracking.design import FilterDesign, StateLayout
 from processing.estimators.tracking.state import TileFilters
-from processing.tile import Tile
 
 
 def renew_modes(network: ThermalNetwork, track: TileFilters, ambient: Floats) -> StateSpace:

@@ -30,7 +30,7 @@ from processing.estimators.tracking.stepping import (
     select_output,
     temperature,
 )
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 _UNKNOWN, _SUSPECT = Quality.UNKNOWN.value, Quality.SUSPECT.value
 

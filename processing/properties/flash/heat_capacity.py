@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.bodies.material import Material
 from processing.errors import InputError
-from processing.material import Material
 from processing.properties.flash.shot import FlashFit, FlashResult
 
 _SAME_TEMPERATURE = 2.0  # K

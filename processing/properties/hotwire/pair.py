@@ -8,12 +8,12 @@ from statistics import fmean
 from processing.errors import InputError
 from processing.properties.hotwire import model
 from processing.properties.hotwire.measure import check_reading, emissivity_for, measure_emissivity
-from processing.properties.hotwire.rig import Contribution, HotWireResult, Reading, Rig
+from processing.properties.hotwire.rig import Contribution, HotWireResult, Rig, WireReading
 
 _MOST_AMBIENT_ERROR = 3.0  # K
 
 
-def rigs_at_true_ambient(rigs: Sequence[Rig], hot: Sequence[Reading], cool: Sequence[Reading]) -> list[Rig]:
+def rigs_at_true_ambient(rigs: Sequence[Rig], hot: Sequence[WireReading], cool: Sequence[WireReading]) -> list[Rig]:
     """Each wire's rig, with the ambient that the wire would read at no power.
 
     A hundredth of a kelvin between the stated ambient and the wire's calibration would cost a percent of emissivity.
@@ -39,13 +39,13 @@ def rigs_at_true_ambient(rigs: Sequence[Rig], hot: Sequence[Reading], cool: Sequ
     return found
 
 
-def imbalance(rigs: Sequence[Rig], readings: Sequence[Reading]) -> float:
+def imbalance(rigs: Sequence[Rig], readings: Sequence[WireReading]) -> float:
     """By how many kelvin the two junctions differ."""
     first, second = (_state(rig, reading).junction_rise for rig, reading in zip(rigs, readings, strict=True))
     return abs(first - second)
 
 
-def trim(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
+def trim(rigs: Sequence[Rig], readings: Sequence[WireReading]) -> list[float]:
     """The factor for each current that balances the junctions. Neither is above one, so no current ever rises.
 
     Whatever crosses the fibre leaves one wire and enters the other, so the mean of the two heats is what it radiates.
@@ -62,7 +62,7 @@ def trim(rigs: Sequence[Rig], readings: Sequence[Reading]) -> list[float]:
     return [factor / max(factors) for factor in factors]
 
 
-def measure_pair(rigs: Sequence[Rig], readings: Sequence[Reading]) -> HotWireResult:
+def measure_pair(rigs: Sequence[Rig], readings: Sequence[WireReading]) -> HotWireResult:
     """The mean of the two wires' results, in which heat that still crosses the fibre cancels."""
     first, second = (
         measure_emissivity(rig, reading.power, _rise(rig, reading)) for rig, reading in zip(rigs, readings, strict=True)
@@ -82,10 +82,10 @@ def measure_pair(rigs: Sequence[Rig], readings: Sequence[Reading]) -> HotWireRes
     )
 
 
-def _rise(rig: Rig, reading: Reading) -> float:
+def _rise(rig: Rig, reading: WireReading) -> float:
     return rig.wire.mean_degC(reading.resistance) - rig.ambient_degC
 
 
-def _state(rig: Rig, reading: Reading) -> model.WireSolution:
+def _state(rig: Rig, reading: WireReading) -> model.WireSolution:
     check_reading(reading.power, _rise(rig, reading))
     return model.wire_state(rig, reading.power, _rise(rig, reading))

@@ -100,7 +100,7 @@ class Rig:
             raise InputError("R₀·(1 + β·T) leaves the wire no resistance at this ambient. Check β and the ambient.")
 
 
-class Reading(NamedTuple):
+class WireReading(NamedTuple):
     """One wire in its steady state."""
 
     current: float

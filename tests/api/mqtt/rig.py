@@ -10,8 +10,8 @@ from daq.clock import Clock
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Feed
 from hardware_profiles.loading import parse_bench
-from processing.blocks import Block, Estimate
 from processing.errors import InputError
+from processing.series.blocks import Block, Estimate
 from tests.support import eventually
 
 BENCH = """

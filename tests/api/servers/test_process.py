@@ -10,8 +10,7 @@ from api.servers.messages import ServerSetup, ServerUpdate
 from api.servers.process import ServedTags
 from daq.feed.events import Event, EventKind
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.outputs.servers import node_id
-from hardware_profiles.schema.outputs.tags import bench_tags
+from hardware_profiles.tags import bench_tags, node_id
 from tests.service import ONE_TILE
 
 

@@ -6,7 +6,7 @@ import pytest
 from api.web.stream.frames import StreamEncoder, StreamOptions
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Feed, FeedQueue
-from processing.blocks import HEAT_FLUX, Estimate
+from processing.series.blocks import HEAT_FLUX, Estimate
 
 
 def estimate(second, peak=0.0):

@@ -7,10 +7,10 @@ from daq.alarms.panel import Alarms
 from daq.alarms.rules import LimitRule
 from daq.feed.alarm import Alarm
 from daq.feed.events import Event, EventKind
+from hardware_profiles.built_in_alarms import built_in_alarms
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.recording.benches import BENCH, T0, block, estimate, recorder_in, times
 from tests.daq.shots.rig import copper, pulses, readings, running
 from tests.service import ONE_TILE

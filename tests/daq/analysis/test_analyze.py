@@ -23,8 +23,8 @@ from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench, parse_bench
 from heatload import logs
 from heatload.cli.app import app
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 from tests.daq.logs.shot import BENCH, CLEAN, LOGGERS
 from tests.support import HEATLOAD, SHOTS, free_port, outside, run_heatload
 

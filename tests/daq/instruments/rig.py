@@ -10,9 +10,9 @@ from daq.clock import Clock
 from daq.instruments.acquisition import Acquisition
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.inputs.instruments import load_profile
-from hardware_profiles.schema.inputs.profiles import built_in_names
-from processing.blocks import Block
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import built_in_names
+from processing.series.blocks import Block
 from tests.support import ROOT, eventually
 
 BENCHES = ROOT / "hardware_profiles" / "benches"

@@ -16,9 +16,9 @@ from daq.simulation.devices.profiled.lines import fixed_point_lines
 from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
 from hardware_profiles.wiring import wire
-from processing.blocks import HEAT_FLUX, UNCERTAINTY, Block, Estimate
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY, Block, Estimate
+from processing.series.quality import Quality
 from tests.daq.recording.benches import T0, SetClock, cut
 
 SECONDS = 8.5  # a steady beam from 1.5 s, and a modulated one from 6.5 s

@@ -12,12 +12,12 @@ from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from hardware_profiles.loading import bench_warnings, parse_bench
 from hardware_profiles.wiring import wire
-from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate
 from processing.errors import InputError
 from processing.estimators.interface import Method
-from processing.quality import NO_VALUE
+from processing.series.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Block, Estimate
+from processing.series.quality import NO_VALUE
 from tests.daq.instruments.rig import BENCHES, example
 
 T1, T2, GATE, SHOT = range(4)

@@ -18,7 +18,7 @@ import pytest
 from daq.instruments.drivers.subscription import SubscriptionDriver
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.instruments.rig import acquiring, bench_text, example, simulated
 from tests.network import in_own_network
 from tests.peers import epics_program, node_opcua

@@ -12,9 +12,9 @@ from nidaqmx.constants import AcquisitionType, CJCSource, ThermocoupleType
 from daq.instruments.timing.repeats import RepeatWatch
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.rules.daqmx import find_module
+from hardware_profiles.wiring.rules.daqmx import find_module
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.instruments.rig import acquiring, bench_text, example, simulated
 from tests.daq.instruments.test_every_profile import suffer
 from tests.daq.instruments.test_manuals import in_a_lab

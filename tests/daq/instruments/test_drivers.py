@@ -14,10 +14,10 @@ from daq.simulation.devices.models.source_meter import THERMAL_VOLTS
 from daq.simulation.faults import Fault
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.inputs.instruments import load_profile
+from hardware_profiles.profiles.loading import load_profile
 from hardware_profiles.wiring import wire
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.instruments.rig import Ramps, acquiring, bench_text, example, peer, simulated
 from tests.support import SHOTS, eventually
 

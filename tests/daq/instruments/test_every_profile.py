@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from daq.simulation.faults import Fault
-from hardware_profiles.schema.inputs.profiles import built_in_names
-from processing.quality import NO_VALUE, Quality
+from hardware_profiles.profiles.schema import built_in_names
+from processing.series.quality import NO_VALUE, Quality
 from tests.daq.instruments.rig import HARDWARE, example, simulated
 from tests.support import eventually
 

@@ -12,7 +12,7 @@ from pymodbus.framer import FramerRTU
 from daq.instruments import supervisor
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.instruments.rig import acquiring, bench_text, example, peer, simulated
 from tests.support import eventually
 

@@ -12,7 +12,7 @@ from daq.instruments.protocols.lines import NumberLineParser
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.timing.line_clock import LineClock
 from daq.simulation.devices.profiled.lines import fixed_point_lines
-from hardware_profiles.schema.inputs.instruments import load_profile
+from hardware_profiles.profiles.loading import load_profile
 from hardware_profiles.wiring import wire
 from tests.daq.instruments.rig import example
 from tests.support import SHOTS

@@ -274,4 +274,4 @@ def test_the_first_releases_benches_and_profiles_load_and_check_gives_the_fix(tm
             (tmp_path / "own.toml").write_text(top + copy.read_text("utf-8"), "utf-8")
             text = (RELEASED / "benches" / copy.name).read_text("utf-8").replace(f'"{copy.stem}"', '"own.toml"')
             (own,) = parse_bench(text, folder=tmp_path).instruments.values()
-            assert own.described.title
+            assert own.loaded_profile.title

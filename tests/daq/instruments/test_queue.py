@@ -4,7 +4,7 @@ import numpy as np
 
 from daq.feed.events import Event, EventKind
 from daq.instruments.queue import AcquisitionQueue
-from processing.blocks import Block
+from processing.series.blocks import Block
 from tests.daq.recording.benches import block, cut, times
 
 

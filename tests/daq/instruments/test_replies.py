@@ -13,8 +13,8 @@ from daq.instruments.errors import GarbledError
 from daq.instruments.protocols import frames, modbus
 from daq.instruments.protocols.numbers import OPEN, OUT_OF_RANGE
 from daq.instruments.protocols.text import ReplyLayout, block_contents, with_checksum, without_checksum
-from hardware_profiles.schema.inputs.instruments import load_profile
-from hardware_profiles.schema.inputs.profiles import Check, Register, built_in_names, fill
+from hardware_profiles.profiles.loading import load_profile
+from hardware_profiles.profiles.schema import ModbusRegister, QueryCheck, built_in_names, fill
 from processing.thermometry.thermocouple import Thermocouple
 
 TEXT_PROFILES = [name for name in built_in_names() if load_profile(name).driver in ("query", "scan", "source")]
@@ -118,7 +118,7 @@ def test_adam_replies():
     with pytest.raises(GarbledError, match="checksum"):
         without_checksum(b">+3.56729D")
     engineering_units = load_profile("advantech-adam-4018").setup[0]
-    check = Check(query="$452", expect=fill(engineering_units.expect, {"address": "45"}))
+    check = QueryCheck(query="$452", expect=fill(engineering_units.expect, {"address": "45"}))
     assert check.fits(b"!45050600")
     assert not check.fits(b"!45050602")
     with pytest.raises(GarbledError):
@@ -167,13 +167,13 @@ def test_max31856_frames():
 
 
 def test_modbus_values():
-    assert modbus.decode(bytes.fromhex("41C80000"), Register(at=0, type="f32")) == 25
-    assert modbus.decode(bytes.fromhex("DA77FB41"), Register(at=0, type="f32", order="DCBA")) == pytest.approx(
+    assert modbus.decode(bytes.fromhex("41C80000"), ModbusRegister(at=0, type="f32")) == 25
+    assert modbus.decode(bytes.fromhex("DA77FB41"), ModbusRegister(at=0, type="f32", order="DCBA")) == pytest.approx(
         31.4335, abs=1e-4
     )
-    assert modbus.decode(bytes.fromhex("DA77FB41"), Register(at=0, type="f32", order="CDAB")) < -9e35
-    assert modbus.decode(bytes.fromhex("22330011"), Register(at=0, type="u32", order="CDAB")) == 0x00112233
-    assert modbus.decode(bytes.fromhex("FFF6"), Register(at=0, type="i16")) == -10
+    assert modbus.decode(bytes.fromhex("DA77FB41"), ModbusRegister(at=0, type="f32", order="CDAB")) < -9e35
+    assert modbus.decode(bytes.fromhex("22330011"), ModbusRegister(at=0, type="u32", order="CDAB")) == 0x00112233
+    assert modbus.decode(bytes.fromhex("FFF6"), ModbusRegister(at=0, type="i16")) == -10
 
 
 def test_reads_are_joined_but_never_across_a_hole():

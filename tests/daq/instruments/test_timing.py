@@ -13,8 +13,8 @@ from daq.instruments.timing.skew import Deskewer
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
-from processing.blocks import HEAT_FLUX, UNCERTAINTY
 from processing.estimators.interface import Method
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY
 from tests.daq.shots.rig import copper, pulses, readings
 
 EPOCH = 1.7e9

@@ -17,10 +17,10 @@ from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.examples import example_bench
 from hardware_profiles.loading import parse_bench
-from processing.blocks import ENERGY, HEAT_FLUX
 from processing.errors import InputError
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX
+from processing.series.quality import Quality
 from tests.daq.recording.benches import T0, SetClock, cut
 from tests.daq.shots.rig import copper, pulses, readings
 from tests.support import eventually

@@ -12,8 +12,8 @@ from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
-from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.estimators.interface import Method
+from processing.series.blocks import HEAT_FLUX, Block, Estimate
 from tests.service import ONE_TILE
 from tests.support import eventually
 from tests.workers import WORKERS

@@ -18,8 +18,8 @@ from daq.recording.reading.export import export
 from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import load_bench
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 from tests.daq.logs.shot import BENCH, CLEAN, LOGGERS, START, assert_is_the_shot
 
 SENSORS = {f"T{n}": CLEAN[:, n] for n in (1, 2, 3)}

@@ -3,7 +3,7 @@ import pytest
 from daq.logs.channels import bench_channels
 from hardware_profiles.loading import parse_bench
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 
 def bench(*names, channels=""):

@@ -6,7 +6,7 @@ import pytest
 from daq.logs.channels import bench_channels
 from hardware_profiles.loading import load_bench
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.logs.shot import BENCH, REFERENCE
 
 

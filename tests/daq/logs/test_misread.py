@@ -13,7 +13,7 @@ from hardware_profiles.loading import load_bench
 from hardware_profiles.text import decode
 from heatload import analyze
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.logs.shot import MISREAD, REFERENCE, by_name
 
 SENSORS = ("T1", "T2", "T3")

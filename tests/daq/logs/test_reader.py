@@ -10,9 +10,9 @@ from nptdms import ChannelObject, TdmsWriter
 from daq.logs.formats import delimited
 from daq.logs.options import LogOptions
 from daq.logs.reader import open_log
-from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 from tests.daq.logs.shot import CLEAN, LOGGERS, PLAIN, START
 
 

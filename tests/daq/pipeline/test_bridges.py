@@ -8,7 +8,7 @@ from daq.pipeline.conversion import ChannelConverter
 from hardware_profiles.loading import bench_warnings, parse_bench
 from heatload.cli.app import app
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.quality import Quality
 from tests.daq.instruments.rig import bench_text, simulated
 from tests.daq.pipeline.test_pipeline import block
 

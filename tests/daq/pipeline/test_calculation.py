@@ -4,10 +4,10 @@ import pytest
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from hardware_profiles.loading import bench_warnings, parse_bench
-from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import HEAT_FLUX, Block, Estimate
+from processing.series.quality import Quality
 
 FAST, SLOW = Source("fast", ("A", "D"), 0.01), Source("slow", ("B",), 0.5)
 TILE = """

@@ -10,10 +10,10 @@ from daq.pipeline.alignment import Aligner, ExtraChannels
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
-from processing.blocks import HEAT_FLUX, Block, Estimate
 from processing.errors import InputError
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import HEAT_FLUX, Block, Estimate
+from processing.series.quality import Quality
 
 TILE = """
 [tiles.{name}]

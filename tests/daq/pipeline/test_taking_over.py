@@ -6,8 +6,8 @@ import pytest
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from hardware_profiles.loading import parse_bench
-from processing.blocks import Block
 from processing.estimators.interface import Method
+from processing.series.blocks import Block
 
 TILES = "abcde"
 

@@ -5,8 +5,8 @@ import numpy as np
 from daq.pipeline.sources import Source
 from daq.recording.writing.recorder import Recorder
 from hardware_profiles.loading import parse_bench
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block, Estimate
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block, Estimate
+from processing.series.quality import Quality
 
 T0 = 1_800_000_000.0
 BENCH = """

@@ -16,9 +16,9 @@ from daq.recording.upkeep.copies import reading
 from daq.recording.upkeep.inspection import Inspection
 from daq.recording.upkeep.salvage import salvage
 from heatload.cli.commands.logs.verify import check_recording
-from processing.blocks import Block
 from processing.errors import InputError
-from processing.quality import Quality
+from processing.series.blocks import Block
+from processing.series.quality import Quality
 from tests.daq.recording.benches import T0, block, cut, estimate, recorder_in, times
 from tests.support import ROOT, run_heatload, wait_for
 

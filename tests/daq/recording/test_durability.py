@@ -10,8 +10,8 @@ from daq.feed.shot import Shot
 from daq.recording import store
 from daq.recording.reading.reader import RecordingReader
 from daq.recording.writing.retention import Retention
-from processing.blocks import Block
 from processing.errors import InputError
+from processing.series.blocks import Block
 from tests.daq.recording.benches import T0, SetClock, block, cut, recorder_in, times
 from tests.support import wait_for
 

@@ -10,9 +10,9 @@ from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import Run
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
 from processing.estimators.interface import Method
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Block
+from processing.series.quality import Quality
 from tests.daq.recording.benches import T0, SetClock, block, cut, estimate, recorder_in, times
 from tests.service import ONE_TILE
 

@@ -5,9 +5,9 @@ import pytest
 
 from daq.shots.finding.plates import PlateDetector
 from hardware_profiles.schema.outputs.shots import ShotsSpec
-from processing.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
-from processing.material import Material
-from processing.tile import Layer, Sensor, Tile
+from processing.bodies.material import Material
+from processing.bodies.tile import Layer, Sensor, Tile
+from processing.series.blocks import HEAT_FLUX, UNCERTAINTY, Estimate
 
 TILE = Tile((Layer(0.01, Material.constant(8900, 400, 385)),), (Sensor(0.002),))
 NAMES = ("p.left", "p.middle", "p.right", "p")

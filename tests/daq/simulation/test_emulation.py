@@ -9,7 +9,7 @@ from daq.simulation.devices import make_device
 from daq.simulation.emulation import PlannedFault, bench_copy, plan_fault
 from daq.simulation.faults import Fault
 from hardware_profiles.loading import parse_bench
-from hardware_profiles.schema.inputs.profiles import built_in_names
+from hardware_profiles.profiles.schema import built_in_names
 from hardware_profiles.wiring import wire
 from processing.errors import InputError
 from tests.daq.instruments.rig import Ramps, bench_text, example
@@ -41,7 +41,7 @@ def test_a_copy_of_the_bench_works_from_another_folder(tmp_path):
     text = "# kept\r\n" + bench_text("own.toml", {"T": "1"}, keys='rate = "5 Hz"')
     bench = parse_bench(text, folder=tmp_path, default_name="dump")
     copy = parse_bench(bench_copy(bench, {"it": "COM7"}), default_name="other")
-    assert (copy.name, copy.instruments["it"].resource, copy.instruments["it"].described.driver) == (
+    assert (copy.name, copy.instruments["it"].resource, copy.instruments["it"].loaded_profile.driver) == (
         "dump",
         "COM7",
         "lines",

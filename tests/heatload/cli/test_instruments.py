@@ -11,8 +11,8 @@ from daq.clock import Clock
 from daq.instruments.probing import identifying
 from daq.simulation.serving import serve_instruments
 from hardware_profiles.loading import load_bench, parse_bench
+from hardware_profiles.profiles.schema import built_in_names
 from hardware_profiles.resources import parse_resource
-from hardware_profiles.schema.inputs.profiles import built_in_names
 from heatload.cli.app import app
 from processing.errors import InputError
 from tests.daq.instruments.rig import BENCHES, HARDWARE, Ramps, example, peer

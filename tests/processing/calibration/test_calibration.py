@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from processing.bodies.material import Material
+from processing.bodies.tile import Cooled, Layer, Sensor, Tile
 from processing.calibration.calibration import calibrate
 from processing.calibration.shots import Record
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate
 from processing.errors import InputError
-from processing.material import Material
-from processing.tile import Cooled, Layer, Sensor, Tile
 
 COPPER = Material.constant(8960, 398, 385)
 THREE_LENGTHS = [Load.pulse(peak, length, start_s=0.3) for peak, length in [(5e6, 0.1), (3e6, 0.5), (1e6, 3)]]

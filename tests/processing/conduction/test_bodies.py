@@ -5,11 +5,11 @@ import pytest
 from scipy.special import j0, jn_zeros
 
 from hardware_profiles.loading import load_bench
+from processing.bodies.material import Material
+from processing.bodies.tile import FixedTemperature, Fluid, HeatLoss, Layer, Sensor, SideLoss, Tile, TileShape
 from processing.conduction.grid import Grid
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate
-from processing.material import Material
-from processing.tile import FixedTemperature, Fluid, HeatLoss, Layer, Sensor, Shape, SideLoss, Tile
 from tests.support import BODIES
 
 K, ALPHA, R, FLUX = 20.0, 5e-6, 0.01, 1e5
@@ -17,8 +17,8 @@ STEEL = Material.from_diffusivity(K, ALPHA)
 DEPTHS = np.array([0, 2e-3, 6e-3])
 SENSORS = tuple(Sensor(depth) for depth in DEPTHS)
 TIME = np.linspace(0, 20, 201)
-CYLINDER = Tile((Layer(R, STEEL),), SENSORS, shape=Shape.CYLINDER, radius=R)
-SPHERE = Tile((Layer(R, STEEL),), SENSORS, shape=Shape.SPHERE, radius=R)
+CYLINDER = Tile((Layer(R, STEEL),), SENSORS, shape=TileShape.CYLINDER, radius=R)
+SPHERE = Tile((Layer(R, STEEL),), SENSORS, shape=TileShape.SPHERE, radius=R)
 
 
 def rise(tile, time=TIME, **options):
@@ -57,9 +57,9 @@ def test_a_fin_settles_to_its_hyperbolic_profile():
 @pytest.mark.parametrize(
     ("shape", "resistance"),
     [
-        (Shape.BORE, 2 * R / K * np.log(3 * R / (2 * R + DEPTHS)) + 2 / 3 / 2000),
-        (Shape.CYLINDER, 2 * R / K * np.log((2 * R - DEPTHS) / R) + 2 / 2000),
-        (Shape.SPHERE, 4 * R**2 / K * (1 / R - 1 / (2 * R - DEPTHS)) + 4 / 2000),
+        (TileShape.BORE, 2 * R / K * np.log(3 * R / (2 * R + DEPTHS)) + 2 / 3 / 2000),
+        (TileShape.CYLINDER, 2 * R / K * np.log((2 * R - DEPTHS) / R) + 2 / 2000),
+        (TileShape.SPHERE, 4 * R**2 / K * (1 / R - 1 / (2 * R - DEPTHS)) + 4 / 2000),
     ],
 )
 def test_a_curved_wall_settles_to_its_resistance(shape, resistance):

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from hardware_profiles.loading import load_bench
+from processing.bodies.material import Material
+from processing.bodies.plate import Plate
+from processing.bodies.tile import FixedTemperature, HeatLoss, Insulated, Layer, Sensor, Tile
 from processing.conduction.loads import Load
 from processing.conduction.plate_simulation import simulate_plate
 from processing.conduction.simulation import simulate
 from processing.conduction.spot import Spot
 from processing.errors import InputError
-from processing.material import Material
-from processing.plate import Plate
-from processing.tile import FixedTemperature, HeatLoss, Insulated, Layer, Sensor, Tile
 
 DATA = Path(__file__).parents[2] / "data" / "plates"
 COPPER = Material.constant(8900, 400, 385)

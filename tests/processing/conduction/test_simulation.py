@@ -6,11 +6,11 @@ from scipy.optimize import brentq
 from scipy.special import erf, erfc
 
 from hardware_profiles.loading import load_bench
+from processing.bodies.material import Material, Melting
+from processing.bodies.tile import Cooled, Face, HeatLoss, Layer, Sensor, Tile
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate
 from processing.errors import InputError
-from processing.material import Material, Melting
-from processing.tile import Cooled, Face, HeatLoss, Layer, Sensor, Tile
 from tests.support import SHOTS
 
 DENSITY, K, CP = 8960.0, 398.0, 385.0

@@ -12,7 +12,7 @@ import heatload
 from benchmarks.diagnosis import MISTAKES, draw, fitted_value
 from hardware_profiles.loading import load_bench
 from heatload import Cause, Cooled, HeatLoss, InputError, Insulated, Layer, Load, Sensor, Tile, diagnose
-from processing.diagnosis.readings import Condenser
+from processing.diagnosis.readings import BoundedMeans
 from tests.support import BODIES, SHOTS
 
 COPPER = heatload.builtin_material("copper")
@@ -172,7 +172,7 @@ def test_a_log_with_a_mistake_has_few_rows_that_are_far_off_and_good(mistake):
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.lists(st.integers(0, 1000), max_size=8))
 def test_the_condenser_keeps_even_means_however_it_is_fed(cuts):
-    time, condenser = np.arange(1000.0), Condenser(1, most_rows=100)
+    time, condenser = np.arange(1000.0), BoundedMeans(1, most_rows=100)
     for part in np.split(time, sorted(cuts)):
         condenser.add(part, part[:, None] ** 2)
     times, values = condenser.result()

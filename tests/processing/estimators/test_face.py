@@ -5,8 +5,14 @@ import pytest
 from scipy.special import erfc, erfcx
 
 from heatload import Face, Fluid, FluxStream, Layer, Material, Sensor, Tile, estimate
-from processing.blocks import HEAT_FLUX, HEAT_TRANSFER, HEAT_TRANSFER_UNCERTAINTY, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.estimators.face import PeakTransfer
+from processing.series.blocks import (
+    HEAT_FLUX,
+    HEAT_TRANSFER,
+    HEAT_TRANSFER_UNCERTAINTY,
+    SURFACE_TEMPERATURE,
+    UNCERTAINTY,
+)
 
 K, ALPHA, DEPTH, H = 20.0, 5e-6, 1e-3, 4000.0
 STEEL = Layer(0.05, Material.from_diffusivity(K, ALPHA))

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from benchmarks.shots import MATERIALS
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
+from processing.bodies.tile import Layer, Sensor, Tile
 from processing.estimators import tuning
 from processing.estimators.compiled import kernel
 from processing.estimators.factory import make_estimator
@@ -16,7 +16,7 @@ from processing.estimators.interface import Method, Settings
 from processing.estimators.model.modes import linearise, uniform_enthalpy
 from processing.estimators.model.network import build_network
 from processing.estimators.tracking.state import each_array
-from processing.tile import Layer, Sensor, Tile
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, Estimate
 
 DRIVEN, ACTIVE, STATES = 4, 9, 12
 DRAWS = slice(6, 9)

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 
 from hardware_profiles.loading import load_bench
 from hardware_profiles.schema.materials import builtin_material
-from processing.blocks import ENERGY, HEAT_FLUX, Estimate
+from processing.bodies.material import Material
+from processing.bodies.tile import Cooled, HeatLoss, Layer, Sensor, Tile
 from processing.conduction.loads import Load
 from processing.conduction.simulation import simulate
 from processing.errors import InputError
 from processing.estimators.formulas import FormulaEstimator
 from processing.estimators.interface import Basis, Formula, Method, Settings
-from processing.material import Material
-from processing.quality import Quality
-from processing.tile import Cooled, HeatLoss, Layer, Sensor, Tile
+from processing.series.blocks import ENERGY, HEAT_FLUX, Estimate
+from processing.series.quality import Quality
 from tests.support import SHOTS, outside
 
 COPPER = Material.constant(8960, 398, 385)

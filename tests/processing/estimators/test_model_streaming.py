@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.shots import MATERIALS, known_shot
-from processing.blocks import ENERGY, HEAT_FLUX, Estimate
+from processing.bodies.tile import Layer, Sensor
 from processing.estimators.factory import make_estimator
 from processing.estimators.interface import Method, Settings
-from processing.tile import Layer, Sensor
+from processing.series.blocks import ENERGY, HEAT_FLUX, Estimate
 
 BEAM = known_shot("copper-beam")
 TILE = replace(BEAM.tile, layers=(Layer(0.02, MATERIALS["molybdenum"]),), sensors=(Sensor(6e-4), Sensor(17e-4)))

@@ -9,6 +9,8 @@ from scipy.integrate import quad
 from scipy.special import iv, kv
 
 from benchmarks.shots import MATERIALS, solve
+from processing.bodies.material import Material
+from processing.bodies.tile import FixedTemperature, HeatLoss, Layer, Sensor, SideLoss, Tile
 from processing.constants import STEFAN_BOLTZMANN
 from processing.estimators import tuning
 from processing.estimators.compiled import kernel
@@ -18,8 +20,6 @@ from processing.estimators.tracking import stepping
 from processing.estimators.tracking.design import make_design
 from processing.estimators.tracking.starting import renew_modes
 from processing.estimators.tracking.state import each_array, empty_tiles, empty_workspace
-from processing.material import Material
-from processing.tile import FixedTemperature, HeatLoss, Layer, Sensor, SideLoss, Tile
 
 STEEL, COPPER = MATERIALS["steel"], MATERIALS["copper"]
 K, C, L, X = 14.6, 7950 * 490, 0.01, 0.002

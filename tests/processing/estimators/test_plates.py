@@ -22,14 +22,14 @@ from heatload import (
     estimate,
     simulate,
 )
-from processing.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.bodies.plate import Plate
 from processing.conduction.plate_simulation import simulate_plate
 from processing.conduction.spot import Spot
 from processing.estimators.factory import make_plate_estimator
 from processing.estimators.interface import Method, Settings
 from processing.estimators.requirements import check_plate
-from processing.plate import Plate
-from processing.quality import Quality
+from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY, Estimate
+from processing.series.quality import Quality
 
 DATA = Path(__file__).parents[2] / "data" / "plates"
 COPPER = Material.constant(8960, 398, 385)

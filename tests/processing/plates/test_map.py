@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from heatload import Layer, Material, Sensor, Tile
-from processing.plate import Plate
+from processing.bodies.plate import Plate
 from processing.plates.kriging import Kriging
 from processing.plates.map import FluxMap
 from processing.plates.resolution import narrowest_beam

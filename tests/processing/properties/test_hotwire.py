@@ -11,7 +11,7 @@ from processing.properties.hotwire import model, pair
 from processing.properties.hotwire.calibration import calibrate_resistance, calibrate_wire_emissivity
 from processing.properties.hotwire.design import STUDIES, power_for, sweep_design
 from processing.properties.hotwire.measure import measure_emissivity, power_and_rise
-from processing.properties.hotwire.rig import Reading, Rig, Strand, Wire
+from processing.properties.hotwire.rig import Rig, Strand, Wire, WireReading
 
 RIG = Rig(25.0, Wire(5e-6, 0.01, 71.4, 0.1), Strand(5e-6, 0.05, 500.0))
 EMISSIVITIES = (0.1, 0.3, 0.5, 0.9, 1.0)
@@ -155,7 +155,7 @@ def test_bath_calibration():
 
 def readings(network, currents):
     resistances = network.resistances(network.mean_rises(np.array(currents)))
-    return [Reading(current, resistance) for current, resistance in zip(currents, resistances, strict=True)]
+    return [WireReading(current, resistance) for current, resistance in zip(currents, resistances, strict=True)]
 
 
 def test_the_wires_own_emissivity():

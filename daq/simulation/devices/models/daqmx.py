@@ -15,7 +15,7 @@ from nidaqmx.utils import unflatten_channel_string  # type: ignore[import-untype
 from daq.simulation.daqmx_port import Call, DaqmxPort, DaqmxStatusError
 from daq.simulation.devices.base import TERMINALS_DEGC, Device
 from daq.simulation.faults import Fault
-from hardware_profiles.rules.daqmx import DaqmxModule, by_device, expected_module
+from hardware_profiles.wiring.rules.daqmx import DaqmxModule, by_device, expected_module
 from processing.arrays import Floats
 from processing.thermometry.thermocouple import Thermocouple
 

@@ -11,7 +11,7 @@ import numpy as np
 from daq.simulation.devices.base import SCPI_OVERLOAD, TERMINALS_DEGC
 from daq.simulation.devices.memory import ScanMemory
 from daq.simulation.devices.models.scpi import Handler, ScpiDevice, ScpiError, is_on, short
-from hardware_profiles.rules.scanners import KEYSIGHT_MODULES, keithley_reading_time, keysight_reading_time
+from hardware_profiles.wiring.rules.scanners import KEYSIGHT_MODULES, keithley_reading_time, keysight_reading_time
 from processing.arrays import Floats
 from processing.thermometry.thermocouple import Thermocouple
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 from daq.simulation.devices.base import Device
-from hardware_profiles.schema.inputs.profiles import Check
+from hardware_profiles.profiles.schema import QueryCheck
 
 Handler = Callable[[list[str]], str | None]
 
@@ -43,7 +43,7 @@ class ScpiDevice(Device):
 
     def power_on(self) -> None:
         self.errors: list[ScpiError] = []
-        identity = self.profile.identify.example if isinstance(self.profile.identify, Check) else None
+        identity = self.profile.identify.example if isinstance(self.profile.identify, QueryCheck) else None
         self._handlers: dict[str, Handler] = {
             "*IDN?": lambda _: identity or self.profile.title,
             "*RST": lambda _: self.reset(),

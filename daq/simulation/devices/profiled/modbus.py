@@ -8,8 +8,8 @@ from random import Random
 from daq.instruments.drivers.modbus import value_register
 from daq.instruments.protocols import modbus
 from daq.simulation.devices.base import Device
-from hardware_profiles.schema.inputs.profiles import Register
-from hardware_profiles.wiring import Input
+from hardware_profiles.profiles.schema import ModbusRegister
+from hardware_profiles.wiring import WiredInput
 
 _NO_FUNCTION, _NO_REGISTER, _BAD_VALUE = 1, 2, 3
 _WRITE_ONE = 6
@@ -30,12 +30,12 @@ class ModbusDevice(Device):
                     place = register.model_copy(update={"at": register.at + register.step * int(name)})
                     self._store(address, place, self._raw(place, math.inf))
             for step in (self.wiring.identity(address), *self.wiring.setup(address)):
-                if isinstance(step, Register):
+                if isinstance(step, ModbusRegister):
                     self._store(address, step, float(step.expect or step.write or 0))
             self._show_enabled(address)
 
     def _show_enabled(self, address: int) -> None:
-        if self.profile.converter and isinstance(self.profile.converter.enabled, Register):
+        if self.profile.converter and isinstance(self.profile.converter.enabled, ModbusRegister):
             self._store(address, self.profile.converter.enabled, self.enabled_mask(address))
 
     def split(self, received: bytes) -> tuple[list[bytes], bytes]:
@@ -94,20 +94,20 @@ class ModbusDevice(Device):
         words.update({place: data[2 * index : 2 * index + 2] for index, place in enumerate(places)})
         return message[:5]
 
-    def _place(self, each: Input) -> tuple[str, int]:
+    def _place(self, each: WiredInput) -> tuple[str, int]:
         return self._values[each.channel].table, self._values[each.channel].at
 
-    def _refresh(self, address: int, inputs: list[Input]) -> None:
+    def _refresh(self, address: int, inputs: list[WiredInput]) -> None:
         for each, value in zip(inputs, self.sense_now(inputs) if inputs else [], strict=True):
             self._store(address, self._values[each.channel], self._raw(self._values[each.channel], value))
 
-    def _raw(self, register: Register, value: float) -> float:
+    def _raw(self, register: ModbusRegister, value: float) -> float:
         if not math.isfinite(value):
             return next((each for each in self.profile.sentinels.open if not isinstance(each, str)), math.nan)
         raw = (value - register.offset) / register.slope
         return min(max(raw, 0), register.full_scale) if register.full_scale else raw
 
-    def _store(self, address: int, register: Register, value: float) -> None:
+    def _store(self, address: int, register: ModbusRegister, value: float) -> None:
         data = b"\x7f" + b"\xff" * (2 * modbus.size(register) - 1)  # for what the register cannot hold
         with suppress(struct.error, ValueError, OverflowError):
             data = modbus.encode(value, register)

@@ -11,7 +11,7 @@ from daq.instruments.errors import GarbledError
 from daq.instruments.protocols.text import with_checksum, without_checksum
 from daq.simulation.devices.base import Device
 from daq.simulation.devices.memory import ScanMemory
-from hardware_profiles.schema.inputs.profiles import PLACEHOLDER, Change, Check, fill
+from hardware_profiles.profiles.schema import PLACEHOLDER, QueryCheck, SettingChange, fill
 from processing.arrays import Floats
 
 
@@ -24,19 +24,19 @@ class QueriedDevice(Device):
             asked = questions(self.wiring, address)
             checks = [self.wiring.identity(address), self.profile.errors, *self.wiring.setup(address)]
             for check in (*checks, *(question.read.ready for question in asked)):
-                if isinstance(check, Check):
+                if isinstance(check, QueryCheck):
                     self._learn(address, check.query, partial(str, check.example or check.expect))
-                elif isinstance(check, Change) and check.query:  # It is always as the bench would have it.
+                elif isinstance(check, SettingChange) and check.query:  # It is always as the bench would have it.
                     self._learn(address, check.query, partial(",".join, [each or "0" for each in check.fields or "0"]))
             for question in asked:
                 self._learn(address, question.query, partial(self._reply, question))
 
             if self.profile.converter:
                 step = next(self.wiring.steps([self.profile.converter.enabled], self.wiring.at(address)[:1]))
-                assert isinstance(step, Check)
+                assert isinstance(step, QueryCheck)
                 self._learn(address, step.query, partial(self._enabled_reply, address, step))
 
-    def _enabled_reply(self, address: int, step: Check) -> str:
+    def _enabled_reply(self, address: int, step: QueryCheck) -> str:
         return fill(step.example or "{mask}", {"mask": f"{self.enabled_mask(address):02X}"})
 
     def _learn(self, address: int, query: str, answer: Callable[[], str]) -> None:

@@ -11,7 +11,7 @@ from processing.errors import InputError
 
 if TYPE_CHECKING:
     from daq.instruments.probing.probe import Probe
-    from processing.blocks import Block
+    from processing.series.blocks import Block
 
 _MOST_SHOWN = 16
 
@@ -132,7 +132,7 @@ def _list() -> None:
 
 def _show(rows: "Block | None") -> None:
     from daq.instruments.probing.probe import SHOWN_ROWS
-    from processing.quality import describe
+    from processing.series.quality import describe
 
     if not rows:
         return

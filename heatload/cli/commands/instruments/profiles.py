@@ -11,8 +11,8 @@ def profiles(
 ) -> None:
     """List the instruments that are supported."""
     from hardware_profiles.examples import example_bench
-    from hardware_profiles.schema.inputs.instruments import load_profile
-    from hardware_profiles.schema.inputs.profiles import BUILT_IN, built_in_names
+    from hardware_profiles.profiles.loading import load_profile
+    from hardware_profiles.profiles.schema import BUILT_IN, built_in_names
     from hardware_profiles.wiring import describe_inputs
     from processing.errors import InputError
 

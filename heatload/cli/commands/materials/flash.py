@@ -15,7 +15,7 @@ from processing.errors import InputError
 
 if TYPE_CHECKING:
     from daq.measurements.flash_curves import FlashCurve
-    from processing.material import Material
+    from processing.bodies.material import Material
     from processing.properties.flash.shot import FlashFit, FlashResult
 
 T = TypeVar("T")

@@ -36,8 +36,8 @@ def hotwire(
     plot: Plot = None,
 ) -> None:
     """A fine fibre's emissivity from the short hot wire, and the rig's calibration and design."""
-    from hardware_profiles.loading import load_table
     from hardware_profiles.schema.rig import RigSpec
+    from hardware_profiles.toml_files import load_table
 
     electrical = current or resistance
     if bath:

@@ -14,8 +14,8 @@ from heatload.cli.terminal import AsJson, Plot, print_json, print_rows, tell
 from processing.errors import InputError
 
 if TYPE_CHECKING:
-    from processing.design import Design
-    from processing.tile import Tile
+    from processing.bodies.tile import Tile
+    from processing.design.tile import Design
 
 
 @with_load_options
@@ -36,7 +36,7 @@ def design(
 
     from hardware_profiles.loading import load_bench
     from heatload.plots.models import plot_design
-    from processing import design as designing
+    from processing.design import tile as designing
     from processing.estimators.interface import Method
 
     loaded = load_bench(bench)

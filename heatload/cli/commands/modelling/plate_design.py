@@ -8,8 +8,8 @@ from heatload.cli.commands.modelling.figures import cautions, duration_in_words,
 from heatload.cli.options.loads import LoadOptions
 from heatload.cli.terminal import print_json, print_rows, tell
 from heatload.plots.models import plot_design
+from processing.design.plate import design_plate
 from processing.estimators.interface import Method
-from processing.plate_design import design_plate
 from processing.plates.beam import in_millimetres, resolution_in_words
 
 _HALF_MAXIMUM = math.sqrt(8 * math.log(2))  # a Gaussian's full width there, in standard deviations

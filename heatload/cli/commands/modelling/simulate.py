@@ -124,7 +124,7 @@ def _log_columns(bench: "Bench", results: Mapping[str, "Simulation"], room_degC:
 
     from daq.logs.channels import needed_channels
     from daq.simulation.calculated import formula_inverses
-    from hardware_profiles.schema.inputs.channels import held_unit
+    from hardware_profiles.quantities import held_unit
 
     readings = {
         channel: column

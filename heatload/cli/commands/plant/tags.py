@@ -17,8 +17,7 @@ def tags(
     from api.mqtt.sparkplug.tags import metric_name
     from daq.tables.csv import write_header, write_rows
     from hardware_profiles.loading import load_bench
-    from hardware_profiles.schema.outputs.servers import node_id, record_name
-    from hardware_profiles.schema.outputs.tags import TagType, bench_tags
+    from hardware_profiles.tags import TagType, bench_tags, node_id, record_name
 
     loaded = load_bench(bench)
     prefix = loaded.epics.prefix if loaded.epics else ""

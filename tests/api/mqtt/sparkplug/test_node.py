@@ -11,7 +11,7 @@ from api.publishing.commands import Command
 from api.publishing.frames import ValueFramer
 from api.publishing.origin import Origin
 from daq.feed.events import Event, EventKind
-from hardware_profiles.schema.outputs.alarms import built_in_alarms
+from hardware_profiles.built_in_alarms import built_in_alarms
 from tests.api.mqtt.rig import SPARKPLUG, alarm, bench_with, estimate, instrument, readings, shot
 from tests.api.mqtt.sparkplug.host import Host, command
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from processing.arithmetic import DEEPEST, LONGEST, parse_expression
 from processing.errors import InputError
+from processing.series.arithmetic import DEEPEST, LONGEST, parse_expression
 
 VALUES = {"A": np.array([2.0]), "B": np.array([3.0]), "T 1": np.array([5.0]), "in": np.array([7.0])}
 

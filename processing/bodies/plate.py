@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from processing.bodies.tile import Cooled, Tile, TileShape
 from processing.errors import InputError
-from processing.tile import Cooled, Shape, Tile
 
 MOST_SENSORS = 256  # the largest plate that has been measured
 
@@ -26,7 +26,7 @@ class Plate:
             object.__setattr__(self, "anisotropy", ((1.0, 1.0),) * len(tile.layers))
         if not (len(self.size) == 2 and all(0 < side < math.inf for side in self.size)):
             raise InputError("A plate's size is two lengths above zero.")
-        if tile.shape is not Shape.SLAB or tile.side or tile.face or tile.fluid:
+        if tile.shape is not TileShape.SLAB or tile.side or tile.face or tile.fluid:
             raise InputError(
                 "A plate is flat, and has no side, face or fluid. Give it only layers, sensors and a back."
             )

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Floats
-from processing.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Estimate
+from processing.bodies.plate import Pair, Plate
 from processing.conduction.loads import Load
 from processing.conduction.plate_simulation import PlateSimulation, simulate_plate
 from processing.conduction.spot import Spot
 from processing.errors import InputError
 from processing.estimators.factory import make_plate_estimator
 from processing.estimators.interface import Method, Settings
-from processing.plate import Pair, Plate
 from processing.plates.beam import map_of
+from processing.series.blocks import ENERGY, HEAT_FLUX, UNCERTAINTY, Estimate
 
 _MARGIN = 0.5  # of the load's length, at rest before it and after it
 _MOST_ROWS = 20_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Floats
-from processing.blocks import HEAT_FLUX
+from processing.bodies.tile import Tile
 from processing.conduction.loads import Load
 from processing.conduction.scales import diffusion_time
 from processing.conduction.simulation import DEFAULT_NOISE, Simulation, simulate
@@ -15,7 +15,7 @@ from processing.estimators.formulas.balance import FORMULAS, balance, formula_fo
 from processing.estimators.interface import Method, Settings
 from processing.estimators.offline import estimate_record
 from processing.estimators.requirements import check_method
-from processing.tile import Tile
+from processing.series.blocks import HEAT_FLUX
 
 _REPEATS = 4  # of the noise, so that no choice rests on one lucky draw
 _ROWS = (20, 50_000)  # the fewest in the load, and the most in the record

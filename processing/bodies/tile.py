@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Floats
+from processing.bodies.material import Material
 from processing.constants import ZERO_CELSIUS
 from processing.errors import InputError, suggest
-from processing.material import Material
 
 
-class Shape(StrEnum):
+class TileShape(StrEnum):
     """The shape that the heat flows through."""
 
     SLAB = "slab"
@@ -25,7 +25,7 @@ class Shape(StrEnum):
     BORE = "bore"  # a cylinder that is heated from inside
 
 
-_CONVEX = (Shape.CYLINDER, Shape.SPHERE)
+_CONVEX = (TileShape.CYLINDER, TileShape.SPHERE)
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ class Tile:
     face: Face | None = None
     conductivity_tolerance: float = 0.0  # a fraction
     specific_heat_tolerance: float = 0.0  # a fraction
-    shape: Shape = Shape.SLAB
+    shape: TileShape = TileShape.SLAB
     radius: float | None = None  # of the heated face; a solid cylinder or sphere is as thick as its radius
     side: SideLoss | None = None
     fluid: Fluid | None = None
@@ -200,9 +200,9 @@ class Tile:
         depth = np.asarray(depth, float)
         if self.radius is None:
             return np.ones(depth.shape)
-        if self.shape is Shape.BORE:
+        if self.shape is TileShape.BORE:
             return np.asarray(1 + depth / self.radius)
-        return np.asarray(np.maximum(1 - depth / self.radius, 0.0) ** (2 if self.shape is Shape.SPHERE else 1))
+        return np.asarray(np.maximum(1 - depth / self.radius, 0.0) ** (2 if self.shape is TileShape.SPHERE else 1))
 
     @property
     def measured(self) -> tuple[str, ...]:
@@ -237,10 +237,10 @@ class Tile:
 
     def _check_shape(self) -> None:
         try:
-            object.__setattr__(self, "shape", Shape(self.shape))  # A plain word will do.
+            object.__setattr__(self, "shape", TileShape(self.shape))  # A plain word will do.
         except ValueError:
-            raise InputError(f'There is no shape "{self.shape}". {suggest(str(self.shape), Shape)}') from None
-        if self.shape is Shape.SLAB:
+            raise InputError(f'There is no shape "{self.shape}". {suggest(str(self.shape), TileShape)}') from None
+        if self.shape is TileShape.SLAB:
             if self.radius is not None:
                 raise InputError('A slab has no radius. Give a shape too: "cylinder", "sphere" or "bore".')
             return

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from processing.bodies.material import Material
+from processing.bodies.tile import Cooled, Face, HeatLoss, Layer, Sensor, Tile
 from processing.errors import InputError
-from processing.material import Material
-from processing.tile import Cooled, Face, HeatLoss, Layer, Sensor, Tile
 
 BODY = (Layer(0.02, Material.constant(8940, 398, 385)),), (Sensor(1e-3), Sensor(3e-3))
 

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from hardware_profiles.built_in_alarms import built_in_alarms
+from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.inputs.channels import ChannelSpec
-from processing import blocks
 from processing.estimators.interface import Method
-
-if TYPE_CHECKING:
-    from hardware_profiles.schema.bench import Bench
+from processing.series import blocks
 
 MEAN_FLUX, LOWEST_FLUX, PEAK_FLUX = "mean_W_m2", "min_W_m2", "peak_W_m2"
 VALUE, MEAN, LOWEST, PEAK = "value", "mean", "min", "peak"
@@ -19,7 +17,7 @@ WAVEFORM, WAVEFORM_TIME = "waveform_W_m2", "waveform_time_s"
 ORIGIN, ACKNOWLEDGE, START_SHOT, STOP_SHOT = "origin", "acknowledge", "start-shot", "stop-shot"
 
 
-class Subject(StrEnum):
+class TagSubject(StrEnum):
     TILE = "tile"
     SHOT = "last shot"
     CHANNEL = "channel"
@@ -48,7 +46,7 @@ class QualityOf(StrEnum):
 
 
 class BenchTag(NamedTuple):
-    subject: Subject
+    subject: TagSubject
     owner: str  # the name of the tile, channel, alarm or instrument
     key: str  # in the JSON that REST and MQTT give of the same thing, or a command's action
     label: str
@@ -60,12 +58,12 @@ class BenchTag(NamedTuple):
     @property
     def folders(self) -> tuple[str, ...]:
         return {
-            Subject.TILE: ("Tiles", self.owner),
-            Subject.SHOT: ("Tiles", self.owner, "LastShot"),
-            Subject.CHANNEL: ("Channels", self.owner),
-            Subject.ALARM: ("Alarms", self.owner),
-            Subject.INSTRUMENT: ("Instruments", self.owner),
-            Subject.BENCH: (),
+            TagSubject.TILE: ("Tiles", self.owner),
+            TagSubject.SHOT: ("Tiles", self.owner, "LastShot"),
+            TagSubject.CHANNEL: ("Channels", self.owner),
+            TagSubject.ALARM: ("Alarms", self.owner),
+            TagSubject.INSTRUMENT: ("Instruments", self.owner),
+            TagSubject.BENCH: (),
         }[self.subject]
 
     @property
@@ -140,25 +138,25 @@ _BENCH_COMMANDS: _Rows = [
 ]
 
 
-def bench_tags(bench: "Bench", *, commands: bool, units: Mapping[str, str] | None = None) -> list[BenchTag]:
+def bench_tags(bench: Bench, *, commands: bool, units: Mapping[str, str] | None = None) -> list[BenchTag]:
     """`units` are those that channels have turned out to have."""
     tiles = _tiles(bench)
     channels = {name: (units or {}).get(name, expected_unit(spec)) for name, spec in bench.channels.items()}
     alarms = [*bench.alarms, *built_in_alarms(bench)]
     parts = [
-        *((Subject.TILE, name, rows) for name, rows in tiles.items()),
-        *((Subject.CHANNEL, name, _channel(unit)) for name, unit in channels.items()),
-        *((Subject.SHOT, name, _SHOT + _BEAM * (name in bench.plates)) for name in tiles),
-        *((Subject.ALARM, name, _ALARM + _ALARM_COMMANDS * commands) for name in alarms),
-        *((Subject.INSTRUMENT, name, _INSTRUMENT) for name in bench.instruments),
-        (Subject.BENCH, "", _BENCH_COMMANDS * commands + _BENCH),
+        *((TagSubject.TILE, name, rows) for name, rows in tiles.items()),
+        *((TagSubject.CHANNEL, name, _channel(unit)) for name, unit in channels.items()),
+        *((TagSubject.SHOT, name, _SHOT + _BEAM * (name in bench.plates)) for name in tiles),
+        *((TagSubject.ALARM, name, _ALARM + _ALARM_COMMANDS * commands) for name in alarms),
+        *((TagSubject.INSTRUMENT, name, _INSTRUMENT) for name in bench.instruments),
+        (TagSubject.BENCH, "", _BENCH_COMMANDS * commands + _BENCH),
     ]
     return [BenchTag(subject, owner, *row) for subject, owner, rows in parts for row in rows]
 
 
 def record_name(prefix: str, tag: BenchTag) -> str:
     """In EPICS a dot begins a field's name, so it becomes a colon."""
-    path = tag.path[1:] if tag.subject in (Subject.TILE, Subject.SHOT) else tag.path
+    path = tag.path[1:] if tag.subject in (TagSubject.TILE, TagSubject.SHOT) else tag.path
     return prefix + re.sub(r"[^A-Za-z0-9_:-]", "_", ":".join(path).replace(".", ":"))
 
 
@@ -172,7 +170,7 @@ def expected_unit(channel: ChannelSpec) -> str:
     return "degC" if channel.stated_unit is None else channel.stated_unit
 
 
-def _tiles(bench: "Bench") -> dict[str, _Rows]:
+def _tiles(bench: Bench) -> dict[str, _Rows]:
     return {
         name: _TILE
         + _MODEL * (tile.method in (None, Method.KALMAN))

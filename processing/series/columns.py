@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from processing.arrays import Floats
 from processing.errors import suggest
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 if TYPE_CHECKING:
     import pandas

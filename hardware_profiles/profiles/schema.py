@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hardware_profiles.quantities import Current, Duration, Interval, Rate, Unit, Voltage
-from hardware_profiles.schema.section import Section
+from hardware_profiles.section import Section
 from processing.errors import InputError, suggest
 
-BUILT_IN = Path(__file__).parents[2] / "instruments"
+BUILT_IN = Path(__file__).parents[1] / "instruments"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 DRIVERS = ("lines", "query", "scan", "source", "modbus", "daqmx", "subscription")
 DRIVER_ENTRY_POINTS = "heatload.drivers"
@@ -92,7 +92,7 @@ class LinkSpec(Section):
     """For Modbus."""
 
 
-class Check(Section):
+class QueryCheck(Section):
     """A question whose answer must be right."""
 
     query: str
@@ -106,7 +106,7 @@ class Check(Section):
         return re.search(self.expect.encode(), reply.strip()) is not None
 
 
-class Register(Section):
+class ModbusRegister(Section):
     """A Modbus value. For input n it starts at the zero-based address `at + n * step`."""
 
     at: Annotated[int, Field(ge=0, lt=2**16)]
@@ -126,7 +126,7 @@ class Register(Section):
     """A setting. The step is left out unless the bench file gives that."""
 
 
-class Change(Section):
+class SettingChange(Section):
     """A command that leaves the rest of a lab's set-up alone. With a `query`, it is undone when the bench stops."""
 
     command: str
@@ -140,13 +140,15 @@ class Change(Section):
 
 def _read_step(step: Any) -> Any:
     if isinstance(step, dict):
-        return (Register if "at" in step else Change if "command" in step else Check).model_validate(step)
+        return (ModbusRegister if "at" in step else SettingChange if "command" in step else QueryCheck).model_validate(
+            step
+        )
     if not isinstance(step, str):
         raise InputError("A step is a command in quotes, { query = ..., expect = ... } or { at = ..., write = ... }.")
     return step
 
 
-Step = Annotated[str | Check | Change | Register, BeforeValidator(_read_step)]
+Step = Annotated[str | QueryCheck | SettingChange | ModbusRegister, BeforeValidator(_read_step)]
 
 
 class ReadSpec(Section):
@@ -155,7 +157,7 @@ class ReadSpec(Section):
     reply: str = "{value}"
     count: Annotated[int, Field(ge=1)] | None = None
     """How many numbers {values} holds. By default, one for each of the profile's inputs."""
-    ready: Check | None = None
+    ready: QueryCheck | None = None
     """Asked until it holds, before the query."""
     select: str | None = None
     """Sent when the reply's {input} is not the one wanted."""
@@ -198,7 +200,7 @@ class MeasureSpec(Section):
     """For each letter, or for "any". A reading outside is flagged."""
     setup: tuple[Step, ...] = ()
     read: ReadSpec | None = None
-    value: Register | None = None
+    value: ModbusRegister | None = None
 
 
 class ScanSpec(Section):
@@ -219,7 +221,7 @@ class SourceSpec(Section):
     level: str
     on: str
     off: str
-    is_off: Check
+    is_off: QueryCheck
     most_current: Current
     most_voltage: Voltage
 
@@ -227,18 +229,18 @@ class SourceSpec(Section):
 class ConverterSpec(Section):
     """One converter that goes round a module's enabled inputs by itself. Each reading is held until its next turn."""
 
-    enabled: Check | Register
+    enabled: QueryCheck | ModbusRegister
     """Gives a bit for each input: a register, or the hex digits that the check's first group finds."""
 
 
 class ProbeSpec(Section):
     """How `heatload probe` leaves an instrument as it found it."""
 
-    idle: tuple[Check, ...] = ()
+    idle: tuple[QueryCheck, ...] = ()
     """It is set up and read only if these hold. Each one's advice says what would be lost."""
     save: tuple[str, ...] = ()
     restore: tuple[str, ...] = ()
-    selected: Check | None = None
+    selected: QueryCheck | None = None
     """Its first group finds the input that can be read without switching."""
 
 
@@ -269,7 +271,7 @@ class Profile(Section):
     """Settings that count as given by the bench file. `extends` fills this in."""
     link: LinkSpec = Field(default_factory=LinkSpec)
     identify: Step | None = None
-    errors: Check | None = None
+    errors: QueryCheck | None = None
     """Asked after each command of the set-up."""
     setup: tuple[Step, ...] = ()
     start: tuple[Step, ...] = ()

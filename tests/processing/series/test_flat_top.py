@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from processing.flat_top import FlatTop
+from processing.series.flat_top import FlatTop
 
 TIME = np.linspace(0, 1, 2001)
 REST = np.zeros(500)

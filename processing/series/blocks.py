@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from processing.arrays import Flags, Floats, Mask
-from processing.quality import Quality
+from processing.series.quality import Quality
 
 # The fields of an estimate, under the names that every output gives them.
 HEAT_FLUX = "heat_flux_W_m2"  # net, positive into the face

@@ -1,1 +1,0 @@
-"""The rules are in `hardware_profiles.wiring.rules`."""

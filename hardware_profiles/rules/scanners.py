@@ -1,3 +1,0 @@
-from hardware_profiles.wiring.rules.scanners import KEYSIGHT_MODULES as KEYSIGHT_MODULES
-from hardware_profiles.wiring.rules.scanners import keithley_reading_time as keithley_reading_time
-from hardware_profiles.wiring.rules.scanners import keysight_reading_time as keysight_reading_time

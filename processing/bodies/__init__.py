@@ -1,0 +1,1 @@
+"""What is measured, as the mathematics sees it: tiles, plates and their materials."""

@@ -1,0 +1,1 @@
+"""Values against time: their blocks, quality flags and columns, and what is done to any series."""
