@@ -40,6 +40,8 @@ class TileValues(BaseModel):
 
 
 class TileStatus(BaseModel):
+    """A tile of a running bench, with its latest values."""
+
     name: str
     method: Method
     methods: list[Method]
@@ -100,6 +102,8 @@ class PlateMap(BaseModel):
 
 
 class ChannelStatus(BaseModel):
+    """A channel of a running bench, with its latest value."""
+
     name: str
     instrument: str
     unit: str | None
@@ -154,6 +158,8 @@ class About(BaseModel):
 
 
 class Health(BaseModel):
+    """The state of a running service."""
+
     status: Literal["ok", "degraded"]
     bench: str
     version: str

@@ -7,6 +7,8 @@ from typing import Any
 
 
 class EventKind(StrEnum):
+    """What an `Event` is about."""
+
     SHOT_STARTED = "shot_started"
     SHOT = "shot"  # a shot has finished
     SHOT_UPDATED = "shot_updated"  # a finished shot got its cross-check, a note or a number
@@ -24,6 +26,8 @@ SHOT_EVENTS = (EventKind.SHOT_STARTED, EventKind.SHOT, EventKind.SHOT_UPDATED)
 
 @dataclass(frozen=True, slots=True)
 class Event:
+    """Something that happened on a bench, such as a shot or an alarm."""
+
     kind: EventKind
     time: float
     name: str  # of the tile, alarm, instrument, channel or measurement

@@ -13,7 +13,7 @@ SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 36
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
-    """Each is found from the file unless it is given."""
+    """How to read a log. Each option is found from the file unless it is given."""
 
     encoding: str | None = None
     separator: str | None = None  # one character, or "tab", "semicolon", "comma", "bar" or "space"

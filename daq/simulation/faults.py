@@ -6,6 +6,8 @@ LATENESS = 1.3  # timeouts by which a late reply is held
 
 
 class Fault(StrEnum):
+    """What can go wrong with a simulated instrument."""
+
     LATE = "late"  # Replies come after their deadline, in order. A board's lines are held, and then come at once.
     SPLIT = "split"  # Replies come in pieces.
     GARBLED = "garbled"  # Half of the replies or lines have junk in them, are cut short, or run together.

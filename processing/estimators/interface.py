@@ -10,6 +10,8 @@ from processing.series.blocks import Estimate
 
 
 class Method(StrEnum):
+    """A way to turn temperatures into heat flux."""
+
     TWO_POINT = "two-point"
     THREE_POINT = "three-point"
     LEAST_SQUARES = "least-squares"

@@ -50,7 +50,7 @@ class SupervisedDriver(ABC, Generic[ConnectionT]):
 
 
 class Driver(SupervisedDriver[Link]):
-    """For an instrument on a link that carries bytes: a serial port, TCP or VISA."""
+    """The base class of a driver for an instrument on a serial port, TCP or VISA."""
 
     def make_connection(self, resource: Resource) -> Link:
         return make_link(resource, self.wiring.link)

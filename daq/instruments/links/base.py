@@ -29,7 +29,7 @@ class InstrumentConnection(ABC):
 
 
 class Link(InstrumentConnection):
-    """All but `close` raise LinkError."""
+    """A connection that carries bytes. If it fails, it raises an `InstrumentError` and is opened again."""
 
     seconds_per_byte = 0.0  # on the wire, which a deadline must allow for
     pause = 0.0  # to leave between exchanges

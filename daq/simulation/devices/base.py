@@ -22,7 +22,7 @@ _JUNK = b"\x00\x7f\x80\xa5\xfe\xff~$"
 
 
 class Device:
-    """By default it takes lines of text, and says nothing."""
+    """The base class of a simulated instrument. By default it takes lines of text, and says nothing."""
 
     tick_interval = 0.0  # how often `tick` is called; zero for never
     scheme = "tcp"  # of its resource, on a TCP port
