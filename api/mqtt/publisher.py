@@ -165,7 +165,8 @@ class MqttPublisher:
             tiles = self._tiles if self._spec.sparkplug else []
             reading = asyncio.to_thread(EarlierRuns.read, self._recording, tiles, self._origin)
             try:
-                self._earlier = await asyncio.wait_for(reading, _LONGEST_RECALL_S)
+                async with asyncio.timeout(_LONGEST_RECALL_S):
+                    self._earlier = await reading
             except TimeoutError:
                 log.warning("MQTT starts without the last shots, as the recording is slow to answer. Check its disk.")
             self._recall(self._earlier.last_shots)
@@ -188,13 +189,14 @@ class MqttPublisher:
 
     async def _watch(self) -> None:
         """Reports a broker that stays away or keeps hanging up, and anything that is lost."""
-        steady_at, is_away = time.monotonic(), False
+        steady_at, is_away, cause = time.monotonic(), False, ""
         dropped, dropped_at = 0, -math.inf
         while True:
             await asyncio.sleep(_ALARM_CHECK_S)
             now, status = time.monotonic(), self.status()
             if all(link.is_steady for link in self._links):
-                steady_at, is_away = now, False
+                steady_at, is_away, cause = now, False, ""
+            cause = status.last_error or cause  # It still holds in the moments for which a connection lasts.
             is_away |= status.state != "connected" and now - steady_at > _ALARM_AFTER_S
             if status.dropped > dropped:
                 dropped, dropped_at = status.dropped, now
@@ -204,7 +206,7 @@ class MqttPublisher:
                 "The backlog is held in memory only.": any(link.backlog.error for link in self._links),
             }
             problem = " ".join(words for words, is_present in problems.items() if is_present)
-            self._report(f"{problem} {status.last_error or ''}".strip() if problem else None, self._clock.now())
+            self._report(f"{problem} {cause}".strip() if problem else None, self._clock.now())
 
     def _take(self, item: Item) -> None:
         if not isinstance(item, Event):
