@@ -97,7 +97,8 @@ class Webhook:
         finally:
             if self._spool is not None:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._post_all(), 0 if self._error else _LAST_POSTS_S)
+                    async with asyncio.timeout(0 if self._error else _LAST_POSTS_S):
+                        await self._post_all()
                 await self._spool.close()
             if self._client:
                 await self._client.aclose()

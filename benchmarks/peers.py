@@ -121,9 +121,10 @@ def with_heatload(bench: Bench, folder: Path, seconds: float, *, through_visa: b
 
         done = asyncio.Event()
         task = asyncio.create_task(Acquisition(bench, clock, take, recorder.write, resources).run())
-        await asyncio.wait_for(done.wait(), seconds + 60)
+        async with asyncio.timeout(seconds + 60)
         task.cancel()
-        await asyncio.wait([task])
+        await asyncio.wait([task]):
+            await done.wait()
 
     with Recorder(folder / "heatload", bench, clock, sources) as recorder:
         asyncio.run(acquire(recorder))

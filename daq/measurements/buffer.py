@@ -44,7 +44,8 @@ class ChannelBuffer:
         for channel in self._parts:
             while self._latest[channel] <= time:
                 try:
-                    await asyncio.wait_for(self._next(channel), timeout)
+                    async with asyncio.timeout(timeout):
+                        await self._next(channel)
                 except TimeoutError:
                     raise InputError(
                         f'"{channel}" gave no reading for {timeout:g} s. Check its instrument, and start again.'

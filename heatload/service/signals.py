@@ -41,7 +41,8 @@ async def answer_hang_ups(
     looks_left, since_signal = _LOOKS if has_terminal() else 0, _LOOKS
     while True:
         try:
-            await asyncio.wait_for(hang_up.wait(), _LOOK_EVERY if looks_left else None)
+            async with asyncio.timeout(_LOOK_EVERY if looks_left else None):
+                await hang_up.wait()
         except TimeoutError:
             since_signal += 1
         else:

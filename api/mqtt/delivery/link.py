@@ -256,7 +256,8 @@ class BrokerLink:
             # The host may be on one of the other brokers.
             timeout = self._spec.timeout if self._spec.fallback_urls else None
             try:
-                await asyncio.wait_for(self._wait_for_dialect(lambda: dialect.is_ready or dialect.must_leave), timeout)
+                async with asyncio.timeout(timeout):
+                    await self._wait_for_dialect(lambda: dialect.is_ready or dialect.must_leave)
             except TimeoutError:
                 return
         self.state, self.last_error, self._connected_at = "connected", None, time.monotonic()

@@ -99,7 +99,8 @@ async def _serve(protocol: str) -> None:
 
         async def find_deadband(index: int) -> None:
             with suppress(Exception):
-                size = await asyncio.wait_for(read(names[index].removesuffix(".VAL") + ".MDEL"), _FIELD_WAIT)
+                async with asyncio.timeout(_FIELD_WAIT):
+                    size = await read(names[index].removesuffix(".VAL") + ".MDEL")
                 if size > 0:
                     tell("deadband", index, float(size))
 

@@ -5,12 +5,14 @@ import json
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from daq.clock import Clock
 from daq.feed.events import Event, EventKind
 from daq.feed.feed import Feed
 from daq.instruments.acquisition import Acquisition
+from daq.measurements.buffer import ChannelBuffer
 from daq.measurements.live import Measurements
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
@@ -21,6 +23,7 @@ from daq.simulation.world import World
 from hardware_profiles.loading import parse_bench
 from processing.errors import InputError
 from processing.estimators.interface import Method
+from processing.series.blocks import Block
 from tests.daq.measurements.benches import FLASH, hot_wire
 from tests.support import eventually
 from tests.workers import WORKERS
@@ -145,3 +148,16 @@ async def test_flash_and_a_lamp_that_differs_from_the_bench_file():
     assert good.result.specific_heat_J_kg_K == pytest.approx(117e3 * 0.5 / (3900 * 3e-3 * 5), rel=0.01)
     assert good.result.temperature_degC == pytest.approx(300, abs=0.02)
     assert "the pulse is given as 0.8 s" in bad.error
+
+
+async def test_a_stop_is_not_lost_when_it_meets_a_reading():
+    buffer = ChannelBuffer(["a"])
+    for turns in range(4):
+        waiting = asyncio.create_task(buffer.until(1e9))
+        await asyncio.sleep(0.01)
+        buffer.listen(Block("s", ("a",), ("V",), np.array([float(turns)]), np.ones((1, 1)), np.zeros((1, 1), np.uint8)))
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        waiting.cancel()
+        await asyncio.wait([waiting], timeout=5)
+        assert waiting.cancelled()

@@ -64,7 +64,8 @@ def emulate(
             tell("Serving. Ctrl-C stops." if seconds is None else f"Serving for {seconds:g} s.")
             faults = [asyncio.create_task(inflict(plan, served, tell)) for plan in plans]
             with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), seconds)
+                async with asyncio.timeout(seconds):
+                    await stop.wait()
             for task in faults:
                 task.cancel()
             for name, instrument in served.instruments.items():
