@@ -121,10 +121,10 @@ def with_heatload(bench: Bench, folder: Path, seconds: float, *, through_visa: b
 
         done = asyncio.Event()
         task = asyncio.create_task(Acquisition(bench, clock, take, recorder.write, resources).run())
-        async with asyncio.timeout(seconds + 60)
-        task.cancel()
-        await asyncio.wait([task]):
+        async with asyncio.timeout(seconds + 60):
             await done.wait()
+        task.cancel()
+        await asyncio.wait([task])
 
     with Recorder(folder / "heatload", bench, clock, sources) as recorder:
         asyncio.run(acquire(recorder))
