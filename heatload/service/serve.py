@@ -134,4 +134,4 @@ def _welcome(bench: Bench, origin: str, web: WebEndpoint, folder: Path) -> str:
     if bench.mqtt:
         places["MQTT"] = f"{bench.mqtt.url}  heatload/{bench.name}/#"
     places |= {title: spec.address for title, spec in [("EPICS", bench.epics), ("OPC UA", bench.opcua)] if spec}
-    return web.welcome(f"{bench.name} is running ({origin}).", **places, RecordingReader=str(folder))
+    return web.welcome(f"{bench.name} is running ({origin}).", **places, Recording=str(folder))
