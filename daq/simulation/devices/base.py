@@ -111,12 +111,12 @@ class Device:
         cycle, turn = (self.wiring.conversion_cycle(count) for count in (len(enabled), enabled.index(each.name)))
         return (now - turn) // cycle * cycle + turn if cycle else now
 
-    def signal(self, each: WiredInput, felt: Floats, times: Floats) -> Floats:
+    def signal(self, each: WiredInput, degC: Floats, times: Floats) -> Floats:
         """What reaches the instrument's terminals, through the channel's sensor, bridge and transducer."""
         table = self.bench.channels[each.channel]
         if not (each.sensor or table.bridge):
-            return felt
-        signal = np.where(np.isfinite(felt), felt, np.nan)
+            return degC
+        signal = np.where(np.isfinite(degC), degC, np.nan)
         if each.sensor:
             signal = each.sensor.from_degC(signal)
             if each.sensor.unit == "V":
