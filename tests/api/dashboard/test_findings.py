@@ -76,8 +76,12 @@ def test_the_coefficient_is_in_rest_and_mqtt(played):
     assert shots["right"]["peak_heat_transfer_W_m2_K"] == pytest.approx(true.max(), rel=0.1)
     series = service.get("tiles/right/heat-flux", start=shots["right"]["start"], end=shots["right"]["end"])
     assert np.median(series["heat_transfer_W_m2_K"]) == pytest.approx(np.median(true[flux > 0]), rel=0.02)
-    published = [row["heat_transfer_W_m2_K"] or 0 for row in seen.json("heatload/dump/tiles/right")]
-    assert max(published) == pytest.approx(true.max(), rel=0.1)
+
+    def published():  # What came before the broker was joined follows as history.
+        rows = seen.json("heatload/dump/tiles/right") + seen.json("heatload/dump/history/tiles/right")
+        return [row["heat_transfer_W_m2_K"] for row in rows if (row["heat_flux_W_m2"] or 0) > 0.95 * flux.max()]
+
+    assert max(wait_for(published)) == pytest.approx(true.max(), rel=0.1)
 
 
 def test_the_peaks_band_and_the_flat_top_reach_every_list_of_shots(played, operator):
