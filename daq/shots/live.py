@@ -24,7 +24,7 @@ from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError, suggest
 from processing.series.blocks import Block
-from processing.series.quality import Quality, describe
+from processing.series.quality import Quality, describe, named
 
 log = logging.getLogger(__name__)
 
@@ -287,6 +287,10 @@ class Shots:
 
         def then(changes: ShotUpdates) -> None:
             beam.is_busy = False
+            for id, fields in changes.items():
+                # Rows that were only late leave no gap, but the shot has still been cut short.
+                if ended[id]["ended_by"] == "data_stopped":
+                    fields["quality"] = describe(named(fields["quality"]) | Quality.MISSING)
             if beam.reads_number and beam.bench.shots.number and spans:
                 beam.number = self._numbers.during(
                     min(span.shot.start for span in spans), max(span.end for span in spans)

@@ -83,6 +83,16 @@ def test_a_shot_is_told_when_it_opens_and_again_two_seconds_after_it_ends(tmp_pa
     assert (closed.data["ended_by"], closed.data["cross_check"]["state"]) == ("quiet", "pending")
 
 
+def test_a_shot_that_is_closed_because_its_rows_are_late_is_not_good(tmp_path):
+    raw = readings(BENCH, {"a": pulses((1, 9, 2e6))}, 3)
+    with running(tmp_path, BENCH, raw) as rig:
+        rig.play(raw[:1000])
+        for late in rig.pipeline.push(raw[1000:]).estimates:
+            rig.recorder.write(late)
+        (shot,) = rig.wait(3)
+    assert (shot.ended_by, shot.quality) == ("data_stopped", "missing")
+
+
 def test_a_shot_closes_when_its_data_stops_but_not_when_the_service_pauses(tmp_path):
     raw = readings(BENCH, {"a": pulses((1, 9, 2e6))}, 2)
     with running(tmp_path, BENCH, raw) as rig:
