@@ -21,6 +21,7 @@ from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import InputError
 from processing.estimators.interface import Method
 from processing.series.blocks import Block, Estimate
+from processing.series.quality import Quality, named
 
 _MOST_ROWS = 1_000_000
 _LEAST_RUN_UP = 2.0  # s, since an estimator does not know the tile's state when it starts
@@ -93,7 +94,9 @@ def rework_beam(recording: RecordingReader, shot: Shot, corrected: Bench) -> dic
             name = names[each.tile]
             blur = 0.0 if each.found_by == "mark" else delays[name] + pipeline.intervals[name] + trigger_interval
             moved = each.model_copy(update={"tile": name, "run": recorder.run, **_NOT_ALWAYS_GIVEN})
-            spans.append(ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur))
+            is_cut = Quality.MISSING in named(each.quality)  # The ends are kept, and the load may lie beyond them.
+            span = ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur, is_cut)
+            spans.append(span)
         figures = figures_of(scratch, bench, spans, is_whole_beam=len(originals) == len(shots))
         measured = [span.shot.model_copy(update=figures[span.shot.id]) for span in spans]
         checks = cross_check(scratch, bench, [each for each in measured if each.cross_check], interval)

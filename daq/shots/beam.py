@@ -25,6 +25,7 @@ class Beam:
     note: str = ""
     shots: dict[str, Shot] = field(default_factory=dict)  # by tile, as last published
     ends: dict[str, tuple[float, EndedBy]] = field(default_factory=dict)
+    cut: set[str] = field(default_factory=set)  # the tiles whose shots began or ended under the load
     waiting_since: float | None = None  # for the other tiles, before one that has ended is published
     check_at: float | None = None
     is_busy: bool = False  # being measured or checked

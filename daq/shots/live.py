@@ -24,7 +24,7 @@ from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError, suggest
 from processing.series.blocks import Block
-from processing.series.quality import Quality, describe, named
+from processing.series.quality import Quality, describe
 
 log = logging.getLogger(__name__)
 
@@ -250,10 +250,12 @@ class Shots:
     def _start(self, beam: Beam, edge: ShotOpened) -> Beam:
         for tile in edge.tiles:
             self._tell(EventKind.SHOT_STARTED, beam.add(tile, edge.time, edge.threshold))
+        beam.cut.update(edge.tiles if edge.is_cut else ())
         return beam
 
     def _end(self, beam: Beam, edge: ShotClosed) -> None:
         beam.ends |= dict.fromkeys(edge.tiles, (edge.time, edge.why))
+        beam.cut.update(edge.tiles if edge.is_cut else ())
         if beam.waiting_since is None:
             beam.waiting_since = self._now
 
@@ -287,10 +289,6 @@ class Shots:
 
         def then(changes: ShotUpdates) -> None:
             beam.is_busy = False
-            for id, fields in changes.items():
-                # Rows that were only late leave no gap, but the shot has still been cut short.
-                if ended[id]["ended_by"] == "data_stopped":
-                    fields["quality"] = describe(named(fields["quality"]) | Quality.MISSING)
             if beam.reads_number and beam.bench.shots.number and spans:
                 beam.number = self._numbers.during(
                     min(span.shot.start for span in spans), max(span.end for span in spans)
@@ -323,9 +321,10 @@ class Shots:
 
     def _span(self, beam: Beam, tile: str) -> ShotSpan:
         interval = self._intervals.get(tile, 0.0)
-        blur = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
+        spread = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
+        blur = 0.0 if beam.found_by == "mark" else spread
         shot, spec = beam.shots[tile], beam.bench.tiles.get(tile)
-        return ShotSpan(shot, beam.ends[tile][0], spec, interval, 0.0 if beam.found_by == "mark" else blur)
+        return ShotSpan(shot, beam.ends[tile][0], spec, interval, blur, tile in beam.cut)
 
     def _has_rows(self, beam: Beam, spans: Sequence[ShotSpan]) -> bool:
         return all(self._has_reached(beam, span.shot.tile, span.end + span.blur) for span in spans)

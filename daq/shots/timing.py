@@ -12,6 +12,11 @@ def quiet_time(spec: ShotsSpec, delay: float, interval: float) -> float:
     return max(spec.quiet, 2 * delay, 3 * interval)
 
 
+def longest_step(interval: float) -> float:
+    """Rows that are further apart have a hole between them. Jitter and a lost reading or two stay within it."""
+    return 3 * interval + 0.1
+
+
 @lru_cache(maxsize=4096)
 def model_of(spec: TileSpec) -> Tile:
     """Each beam asks for it several times."""

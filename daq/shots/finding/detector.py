@@ -41,6 +41,7 @@ class FluxDetector:
 
         self._is_open = np.zeros(count, bool)
         self._start, self._last_above, self._last_valid, self._last_low = np.full((4, count), self._time)
+        self._cut_at = np.full(count, self._time)  # where the rows began, or last broke off under a load
         self._end = np.full(count, np.nan)  # the first low row since the last one above the threshold
         self._peak, self._threshold, self._quiet_sum, self._quiet_rows = np.zeros((4, count))
         self._last_peak = np.zeros(count)  # the last shot's peak, fading
@@ -127,8 +128,9 @@ class FluxDetector:
         self._is_open |= opening
         self._start[opening], self._threshold[opening] = self._last_low[opening], threshold[opening]
         self._last_above[opening], self._peak[opening] = rows.time[0], 0.0
+        is_cut = self._start <= self._cut_at
         return [
-            ShotOpened((self._names[at],), float(self._start[at]), float(threshold[at]))
+            ShotOpened((self._names[at],), float(self._start[at]), float(threshold[at]), bool(is_cut[at]))
             for at in np.flatnonzero(opening)
         ]
 
@@ -171,10 +173,11 @@ class FluxDetector:
         if not tiles.any():
             return []
         ends = np.fmin(self._end, self._last_valid)
-        edges: list[Edge] = [ShotClosed((self._names[at],), float(ends[at]), why) for at in np.flatnonzero(tiles)]
+        is_cut = tiles & np.isnan(self._end) & (why not in ("quiet", "too_long"))
+        self._cut_at[is_cut] = self._last_valid[is_cut]
         self._last_low[tiles] = self._last_valid[tiles]
         self._is_open = self._is_open & ~tiles
-        return edges
+        return [ShotClosed((self._names[at],), float(ends[at]), why, bool(is_cut[at])) for at in np.flatnonzero(tiles)]
 
 
 def _threshold_ratio(excess: Floats, threshold: Floats, peak: Floats) -> Floats:

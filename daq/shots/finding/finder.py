@@ -60,7 +60,7 @@ class ShotFinder:
                 self.trigger_interval, quiet = source.interval, quiet_time(spec, 0.0, source.interval)
                 needs_edge = bench.is_from_control_system(spec.trigger.channel)
                 self._trigger_detector = TriggerDetector(
-                    spec.trigger, tuple(bench.tiles), quiet, spec.longest, needs_edge=needs_edge
+                    spec.trigger, tuple(bench.tiles), source.interval, quiet, spec.longest, needs_edge=needs_edge
                 )
                 self._trigger_arrivals = _Arrivals(max(quiet, stale_after(source.interval, source.lag)))
 

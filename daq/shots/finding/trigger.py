@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.feed.shot import EndedBy
 from daq.shots.finding.edges import Edge, ShotClosed, ShotOpened
+from daq.shots.timing import longest_step
 from hardware_profiles.schema.outputs.shots import TriggerSpec
 from processing.arrays import Floats
 
@@ -17,14 +18,22 @@ class TriggerDetector:
     """
 
     def __init__(
-        self, spec: TriggerSpec, tiles: tuple[str, ...], quiet: float, longest: float, *, needs_edge: bool = False
+        self,
+        spec: TriggerSpec,
+        tiles: tuple[str, ...],
+        interval: float,
+        quiet: float,
+        longest: float,
+        *,
+        needs_edge: bool = False,
     ) -> None:
+        self._longest_step = longest_step(interval)
         self._needs_edge = needs_edge
         self._has_been_off = False  # since the last gap
         self._spec, self._tiles, self._quiet, self._longest = spec, tiles, quiet, longest
         self._start: float | None = None
         self._end = self._last_valid = -math.inf
-        self._is_on = False
+        self._is_on = self._was_cut = False
 
     def push(self, time: Floats, values: Floats) -> list[Edge]:
         if not self._needs_edge:
@@ -49,8 +58,9 @@ class TriggerDetector:
 
     def stop(self, why: EndedBy) -> list[Edge]:
         """No more readings are coming for now."""
+        self._was_cut |= self._is_on and why != "too_long"
         start, self._start, self._is_on = self._start, None, False
-        return [] if start is None else [ShotClosed(self._tiles, self._end, why)]
+        return [] if start is None else [ShotClosed(self._tiles, self._end, why, self._was_cut)]
 
     def _read(self, time: float, is_on: bool, previous: float) -> list[Edge]:
         edges = self.stop("data_stopped") if time - previous > self._quiet else []
@@ -65,6 +75,6 @@ class TriggerDetector:
                     edges, may_open = edges + self.stop("too_long"), True
         if is_on and self._start is None and may_open:
             self._start, self._end = time, time + (self._spec.duration or 0.0)
-            edges.append(ShotOpened(self._tiles, time))
-        self._is_on, self._last_valid = is_on, time
+            edges.append(ShotOpened(self._tiles, time, is_cut=self._was_cut or time - previous > self._longest_step))
+        self._is_on, self._last_valid, self._was_cut = is_on, time, False
         return edges

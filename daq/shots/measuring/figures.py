@@ -11,7 +11,7 @@ from daq.feed.shot import Shot
 from daq.recording.reading.reader import RecordingReader
 from daq.recording.reading.series import Series
 from daq.shots.finding.detector import TAIL
-from daq.shots.timing import model_of
+from daq.shots.timing import longest_step, model_of
 from hardware_profiles.schema.tiles import TileSpec
 from processing.estimators.budget import energy_uncertainty
 from processing.estimators.face import PeakTransfer
@@ -31,6 +31,7 @@ class ShotSpan:
     spec: TileSpec | None  # None if the bench of an earlier run cannot be read any more
     interval: float
     blur: float  # how far beyond its ends the estimator spreads its heat
+    is_cut: bool = False  # It began or ended under the load. Rows that came late leave no gap to show that.
 
     @property
     def start(self) -> float:
@@ -111,7 +112,7 @@ class _ShotTotals:
             self._most_before = float(most.min(initial=self._most_before))
             is_before &= ~is_unsure
         self._saw_start |= bool(is_before.any())
-        self._saw_end |= bool(len(time) and time[-1] > span.end)
+        self._saw_end |= bool(len(time) and time[-1] > end - span.interval / 2)
 
         is_inside = (series.time >= start) & (series.time <= end)
         self._flags |= int(np.bitwise_or.reduce(series.quality[is_inside]))
@@ -136,8 +137,9 @@ class _ShotTotals:
     def figures(self, before: Series | None) -> dict[str, Any]:
         span, duration = self.span, self.span.end - self.span.start
         energy = self._last_energy - self._first_energy if self._rows else math.nan
-        has_hole = not self._rows or max(self._longest_step, span.end - self._reached) > 3 * span.interval + 0.1
+        has_hole = not self._rows or max(self._longest_step, span.end - self._reached) > longest_step(span.interval)
         saw_start = self._saw_start or self._most_before < abs(self._peak)
+        is_whole = saw_start and self._saw_end and not (has_hole or span.is_cut)
         band = self._band_sum / self._rows if self.has_band else _scatter(before)
         uncertainty = math.nan
         if span.spec and math.isfinite(energy + band):
@@ -156,7 +158,7 @@ class _ShotTotals:
             "peak_heat_transfer_W_m2_K": number(transfer),
             "peak_heat_transfer_uncertainty_W_m2_K": number(transfer_uncertainty),
             "energy_J": number(energy * span.spec.area) if span.spec and span.spec.area else None,
-            "quality": describe(self._flags | Quality.MISSING * bool(has_hole or not (saw_start and self._saw_end))),
+            "quality": describe(self._flags | Quality.MISSING * (not is_whole)),
         }
 
 

@@ -93,6 +93,41 @@ def test_a_shot_that_is_closed_because_its_rows_are_late_is_not_good(tmp_path):
     assert (shot.ended_by, shot.quality) == ("data_stopped", "missing")
 
 
+TRIGGERED = BENCH + '[shots]\ntrigger = { channel = "gate", above = "2.5 V" }'
+
+
+def gate_during(*each):
+    return lambda time: sum(5.0 * ((time >= start) & (time < end)) for start, end in each)
+
+
+@pytest.mark.parametrize("text", [BENCH, TRIGGERED], ids=["flux", "trigger"])
+def test_neither_part_of_a_beam_that_late_rows_split_is_good_but_the_next_beam_is(tmp_path, text):
+    raw = readings(text, {"a": pulses((1, 3, 2e6), (6, 7, 2e6))}, 10, gate=gate_during((1, 3), (6, 7)))
+    with running(tmp_path, text, raw) as rig:
+        rig.play(raw[:1000])
+        rig.wait(3)
+        shots = rig.play(raw[1000:])
+    assert spans(shots) == [(1, 2), (2, 3), (6, 7)]
+    assert [shot.quality for shot in shots] == ["missing", "missing", "good"]
+
+
+@pytest.mark.parametrize("text", [BENCH, TRIGGERED], ids=["flux", "trigger"])
+def test_a_shot_whose_data_stops_soon_after_the_beam_is_good(tmp_path, text):
+    raw = readings(text, {"a": pulses((1, 2, 2e6))}, 2.5, gate=gate_during((1, 2)))
+    with running(tmp_path, text, raw) as rig:
+        rig.play(raw)
+        (shot,) = rig.wait(3)
+    assert (shot.ended_by, shot.quality) == ("data_stopped", "good")
+    assert shot.energy_J_m2 == pytest.approx(2e6, rel=0.02)
+
+
+def test_a_shot_whose_trigger_was_not_read_as_it_came_on_is_not_good(tmp_path):
+    raw = readings(TRIGGERED, {"a": pulses((1, 3, 2e6))}, 6, gate=gate_during((1, 3)))
+    raw.values[400:900, -1] = np.nan
+    (shot,) = shots_in(tmp_path, TRIGGERED, block(raw.time, raw.values, channels=raw.channels))
+    assert (spans([shot]), shot.quality) == ([(1.8, 3)], "missing")
+
+
 def test_a_shot_closes_when_its_data_stops_but_not_when_the_service_pauses(tmp_path):
     raw = readings(BENCH, {"a": pulses((1, 9, 2e6))}, 2)
     with running(tmp_path, BENCH, raw) as rig:

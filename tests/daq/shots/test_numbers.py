@@ -50,7 +50,7 @@ def test_the_number_is_a_plain_number():
     ],
 )
 def test_only_a_seen_edge_opens_a_shot(trace, starts, rows):
-    gate = TriggerDetector(TriggerSpec(channel="gate", above=0.5), ("a",), quiet=4, longest=10, needs_edge=True)
+    gate = TriggerDetector(TriggerSpec(channel="gate", above=0.5), ("a",), 1, quiet=4, longest=10, needs_edge=True)
     time, values = np.arange(float(len(trace))), np.array([np.nan if each == "." else float(each) for each in trace])
     edges = [
         edge for at in range(0, len(time), rows) for edge in gate.push(time[at : at + rows], values[at : at + rows])
