@@ -156,6 +156,7 @@ def find_headings(above: Sequence[Row], layout: TableLayout, sample: Sequence[Ro
     unit_rows += [over] * all(known_unit(cell_at(over, column)) for column in data[1:] or data) * _is_units(over, data)
     said_so = [["", *row[1:]] for label, row in labelled.items() if UNIT_WORDS.fullmatch(label)]
     name_rows = [["", *row[1:]] for label, row in labelled.items() if _NAME_ROW.fullmatch(label)]
+    naming = [row for row in (*name_rows, *below, over) if not _holds_settings(row)]
     listed, statements = _listed_channels(above[:header]), stated_units(above[:header])
 
     headings = []
@@ -164,7 +165,7 @@ def find_headings(above: Sequence[Row], layout: TableLayout, sample: Sequence[Ro
         if column in data and (not name or (column == 0 and _NAME_ROW.fullmatch(words_of(name)))):
             name = next((cell for row in reversed(below) if _is_name(cell := cell_at(row, column))), name)
         bare = fold(read_heading(name).aliases[0])
-        others = [cell for row in (*name_rows, *below, over) if _is_name(cell := cell_at(row, column))]
+        others = [cell for row in naming if _is_name(cell := cell_at(row, column))]
         label, listed_unit = listed.get(bare, ("", ""))
         units = [cell_at(row, column) for row in unit_rows]
         if _states_unit(name) or any(cell_at(row, column) for row in said_so):
@@ -190,6 +191,11 @@ def _uncommented(row: Row) -> Row:
 def _is_name(cell: str) -> bool:
     is_unit = known_unit(cell) or _BRACKETS.fullmatch(cell) or re.fullmatch(_STATISTIC, cell)
     return kind_of(cell) is CellKind.TEXT and not is_unit
+
+
+def _holds_settings(row: Row) -> bool:
+    """Whether it has keys among its cells, or heads a list of channels. Its cells then say nothing of the columns."""
+    return any(cell.rstrip().endswith(":") or words_of(cell) == "name" for cell in row[1:])
 
 
 def _naming_rank(row: Row, layout: TableLayout) -> tuple[float, bool, int]:

@@ -281,6 +281,7 @@ def test_inspect():
         ["T1", "degC", 24.935, 87.6],
         ["T4", "degC", None, None],
     ]
+    assert [channel["labels"] for channel in facts["channels"]] == [f"10{n} <T{n}>, 10{n}" for n in range(1, 5)]
 
 
 def test_inspect_shows_a_name_as_text(tmp_path):
