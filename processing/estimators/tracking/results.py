@@ -105,10 +105,13 @@ def give_row(
     is_early = number * design.interval < tuning.EARLY * design.response
     if is_early and abs(status.smoothed - status.start_degC) < tuning.LARGEST_SWAY / 2:
         past = max(past, min(abs(flux), tuning.EARLY_HUM * math.sqrt(status.noise) / design.gain))
-    results.band[row, tile] = math.sqrt(tuning.COVERAGE_FACTOR**2 * variance + model**2 + timing**2 + past**2)
+    band = results.band[row, tile] = math.sqrt(tuning.COVERAGE_FACTOR**2 * variance + model**2 + timing**2 + past**2)
     status.flux = flux
-    is_held_back = status.restarted and number - status.first_row < tuning.CATCHING_UP * design.opening
-    return _SETTLING if settling or is_revised or (since_start and is_held_back) else 0
+    # A load that begins in the opening rows is followed only after them, and then overshoots.
+    rows = number - status.first_row
+    status.is_behind |= 0 <= rows <= design.opening + layout.stride and abs(flux) > tuning.MOVED * band
+    is_catching_up = status.is_behind and 0 <= rows < tuning.CATCHING_UP * design.opening * layout.stride
+    return _SETTLING if settling or is_revised or is_catching_up else 0
 
 
 @inner

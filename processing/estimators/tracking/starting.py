@@ -65,8 +65,8 @@ def start(
     _add_past_loads(design, track, resumes)
     status.restarted, status.first_row, status.peak = status.known, status.taken, abs(status.missed)
     status.start_degC = status.opening[:] = degC[status.front]
+    status.hid_load, status.is_behind = status.missed != 0, status.restarted
     status.known = status.running = True
-    status.hid_load = status.missed != 0
 
 
 def _cross_gap(

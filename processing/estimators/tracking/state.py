@@ -42,6 +42,7 @@ _STATUS = np.dtype(
         ("missed", float),  # W/m²: the steady load that would, in the unseen time, have changed the tile as much
         ("unseen", float),  # s of the gap that the tile still remembers
         ("hid_load", bool),  # the tile was found changed, or moving
+        ("is_behind", bool),  # a load may have begun in the opening rows
         ("settling", bool),
         ("start_time", float),  # s for which a misfit may still be its doing
         ("start_degC", float),

@@ -154,6 +154,16 @@ def test_what_is_marked_good_is_right_wherever_a_long_gap_ends(method, stop):
     assert energy == pytest.approx(shot.flux[rows[good[0]] : rows[good[-1]]].sum() * 0.001, abs=0.01 * PEAK)
 
 
+@pytest.mark.parametrize("interval", [0.0003, 0.0005, 0.001])
+def test_a_record_that_the_beam_triggered_has_no_overshoot_marked_good(method, interval):
+    shot = solve(clean(2).tile, np.arange(400) * interval, PEAK * (np.arange(400) > 10))
+    readings = shot.temperatures + np.random.default_rng(4).normal(0, 0.05, shot.temperatures.shape)
+    for first in range(5, 11):
+        result = estimate(shot.tile, shot.time[first:], readings[first:], method=method)
+        assert not (result.heat_flux_W_m2[result.quality == 0] > 1.12 * PEAK).any()
+    assert not estimate(shot.tile, shot.time, readings, method=method).quality[:10].any()
+
+
 def test_hours_pass_and_the_tile_has_cooled(method):
     shot = clean()
     readings = np.concatenate([shot.temperatures[:600], [[np.nan] * 3], shot.temperatures])
