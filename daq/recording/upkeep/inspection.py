@@ -1,6 +1,8 @@
 """Reads every row of a recording, going round the parts that SQLite cannot read."""
 
 import sqlite3
+from array import array
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,6 +14,7 @@ from daq.recording.reading.checked import CheckedFile, ChunkKey, Row
 
 _LAST_ROWID = 2**62
 _KEY = "SELECT id, run, stream, level, start FROM chunks"
+_SMALL_TABLES = ("runs", "clock_steps", "streams", "alarms")
 _INDEX_OF_CHUNKS = "sqlite_autoindex_chunks_1"
 
 
@@ -46,19 +49,26 @@ class Inspection:
         self._check_structure()
 
     def _rows(self, table: str) -> Iterator[Row]:
-        query = f"SELECT {store.COLUMNS[table]}, {self._file.checksum} FROM {table} WHERE rowid = ?"
-        for rowid in self._rowids(table, []):
-            try:
-                rows = self._database.execute(query, (rowid,)).fetchall()
-            except sqlite3.DatabaseError:
-                rows = []
-            if not rows:
-                self._report(f"row {rowid} of the table {table}")
-            elif self._file.is_sound(table, rows[0]):
-                if rows[0][-1] is None:
+        for row in self._unchecked_rows(table):
+            if self._file.is_sound(table, row):
+                if row[-1] is None:
                     self.without_checksum += 1
-                    self._runs_of_format_1 |= {rows[0][0]} if table == "streams" else set()
-                yield rows[0][:-1]
+                    self._runs_of_format_1 |= {row[0]} if table == "streams" else set()
+                yield row[:-1]
+
+    def _unchecked_rows(self, table: str) -> Iterator[Row]:
+        query = f"SELECT {store.COLUMNS[table]}, {self._file.checksum} FROM {table} NOT INDEXED"
+        if table in _SMALL_TABLES:
+            with suppress(sqlite3.DatabaseError):  # Read straight through, a damaged id costs no other row.
+                yield from self._database.execute(query).fetchall()
+                return
+        for rowid in self._rowids(table):
+            try:
+                (row,) = self._database.execute(f"{query} WHERE rowid = ?", (rowid,)).fetchall()
+            except (sqlite3.DatabaseError, ValueError):
+                self._report(f"row {rowid} of the table {table}")
+            else:
+                yield row
 
     def _chunks(self) -> Iterator[PlacedChunk]:
         unexplained: Counter[tuple[int, int]] = Counter()
@@ -73,42 +83,47 @@ class Inspection:
 
     def _chunk_keys(self) -> Iterator[ChunkKey]:
         """From the table; and from the index, for the chunks that the table has lost."""
-        skipped: list[range] = []
-        for rowid in self._rowids("chunks", skipped):
+        found = array("q")  # in order, and small even for a recording of a year
+        for rowid in self._rowids("chunks"):
             try:
                 (row,) = self._database.execute(f"{_KEY} WHERE id = ?", (rowid,)).fetchall()
             except (sqlite3.DatabaseError, ValueError):
                 self._report(f"row {rowid} of the table chunks")
-                skipped.append(range(rowid, rowid + 1))
             else:
+                found.append(rowid)
                 yield ChunkKey(*row)
         with suppress(sqlite3.DatabaseError):  # The check of the structure reports it.
-            for row in self._database.execute(f"{_KEY} INDEXED BY {_INDEX_OF_CHUNKS}") if skipped else ():
-                if isinstance(row[0], int) and any(row[0] in ids for ids in skipped):
+            for row in self._database.execute(f"{_KEY} INDEXED BY {_INDEX_OF_CHUNKS}"):
+                if isinstance(row[0], int) and bisect_left(found, row[0]) == bisect_right(found, row[0]):
                     yield ChunkKey(*row)
 
-    def _rowids(self, table: str, skipped: list[range]) -> Iterator[int]:
-        """In order. A damaged page is passed in ever longer steps, and the ids passed are added to `skipped`."""
-        query = f"SELECT rowid FROM {table} NOT INDEXED WHERE rowid >= ? ORDER BY rowid LIMIT 1"
+    def _rowids(self, table: str) -> Iterator[int]:
+        """In order. A damaged page is passed in ever longer steps."""
         rowid, failed_at = 0, None
         while True:
-            try:
-                found = self._database.execute(query, (rowid,)).fetchone() if rowid < _LAST_ROWID else None
-            except sqlite3.DatabaseError:
-                found = (-1,)
-            if found and not rowid <= found[0] < _LAST_ROWID:
+            found = self._next_rowid(table, rowid) if rowid < _LAST_ROWID else None
+            # An id that damage has raised would hide all the rows below it, but the row after it gives it away.
+            is_false = found and found > rowid and 0 < (self._next_rowid(table, rowid, skip=1) or 0) <= found
+            if found is not None and (is_false or not rowid <= found < _LAST_ROWID):
                 failed_at = rowid if failed_at is None else failed_at
                 rowid += 1 + (rowid - failed_at) // 64
                 continue
             if failed_at is not None:
-                skipped.append(range(failed_at, found[0] if found else _LAST_ROWID))
-                to = f"to {found[0] - 1}" if found else "on"
+                to = "on" if found is None else f"to {found - 1}"
                 self._report(f"the page that holds the table {table} from row {failed_at} {to}")
                 failed_at = None
-            if not found:
+            if found is None:
                 return
-            yield found[0]
-            rowid = found[0] + 1
+            yield found
+            rowid = found + 1
+
+    def _next_rowid(self, table: str, least: int, skip: int = 0) -> int | None:
+        """None if there is none, and -1 if its page cannot be read."""
+        query = f"SELECT rowid FROM {table} NOT INDEXED WHERE rowid >= ? ORDER BY rowid LIMIT 1 OFFSET ?"
+        try:
+            return next((int(rowid) for (rowid,) in self._database.execute(query, (least, skip)).fetchall()), None)
+        except sqlite3.DatabaseError:
+            return -1
 
     def _check_structure(self) -> None:
         try:
