@@ -32,6 +32,7 @@ Result = TypeVar("Result")
 
 _WAIT_FOR_OTHER_TILES = 1.0  # s, so that most shots go out once, with their beam's totals
 _MOST_JOBS = 4  # with the worker at once; further beams wait here, where they take no room
+_NOT_MEASURED = "Could not work out a shot's figures. Its readings are recorded, so it can be reworked. The cause: %s"
 _SPOILT = {"state": "unavailable", "reason": "The bench was changed before the tile had settled."}
 
 
@@ -267,7 +268,7 @@ class Shots:
             future, then, failed = self._jobs.pop(0)
             if error := future.exception():
                 is_ours = not isinstance(error, InputError | UnavailableError)
-                log.error("Could not work out a shot's figures. %s", error, exc_info=error if is_ours else None)
+                log.error(_NOT_MEASURED, error, exc_info=error if is_ours else None)
             then(failed if error else future.result())
         for beam in [beam for beam in self._beams if not beam.is_busy]:
             if len(self._jobs) >= _MOST_JOBS:

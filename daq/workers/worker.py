@@ -36,7 +36,7 @@ class UnavailableError(Exception):
 @dataclass(frozen=True)
 class WorkerStatus:
     name: str
-    waiting: int  # requests, with the one being worked on
+    waiting: int  # requests or jobs, with the one being worked on
     failures: int  # processes that died, hung or could not start
 
 
@@ -51,6 +51,7 @@ class Worker:
         self.name, self._most_waiting, self._niceness, self._attempts = name, most_waiting, niceness, attempts
         self.failures = 0
         self._admitted: set[object] = set()  # calls of `run`, and open streams
+        self._unfinished: set[Future[Any]] = set()
         self._keys = itertools.count()
         self._queue: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
@@ -63,7 +64,7 @@ class Worker:
         return len(self._admitted)
 
     def status(self) -> WorkerStatus:
-        return WorkerStatus(self.name, self.waiting, self.failures)
+        return WorkerStatus(self.name, max(self.waiting, len(self._unfinished)), self.failures)
 
     @property
     def pid(self) -> int | None:
@@ -104,6 +105,8 @@ class Worker:
         if self._thread is None:
             self._thread = threading.Thread(target=self._keep_working, name=f"{self.name} worker", daemon=True)
             self._thread.start()
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
         self._queue.put((job, future))
         return future
 

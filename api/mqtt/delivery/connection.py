@@ -247,7 +247,10 @@ class BrokerConnection:
             self._lose(f"The broker sent something that is not MQTT ({type(cause).__name__}). Check the URL.")
         else:
             self.was_hung_up_on = True
-            self._lose("The connection was lost. If this repeats, look for a second client of the same name.")
+            self._lose(
+                "The connection was lost. If this repeats, look in the broker's log for a second client of the same "
+                "name, or for a message that it refuses."
+            )
 
     async def _await_disconnection(self) -> None:
         """No message stays in the queue, so this ends only with the MqttError that tells of the disconnection."""
