@@ -7,7 +7,7 @@ def built_in_alarms(bench: Bench) -> dict[str, str]:
     """Each one's name, and its rule in words."""
     conditions = {
         "recording": "the recording cannot be written",
-        "damage": "a damaged recording has been set aside",
+        "damage": "the recording is damaged",
         "retention": "old rows cannot be deleted",
         "overloaded": "the service cannot keep up with its instruments",
         "estimation": "the heat flux cannot be computed",

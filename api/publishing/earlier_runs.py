@@ -24,7 +24,7 @@ class EarlierRuns:
         """It waits for the disk. A tile's last shot counts only if it has this run's origin."""
         try:
             runs = {run: (started, Origin.of(text)) for run, (started, text) in recording.origins().items()}
-            shots = [shot for tile in tiles for shot in recording.shots(tile=tile, limit=1)]
+            shots = list(filter(None, map(recording.last_shot, tiles)))
         except Exception as error:  # No fault of the recording may keep the present from being published.
             is_ours = not isinstance(error, InputError | sqlite3.Error)
             log.warning("The last shots of earlier runs cannot be published. %s", error, exc_info=is_ours)

@@ -30,6 +30,7 @@ from api.web.routes import (
 from api.web.series import encode
 from api.web.service import LiveService, WebService
 from api.web.stream import route as stream
+from daq.recording.store import DamagedError
 from daq.workers.worker import UnavailableError
 from processing.errors import InputError, NotFoundError
 
@@ -108,6 +109,8 @@ async def _refuse(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         mistakes = (f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}." for each in error.errors()[:10])
         return _RefusalResponse(" ".join(mistakes), 422)
+    if isinstance(error, DamagedError) and isinstance(service := request.app.state.service, LiveService):
+        service.running.recorder.report_damage(str(error))
     if isinstance(error, UnavailableError):
         return _RefusalResponse(str(error), 503, {"Retry-After": "1"})
     return _RefusalResponse(str(error), 404 if isinstance(error, NotFoundError) else 422)

@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from daq.recording.checksums import chunk_checksums, row_checksum
@@ -12,6 +12,7 @@ from processing.errors import InputError
 
 FILE_NAME = "recording.sqlite"
 VERSION = 2
+PAGE_BYTES = 8192
 _ABANDONED_AFTER_S = 10.0  # without a write to the log; a service writes several times a second
 _APPLICATION_ID = int.from_bytes(b"HEAT")
 
@@ -147,6 +148,38 @@ def is_recording(path: Path) -> bool:
         return False
 
 
+def is_ours(file: Path) -> bool:
+    return _header(file)[68:72] == _APPLICATION_ID.to_bytes(4)
+
+
+def _header(file: Path) -> bytes:
+    """Not for a file that this process has open, since closing it here would give up SQLite's locks."""
+    try:
+        with file.open("rb") as opened:
+            return opened.read(100)
+    except OSError:
+        return b""
+
+
+def why_unfit_for_writing(file: Path) -> str | None:
+    """Damage to a recording that would make new rows unreadable, or mix them with old ones."""
+    if not is_ours(file):
+        return None
+    if not {*_header(file)[18:20]} <= {1, 2}:  # the versions of SQLite's format, for writing and reading
+        return "its header is malformed"
+    try:
+        with closing(_open_read_only(file, "mode=ro", may_be_short=False)) as database:
+            for table in ("runs", "streams"):
+                (verdict,) = database.execute(f"PRAGMA integrity_check({table})").fetchone()
+                if verdict != "ok":
+                    return f"the table {table} is malformed"
+    except sqlite3.OperationalError:  # The writer will say what ails the disk.
+        return None
+    except (sqlite3.DatabaseError, DamagedError):
+        return "it is malformed, or has been cut short"
+    return None
+
+
 def open_for_writing(file: Path) -> sqlite3.Connection:
     """Raises InputError for a file that must be left alone, and sqlite3.OperationalError for a failing disk."""
     database = sqlite3.connect(file, timeout=2, isolation_level=None, check_same_thread=False)
@@ -154,7 +187,7 @@ def open_for_writing(file: Path) -> sqlite3.Connection:
         version = _version(database, file)
         if not version:
             # Vacuuming lets retention shrink the file, and lets a reader skip to one series of a large chunk.
-            database.executescript("PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL;")
+            database.executescript(f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;")
         database.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
             "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 33554432;"
@@ -198,12 +231,14 @@ def open_empty() -> sqlite3.Connection:
     return database
 
 
-def _open_read_only(file: Path, mode: str) -> sqlite3.Connection:
+def _open_read_only(file: Path, mode: str, *, may_be_short: bool = True) -> sqlite3.Connection:
     # An empty authority, so that a Windows share (//host/folder) is taken as a path.
     location = file.absolute().as_uri().removeprefix("file:").removeprefix("///")
     database = sqlite3.connect(f"file://{'' if location[0] == '/' else '/'}{location}?{mode}", uri=True)
     try:
         database.text_factory = lambda text: text.decode(errors="replace")  # Damaged text then fails its checksum.
+        if may_be_short and _is_refused(database):
+            database.execute("PRAGMA writable_schema = ON")  # SQLite then reads a file that has lost its end.
         if _version(database, file):
             return database
     except BaseException:
@@ -211,6 +246,14 @@ def _open_read_only(file: Path, mode: str) -> sqlite3.Connection:
         raise
     database.close()
     return open_empty()
+
+
+def _is_refused(database: sqlite3.Connection) -> bool:
+    try:
+        database.execute("PRAGMA schema_version")  # which needs only the header
+    except sqlite3.DatabaseError as error:
+        return is_damage(error)
+    return False
 
 
 def _version(database: sqlite3.Connection, file: Path) -> int:

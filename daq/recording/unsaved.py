@@ -1,8 +1,9 @@
 """What has been handed to the recorder and is not yet on the disk."""
 
+import math
 import threading
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Unsaved(NamedTuple):
     run_of: Sequence[int] = ()  # by stream
     entries: Sequence[UnsavedRows] = ()
     events: Sequence[Event] = ()
+    now: float = -math.inf  # by the clock of the newest run
 
     def limited_to(self, names: Collection[str]) -> "Unsaved":
         """Without the rows of streams that hold none of these series."""
@@ -41,8 +43,8 @@ class Unsaved(NamedTuple):
 class WriteQueue:
     """A thread-safe queue of bounded size. When it is full the oldest rows go, and are counted."""
 
-    def __init__(self, most_bytes: float) -> None:
-        self._lock = threading.Lock()
+    def __init__(self, most_bytes: float, now: Callable[[], float] = lambda: -math.inf) -> None:
+        self._lock, self._now = threading.Lock(), now
         self.most_bytes, self._bytes = most_bytes, 0
         self._runs: tuple[Run, ...] = ()
         self._layouts: tuple[StreamLayout, ...] = ()
@@ -109,7 +111,7 @@ class WriteQueue:
     def look(self) -> Unsaved:
         with self._lock:
             entries, events = [*self._taken.entries, *self._waiting], [*self._taken.events, *self._events]
-            return Unsaved(self._runs, self._layouts, self._run_of, entries, events)
+            return Unsaved(self._runs, self._layouts, self._run_of, entries, events, self._now())
 
     def _count(self, entry: UnsavedRows, sign: int) -> int:
         raw_rows = len(entry.item) if self._layouts[entry.stream].kind == "raw" else 0

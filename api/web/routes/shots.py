@@ -134,14 +134,15 @@ async def number_next(service: LiveServiceDep, shot: NextNumber) -> NextNumber:
 
 @recorded.get("/shots/{id}")
 async def shot(service: ServiceDep, id: str) -> Shot:
+    """The id `last` stands for the strongest shot of the last beam that has finished."""
     return await _find(service, id)
 
 
 @router.patch("/shots/{id}")
 async def annotate(service: LiveServiceDep, id: str, change: Annotation) -> Shot:
     """Set a shot's note, or the number of its whole beam."""
-    await _find(service, id)
-    return await service.running.shots.annotate(id, change.note, change.number)
+    shot = await _find(service, id)
+    return await service.running.shots.annotate(shot.id, change.note, change.number)
 
 
 @recorded.get("/shots/{id}/heat-flux", response_model=TileSeries)
@@ -209,6 +210,7 @@ async def _find(service: WebService, id: str) -> Shot:
         else None
     )
     recording = service.recording.limited_to([])
-    if shot := in_progress or await service.workers.queries.run(recording.shot, id):
+    find = recording.last_shot if id == "last" else partial(recording.shot, id)
+    if shot := in_progress or await service.workers.queries.run(find):
         return shot
     raise NotFoundError(f'There is no shot "{id}". Take an id from /api/v1/shots.')

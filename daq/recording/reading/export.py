@@ -92,8 +92,8 @@ def find_shot(recording: RecordingReader, name: str, tiles: Sequence[str] | None
         return shot
     tile = tiles[0] if tiles else None
     shots = recording.shots(tile=tile, number=name, strongest=True)
-    if not shots and name == "last":
-        shots = recording.shots(tile=tile, limit=1, strongest=True)
+    if not shots and name == "last" and (shot := recording.last_shot(tile)):
+        return shot
     if not shots:
         where = f' on "{tile}"' if tile else ""
         raise InputError(f'There is no shot "{name}"{where}. `heatload export --shots` lists their ids and numbers.')

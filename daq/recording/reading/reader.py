@@ -32,6 +32,7 @@ from processing.series.quality import Quality
 log = logging.getLogger(__name__)
 
 _VALUES_AT_ONCE = 100_000  # so that an export takes little memory, and other jobs get their turn
+_MOST_RUN_ID = 2**52  # which JavaScript can still count on from. A larger one comes only of damage.
 _MOST_REPORTS = 20  # of damage, in the log; `heatload verify` lists it all
 
 
@@ -124,6 +125,13 @@ class RecordingReader:
         """Zero if there is none."""
         with self._snapshot() as snapshot:
             return int(snapshot.file.database.execute("SELECT ifnull(max(id), 0) FROM runs").fetchone()[0])
+
+    def unused_run_id(self) -> int:
+        """Above every run that has left anything, even if its own row is lost."""
+        with self._snapshot() as snapshot:
+            queries = ["SELECT max(id) FROM runs", *(f"SELECT max(run) FROM {each}" for each in ("streams", "chunks"))]
+            used = [snapshot.file.database.execute(query).fetchone()[0] for query in queries]
+        return 1 + max((each for each in used if isinstance(each, int) and 0 < each < _MOST_RUN_ID), default=0)
 
     def origins(self) -> dict[int, tuple[float, str]]:
         """When each run started and where its readings came from, also for a run that has no data."""
@@ -233,6 +241,16 @@ class RecordingReader:
             where += f" HAVING max(ifnull(abs({peak}), 0)) >= 0"
         return self._shots(where, {"start": start, "end": end, "note": note, **equal}, limit)
 
+    def last_shot(self, tile: str | None = None) -> Shot | None:
+        """The strongest of the last beam. That is not the latest by its time if the clock has been set back since."""
+        last = next(iter(self.shots(tile=tile, limit=1, strongest=tile is None)), None)
+        while last and (starts := self._starts_after(last.run)):
+            where = "end IS NOT NULL AND start >= :start AND run > :run AND tile = ifnull(:tile, tile)"
+            if not (later := self._shots(where, {"start": min(starts), "run": last.run, "tile": tile}, 1)):
+                break
+            (last,) = self.shots(tile=tile, beam=later[0].beam, limit=1, strongest=True) or later
+        return last
+
     def shot(self, id: str) -> Shot | None:
         """A shot, finished or not."""
         return next(iter(self._shots("id = :id", {"id": id})), None)
@@ -247,6 +265,11 @@ class RecordingReader:
             states = {name: orjson.loads(data) for name, data in snapshot.file.rows("alarms")}
         states |= {event.name: event.data for event in snapshot.events if event.kind is EventKind.ALARM}
         return [Alarm.model_validate(state) for state in states.values()]
+
+    def _starts_after(self, run: int) -> list[float]:
+        with self._snapshot() as snapshot:
+            saved = [started for _, started, *_ in snapshot.file.rows("runs", "WHERE id > ?", (run,))]
+        return saved + [each.started for each in snapshot.live_runs if each.id > run]
 
     def _series(
         self,

@@ -27,6 +27,7 @@ from processing.series.quality import Quality
 from processing.series.thinning import Numbers, Rows, thin
 
 _VALUES_IN_A_BATCH = 30_000
+_CLIENT_AHEAD = 60.0  # s by which a client's idea of the present may be beyond ours
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def read_series(
     for (_, name), key in holders.items():
         wanted[key].append(name)
     streams = [stream for stream in snapshot.streams(start, end, run) if (stream.run, stream.number) in wanted]
-    overlaps = _overlaps(snapshot) if run is None else []
+    overlaps = _overlaps(snapshot, is_open_ended=end == math.inf) if run is None else []
     longest = 0.0
     if max_points and streams:
         span = min(end, max(stream.end for stream in streams)) - max(start, min(stream.start for stream in streams))
@@ -149,13 +150,15 @@ def _series(layout: StreamLayout, column: int, records: Records) -> Series:
     return Series(records["time"].copy(), fields, records["quality"].copy(), unit)
 
 
-def _overlaps(snapshot: RecordingSnapshot) -> list[_ClockOverlap]:
+def _overlaps(snapshot: RecordingSnapshot, *, is_open_ended: bool) -> list[_ClockOverlap]:
+    """A run that is being written reaches to the present, or old rows would pass for its newest."""
+    present = math.inf if is_open_ended else snapshot.now + _CLIENT_AHEAD
     found = []
     for run in (run for run, step in snapshot.clock_steps.items() if step < 0):
         stretch = snapshot.stretch(run)
         if streams := [stream for each in stretch for stream in snapshot.streams(-math.inf, math.inf, each)]:
             is_growing = bool(snapshot.live_runs) and snapshot.live_runs[-1].id in stretch
-            end = math.inf if is_growing else max(stream.end for stream in streams)
+            end = max(*(stream.end for stream in streams), present if is_growing else -math.inf)
             found.append(_ClockOverlap(run, min(stream.start for stream in streams), end))
     return found
 

@@ -23,6 +23,7 @@ _INSIDE = f"{_OF_LEVEL} AND start BETWEEN :start AND :end"
 _FROM_THE_ONE_AT_START = (
     f"{_OF_LEVEL} AND start BETWEEN ifnull((SELECT max(start) {_OF_LEVEL} AND start <= :start), :start) AND :end"
 )
+_ANY_CHUNK = "SELECT id FROM chunks NOT INDEXED WHERE level = 0 LIMIT 1"
 
 
 class RecordedStream(NamedTuple):
@@ -42,7 +43,7 @@ class RecordingSnapshot:
     def __init__(self, file: CheckedFile, unsaved: Unsaved, across_changes: bool = False) -> None:
         self._across_changes = across_changes
         self.file, self.events, self.live_runs, self._layouts = file, unsaved.events, unsaved.runs, unsaved.layouts
-        self._run_of = unsaved.run_of
+        self._run_of, self.now = unsaved.run_of, unsaved.now
         self._known: dict[int | None, dict[tuple[int, int], StreamLayout]] = {}  # by the run asked for
         self._entries: dict[tuple[int, int], list[UnsavedRows]] = defaultdict(list)
         for entry in unsaved.entries:
@@ -95,6 +96,8 @@ class RecordingSnapshot:
             for key, layout in self.layouts(run).items()
             if (extent := self._extent(*key))
         }
+        if run is None and not found and self.file.database.execute(_ANY_CHUNK).fetchone():
+            raise sqlite3.DatabaseError("it has rows that its index and its list of streams do not lead to")
         for key, entries in self._entries.items():
             first, last = float(entries[0].item.time[0]), float(entries[-1].item.time[-1])
             if saved := found.get(key):

@@ -26,6 +26,7 @@ from daq.recording.chunks import StreamLayout
 from daq.recording.reading.reader import RecordingReader
 from daq.recording.run import ANALYSIS, Run
 from daq.recording.unsaved import WriteQueue
+from daq.recording.wal import describe_lost_commits
 from daq.recording.writing.retention import Retention
 from daq.recording.writing.writer import RecordingWriter
 from hardware_profiles.schema.bench import Bench
@@ -52,7 +53,7 @@ class RecorderStatus:
     disk_free_bytes: int | None
     rows_waiting: int  # scans of raw readings, like rows_lost
     rows_lost: int
-    damage: str | None = None  # why an earlier file was set aside
+    damage: str | None = None  # what is damaged, and whether the file was set aside for it
     retention_error: str | None = None
 
 
@@ -66,14 +67,14 @@ class Recorder:
         self.sources, self._origin = tuple(with_calculated(bench.channels, sources)), origin
         self._file = folder / store.FILE_NAME
         self._lock = filelock.FileLock(folder / "service.lock", thread_local=False)
-        self._backlog = WriteQueue(bench.recording.buffer)
+        self._backlog = WriteQueue(bench.recording.buffer, self._now)
         self._raw_units: dict[str, tuple[str, ...]] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_saving, name="recorder", daemon=True)
         self._error: str | None = None
         self._last_turn = time.monotonic()
         self._sizes: tuple[int | None, int | None] = (None, None)
-        self._lost_told = 0
+        self._lost_told, self._correction = 0, 0.0
         self._damage: str | None = None
         self._aside: Path | None = None
         self._set_aside_at = -math.inf
@@ -92,11 +93,10 @@ class Recorder:
                 f"Cannot record in {self._folder}: {error.strerror}. Choose another with --data."
             ) from None
         try:
+            self.recording = RecordingReader.of_service(self._file, self._backlog)
+            self._writer = RecordingWriter(self._file)
+            self._check_file()
             self._begin(self._first_run(), 0.0)
-            self.recording, self._writer = (
-                RecordingReader.of_service(self._file, self._backlog),
-                RecordingWriter(self._file),
-            )
             self._save()
         except BaseException:
             self._lock.release()
@@ -161,6 +161,10 @@ class Recorder:
         if self._error:
             raise InputError(self._error)
 
+    def report_damage(self, message: str) -> None:
+        """For what a reader has met."""
+        self._damage = self._damage or message
+
     def status(self) -> RecorderStatus:
         """Touches no disk, so the event loop may ask at any time."""
         error = self._error
@@ -179,6 +183,7 @@ class Recorder:
         self._raw: dict[str, int] = {}
         self._readings: dict[str, tuple[int, StreamLayout] | None] = {}
         self._results: dict[tuple[str, ...], int] = {}
+        self._correction = correction
         self._current = run, correction  # as one, so that retention never sets one run's time against another run
 
     def _write_readings(self, block: Block) -> None:
@@ -197,15 +202,26 @@ class Recorder:
                 stream, block if layout.names == block.channels else select_channels(block, layout.names)
             )
 
+    def _check_file(self) -> None:
+        lost = describe_lost_commits(self._file)  # first, since SQLite may clear its log away
+        if cause := store.why_unfit_for_writing(self._file):
+            self._set_aside(cause)
+        elif lost:
+            self._tell_of_damage(f"The recording is damaged in {lost}. Check the disk.")
+
     def _first_run(self) -> Run:
         now, recording = self._clock.now(), RecordingReader.of_service(self._file)
         try:
-            last = recording.last_run_id()
-            end = max((stream.end for stream in recording.streams(run=last)), default=now)
+            number = recording.unused_run_id()
+            end = max((stream.end for stream in recording.streams(run=number - 1)), default=now)
         except store.UnreadableError:  # The disk is failing, and the time gives a number above all that are taken.
             number = int(now * 1000)
+        except store.DamagedError:
+            if not store.is_ours(self._file):
+                raise
+            self._set_aside("its last run cannot be read")
+            number = 1
         else:
-            number = last + 1
             if end > now + 1 and not self._origin.startswith(ANALYSIS):  # Logs come in any order.
                 message = f"The clock is {end - now:.0f} s behind the end of the last run, so their times overlap."
                 log.warning(message)
@@ -270,20 +286,26 @@ class Recorder:
                 log.error("%d rows of readings could not be recorded", lost)
                 self._note({"rows_lost": lost})
 
-    def _set_aside(self, error: Exception) -> None:
+    def _set_aside(self, cause: object) -> None:
         """Nothing more can be written to a damaged file, and the next shot must not be lost for that."""
         self._set_aside_at = time.monotonic()
         self._aside = aside = self._writer.set_aside()
         self._retention = None
-        self._damage = (
-            f"The recording was damaged ({error}). It is now {aside}, and a new one has been begun. Check the disk. "
+        self._tell_of_damage(
+            f"The recording was damaged ({cause}). It is now {aside}, and a new one has been begun. Check the disk. "
             f"{store.salvage_advice(aside)}"
         )
-        log.error("%s", self._damage)
-        self._note({"message": self._damage})
+
+    def _tell_of_damage(self, message: str) -> None:
+        self._damage = message
+        log.error("%s", message)
+        self._note({"message": message})
+
+    def _now(self) -> float:
+        return self._clock.now() + self._correction
 
     def _note(self, data: dict[str, object]) -> None:
-        self.write(Event(EventKind.SERVICE, self._clock.now() + self._current[1], "recording", data))
+        self.write(Event(EventKind.SERVICE, self._now(), "recording", data))
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, InputError):

@@ -20,6 +20,7 @@ from processing.errors import InputError
 from processing.series.blocks import Block
 from processing.series.quality import Quality
 from tests.daq.recording.benches import T0, block, cut, estimate, recorder_in, times
+from tests.service import ONE_TILE, Service
 from tests.support import ROOT, run_heatload, wait_for
 
 BLOCK = 4096
@@ -177,6 +178,87 @@ def test_a_file_that_can_no_longer_be_written_is_set_aside_and_no_row_is_lost(so
     read = [each for file in (aside, tmp_path) for each in RecordingReader(file).raw(2)]
     np.testing.assert_array_equal(Block.join(read).values, rows.values)
     assert RecordingReader(tmp_path).events(kinds=[EventKind.SENSOR])
+
+
+def first_pages(file):
+    """The places of the tables and indexes that say which runs and streams there are."""
+    pages = [root_page_of(file, name) for name in ("runs", "streams", "sqlite_autoindex_streams_1")]
+    return [slice(start, start + BLOCK) for page in pages for start in (page.start, page.start + BLOCK)]
+
+
+def test_a_start_on_a_damaged_file_never_gives_old_rows_new_names_and_records_its_own(sound, tmp_path):
+    cases = [(place, spoil) for place in first_pages(sound) for spoil in (zero, flip_a_bit)]
+    cases += [(slice(18, 19), lambda data: b"\6"), (slice(sound.stat().st_size // 2, None), lambda data: b"")]
+    allowed, rows = answers(sound)["readings"], block(times(100, 10), channels=("T2", "T1"))
+    for number, (place, spoil) in enumerate(cases):
+        (folder := tmp_path / str(number)).mkdir()
+        spoiled(sound, folder, place, spoil)
+        with recorder_in(folder) as recorder:
+            recorder.write_raw(rows)
+        new = RecordingReader(folder).channels(["T1"], run=recorder.run)["T1"]
+        np.testing.assert_array_equal(new.fields["value"], rows.values[:, 1], str(place))
+        for file in folder.glob("*.sqlite"):
+            assert {row for row in answers(file)["readings"] or () if row[2] < T0 + 10} <= allowed, place
+        assert bool(recorder.status().damage) == any(folder.glob("damaged-*"))
+
+
+@pytest.mark.parametrize("share", [0.5, 0.99])
+def test_a_file_that_has_lost_its_end_is_salvaged(sound, tmp_path, share):
+    file = spoiled(sound, tmp_path, slice(int(share * sound.stat().st_size), None), lambda data: b"")
+    assert not check_recording(file, tmp_path / "new")
+    saved, truth = answers(tmp_path / "new")["raw"], answers(sound)["raw"]
+    assert saved <= truth and len(saved) > 0.4 * share * len(truth)
+
+
+def test_an_emptied_file_is_not_sound(tmp_path):
+    (tmp_path / store.FILE_NAME).touch()
+    assert not check_recording(tmp_path / store.FILE_NAME)
+
+
+def test_a_raised_row_id_costs_salvage_no_row_of_another_page(tmp_path):
+    with recorder_in(tmp_path) as recorder:
+        for number in range(120):
+            recorder.write(Event(EventKind.SENSOR, T0 + number, f"event {number:03}", {"pad": "x" * 1000}))
+    content = (file := tmp_path / store.FILE_NAME).read_bytes()
+    for number in range(20, 30):  # A cell has its length, its id, the record's header and then its columns.
+        at = content.rindex(bytes([number + 1, 9]), 0, content.index(b"sensorevent %03d" % number))
+        (folder := tmp_path / str(number)).mkdir()
+        assert not check_recording(spoiled(file, folder, slice(at, at + 1), lambda data: b"\x7f"), folder / "new")
+        assert len(RecordingReader(folder / "new").events()) >= 120 - 8
+
+
+def test_a_lost_index_is_not_taken_for_an_empty_recording(sound, tmp_path):
+    page = root_page_of(sound, "sqlite_autoindex_chunks_1")
+    with pytest.raises(store.DamagedError, match="heatload verify"):
+        RecordingReader(spoiled(sound, tmp_path, slice(page.start + BLOCK, page.stop))).runs()
+
+
+@pytest.mark.parametrize("where", ["nowhere", "header", "middle", "last write"])
+def test_writes_that_damage_cuts_off_in_a_crashed_services_log_are_reported(tmp_path, capsys, where):
+    with recorder_in(tmp_path / "live") as recorder:
+        for rows in cut(times(600), 100):
+            recorder.write_raw(block(rows))
+            wait_for(lambda: not recorder.status().rows_waiting)
+        log = bytearray((tmp_path / "live" / f"{store.FILE_NAME}-wal").read_bytes())
+        shutil.copy(tmp_path / "live" / store.FILE_NAME, tmp_path)
+    if start := {"header": 1, "middle": len(log) - 10 * 8192, "last write": len(log) - 3 * BLOCK}.get(where):
+        log[start : start + BLOCK] = bytes(BLOCK)
+    (tmp_path / f"{store.FILE_NAME}-wal").write_bytes(log)
+    is_lost = where in ("header", "middle")  # A power cut may tear the last write.
+    assert check_recording(tmp_path / store.FILE_NAME) != is_lost
+    assert ("writes before a crash" in capsys.readouterr().out) == is_lost
+    with recorder_in(tmp_path) as recorder:
+        assert ("writes before a crash" in (recorder.status().damage or "")) == is_lost
+
+
+def test_damage_that_a_query_meets_raises_the_alarm(sound, tmp_path):
+    service = Service(tmp_path, ONE_TILE + "[simulation]\ncycle = false", "--simulate")
+    service.data.mkdir()
+    spoiled(sound, service.data, root_page_of(sound, "shots_by_start"))
+    with service:
+        assert service.request("GET", "shots").status_code == 422
+        assert "heatload verify" in service.get("health")["recording"]["damage"]
+        wait_for(lambda: any(alarm["name"] == "damage" and alarm["active"] for alarm in service.get("alarms")))
 
 
 def test_damage_to_a_file_of_format_1_gives_no_traceback(tmp_path):

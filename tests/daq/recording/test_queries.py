@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.feed.events import Event, EventKind
+from daq.feed.shot import Shot
 from daq.pipeline.pipeline import Pipeline
 from daq.pipeline.sources import Source
 from daq.recording.reading.reader import RecordingReader
@@ -174,11 +175,34 @@ def test_after_a_step_back_a_series_has_the_rows_with_the_right_times_and_a_run_
         recorder.write(estimate(times(3000), np.full(3000, 1.0)))
         recorder.step_clock(-2.0)
         recorder.write(estimate(times(1000, 1.0005), np.full(1000, 2.0)))
-        assert flux(recorder.recording) == [(1, 1001), (0, 1), (2, 1000)]
+        assert flux(recorder.recording) == flux(recorder.recording, end=T0 + 3) == [(1, 1001), (0, 1), (2, 1000)]
     recording = RecordingReader(tmp_path)
     assert flux(recording) == [(1, 1001), (0, 1), (2, 1000), (0, 1), (1, 1000)]
     assert flux(recording, run=1) == [(1, 3000)]
     assert [(run.id, run.clock_step) for run in recording.runs()] == [(1, 0), (2, -2)]
+
+
+def test_what_a_wrong_clock_put_far_ahead_can_be_asked_for_but_is_not_the_last(tmp_path):
+    def write_shot(name, start, peak=1.0, tile="chip"):
+        span = {"start": T0 + start, "end": T0 + start + 1, "peak_W_m2": peak}
+        shot = Shot(id=f"{name}-{tile}", beam=name, run=recorder.run, tile=tile, found_by="flux", **span)
+        recorder.write(Event(EventKind.SHOT, shot.end, tile, shot.model_dump()))
+
+    with recorder_in(tmp_path) as recorder:
+        recorder.write(estimate(times(1000), np.ones(1000)))
+        write_shot("ahead", 0)
+        write_shot("ahead", 0, tile="other")
+        recorder.step_clock(-3600.0)
+        recorder.write(estimate(times(1000, -3600), np.ones(1000)))
+        assert len(recorder.recording.tiles(["chip"], T0, T0 + 1)["chip"]) == 1000
+        assert recorder.recording.last_shot("chip").id == "ahead-chip"
+        write_shot("first", -3590)
+        write_shot("second", -3580, peak=2.0)
+        write_shot("second", -3579.9, tile="weaker")
+        assert recorder.recording.last_shot().id == "second-chip"
+    recording = RecordingReader(tmp_path)
+    assert [recording.last_shot(tile).id for tile in (None, "chip", "other")] == [*["second-chip"] * 2, "ahead-other"]
+    assert recording.last_shot("none") is None
 
 
 def test_a_run_is_worked_out_again_as_it_was_live_when_a_junction_comes_from_a_control_system(tmp_path):

@@ -45,6 +45,7 @@ def test_a_kill_during_a_shot_costs_at_most_a_second_and_the_shot_is_recovered(t
             assert saved.time[-1] > time[-1] - 1
             assert shot.ended_by == "crash"
             assert shot.energy_J_m2 == pytest.approx(0.5e6 * (shot.end - shot.start), rel=0.1)
+        assert service.get("shots/last")["id"] == seen[-1][0]
         second = run_heatload("run", service.bench, "--simulate", "--port", 0, "--data", service.data)
         assert second.returncode == 2 and "Another heatload service" in second.stderr
     with closing(sqlite3.connect(recording.file)) as database:

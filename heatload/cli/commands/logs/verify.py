@@ -26,6 +26,7 @@ def check_recording(file: Path, salvage_to: Path | None = None) -> bool:
     from daq.recording.upkeep.copies import file_for_copy, reading
     from daq.recording.upkeep.inspection import Inspection
     from daq.recording.upkeep.salvage import salvage
+    from daq.recording.wal import describe_lost_commits
 
     is_sound = True
 
@@ -34,6 +35,8 @@ def check_recording(file: Path, salvage_to: Path | None = None) -> bool:
         is_sound = False
         print(printable(f"Damaged: {damage}."))
 
+    if lost := describe_lost_commits(file):
+        report(lost)
     with reading(file) as database:
         inspection = Inspection(database, report)
         if salvage_to:
@@ -41,6 +44,8 @@ def check_recording(file: Path, salvage_to: Path | None = None) -> bool:
         else:
             for _ in inspection.contents():
                 pass
+    if is_sound and not inspection.sound["runs"]:
+        report("it is empty, though every start of a service leaves a run in it")
     counts = ", ".join(f"{table} {inspection.sound[table]}" for table in ("runs", "chunks", "events", "shots"))
     print(f"{file} is sound: {counts}." if is_sound else f"{file} is damaged. These can still be read: {counts}.")
     if inspection.without_checksum:
