@@ -23,6 +23,7 @@ _WRONG_FLUX = 0.1  # of the peak; a row is wrong if it is beyond both this and t
 _WRONG_ENERGY = 0.05  # of a shot's; it is wrong if it is beyond both this and twice its uncertainty
 _DARK_S = 1.0  # A row is between beams if there is no load for this long on both sides.
 _BLUR_S, _BLUR_STEPS = 0.06, 2  # by which a sharp edge may be shifted: the estimator's delay and the stamps' jitter
+_SEEN_S = 0.1  # A beam must be in a shot if it has results for this long, and three or more, at over half the peak.
 _MOST_LISTED = 10
 
 
@@ -73,6 +74,7 @@ def are_results_right(recording: RecordingReader, world: World) -> bool:
         ]
         print(f"tile {tile}: {np.count_nonzero(quality & Quality.SUSPECT)} rows suspect")
         is_right &= _are_rows_right(time, flux, band, quality == 0, truth, blur)
+        is_right &= _is_each_beam_listed(shots, time[~np.isnan(flux)], truth, interval)
         is_right &= _are_shots_right(shots, time, quality == 0, truth, blur, pipeline.delays[tile] + interval)
     return is_right
 
@@ -97,6 +99,17 @@ def _are_rows_right(time: Floats, flux: Floats, band: Floats, is_good: Mask, tru
         true = f"{lowest[row]:.0f} to {highest[row]:.0f}"
         print(f"    at {time[row]:.3f}: {flux[row]:.0f} ± {band[row]:.0f} W/m², for {true}")
     return not len(wrong)
+
+
+def _is_each_beam_listed(shots: list[Shot], time: Floats, truth: Truth, interval: float) -> bool:
+    """`time` is of the rows that have a value, whatever their flags."""
+    load = truth(time)
+    heated = time[load > load.max() / 2]
+    beams = np.split(heated, np.flatnonzero(np.diff(heated) > _DARK_S) + 1)
+    seen = [beam for beam in beams if len(beam) > max(_SEEN_S / interval, 2)]
+    lost = [beam for beam in seen if not any(shot.start <= beam[-1] and (shot.end or 0) >= beam[0] for shot in shots)]
+    print(f"  {len(lost)} of {len(seen)} beams that were read are in no shot", *(f"{beam[0]:.3f}" for beam in lost))
+    return not lost
 
 
 def _are_shots_right(shots: list[Shot], time: Floats, is_good: Mask, truth: Truth, blur: float, margin: float) -> bool:

@@ -20,6 +20,7 @@ from processing.series.quality import Quality
 TAIL, _BACKFLOW = 0.02, 0.2
 _LOW = 0.25  # of the threshold: a shot reaches from the last row this low before it to the first one after
 _LONGEST_STEP = 0.1  # s
+_LARGE = 4.0  # thresholds, from which even a doubtful flux opens a shot, since a flagged shot is better than a lost one
 
 
 class FluxDetector:
@@ -118,10 +119,7 @@ class FluxDetector:
         ratio = _threshold_ratio(excess, threshold, self._last_peak)
         is_above = (ratio > 1) & ~self._is_open
         if is_above.any():
-            if UNCERTAINTY in rows.fields:
-                is_above &= np.abs(excess) > 2 * rows.fields[UNCERTAINTY]
-            else:
-                is_above &= (ratio > 4) | (rows.quality & np.uint8(Quality.SETTLING | Quality.DEGRADED) == 0)
+            is_above &= (ratio > _LARGE) | _is_sure(rows, excess)
         was_above = np.logical_or.accumulate(is_above)
         self._last_low = np.fmax(self._last_low, _last(rows.time, (ratio <= _LOW) & ~was_above))
         opening = was_above[-1]
@@ -184,6 +182,12 @@ def _threshold_ratio(excess: Floats, threshold: Floats, peak: Floats) -> Floats:
     """Above 1 where the flux stands out from both the noise and the aftermath of this peak."""
     same, opposite = np.maximum(threshold, TAIL * np.abs(peak)), np.maximum(threshold, _BACKFLOW * np.abs(peak))
     return np.abs(excess) / np.where(excess * peak >= 0, same, opposite)
+
+
+def _is_sure(rows: Estimate, excess: Floats) -> Mask:
+    if UNCERTAINTY in rows.fields:
+        return np.asarray(np.abs(excess) > 2 * rows.fields[UNCERTAINTY])
+    return np.asarray(rows.quality & np.uint8(Quality.SETTLING | Quality.DEGRADED) == 0)
 
 
 def _last(time: Floats, rows: Mask) -> Floats:

@@ -139,6 +139,21 @@ def test_a_shot_closes_when_its_data_stops_but_not_when_the_service_pauses(tmp_p
     assert (shot.ended_by, spans([shot])) == ("data_stopped", [(1, 2)]) and "missing" in shot.quality
 
 
+@pytest.mark.parametrize("resumes", [10.05, 10.3, 10.6])
+def test_a_beam_that_is_on_when_readings_resume_is_a_flagged_shot(tmp_path, resumes):
+    raw = readings(BENCH, {"a": pulses((10, 11, 3e6))}, 15, 0.05)
+    raw.values[(raw.time > T0 + 4) & (raw.time < T0 + resumes)] = np.nan
+    (shot,) = shots_in(tmp_path, BENCH, block(raw.time, raw.values, channels=raw.channels), "kalman", rows=2)
+    assert "missing" in shot.quality and shot.start - T0 < resumes + 0.1 and shot.end - T0 > 11
+
+
+def test_a_beam_is_a_flagged_shot_when_the_sensors_disagree_about_it(tmp_path):
+    raw = readings(BENCH, {"a": pulses((4, 5, 3e6))}, 9, 0.05)
+    raw.values[:, 1] = np.interp(raw.time - 0.2, raw.time, raw.values[:, 1])
+    (shot,) = shots_in(tmp_path, BENCH, raw, "kalman", rows=2)
+    assert "suspect" in shot.quality and shot.energy_J_m2 == pytest.approx(3e6, rel=0.1)
+
+
 def test_a_hole_in_a_shot_is_flagged(tmp_path):
     raw = readings(BENCH, {"a": pulses((1, 3, 2e6))}, 6)
     raw.values[900:1100] = np.nan
