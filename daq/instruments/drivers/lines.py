@@ -42,7 +42,9 @@ class LinesDriver(TextDriver):
 
     async def read(self) -> None:
         if self._timing.period < 2 * _CYCLE or not self._lines.is_between_lines:
-            await asyncio.sleep(self._looked + _CYCLE - self.clock.now())
+            # Lines may come in bursts. Timed from a late look, every later burst would be made to wait as long.
+            since = max(min(self._looked, self.outlet.last_row), self._looked - _CYCLE / 2)
+            await asyncio.sleep(since + _CYCLE - self.clock.now())
         began = self.clock.now()
         data = await self._link.receive(min(_WAIT, max(self._timing.next_due - began, _CYCLE)))
         now = self.clock.now()
