@@ -234,7 +234,8 @@ def test_a_lost_index_is_not_taken_for_an_empty_recording(sound, tmp_path):
 
 
 @pytest.mark.parametrize("where", ["nowhere", "header", "middle", "last write"])
-def test_writes_that_damage_cuts_off_in_a_crashed_services_log_are_reported(tmp_path, capsys, where):
+def test_writes_that_damage_cuts_off_in_a_crashed_services_log_are_reported(tmp_path, capsys, monkeypatch, where):
+    monkeypatch.setattr("daq.recording.wal._FRAMES_AT_ONCE", 7)
     with recorder_in(tmp_path / "live") as recorder:
         for rows in cut(times(600), 100):
             recorder.write_raw(block(rows))
