@@ -21,14 +21,14 @@ from hardware_profiles.schema.tiles import TileSpec
 from processing.errors import InputError
 from processing.estimators.interface import Method
 from processing.series.blocks import Block, Estimate
-from processing.series.quality import Quality, named
+from processing.series.quality import Quality, describe, named
 
 _MOST_ROWS = 1_000_000
 _LEAST_RUN_UP = 2.0  # s, since an estimator does not know the tile's state when it starts
 _LONGEST_RUN_UP = 30.0  # s beyond the shot's own length, which is what retention keeps
 _CROSSINGS = 5.0  # of L²/α, which reach back to a time of rest
 _NO_READINGS = "The shot's raw readings are not in the recording."
-_NOT_ALWAYS_GIVEN = {"total_energy_J": None, "total_peak_power_W": None, "cross_check": None, "diagnosis": None}
+_NOT_ALWAYS_GIVEN = dict.fromkeys(["total_energy_J", "total_peak_power_W", "total_quality", "cross_check", "diagnosis"])
 _NOT_ALWAYS_GIVEN |= dict.fromkeys(BEAM_FIGURES)
 
 
@@ -97,7 +97,11 @@ def rework_beam(recording: RecordingReader, shot: Shot, corrected: Bench) -> dic
             is_cut = Quality.MISSING in named(each.quality)  # The ends are kept, and the load may lie beyond them.
             span = ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur, is_cut)
             spans.append(span)
-        figures = figures_of(scratch, bench, spans, is_whole_beam=len(originals) == len(shots))
+        figures = figures_of(scratch, bench, spans, len(originals) == len(shots), others={})
+        for own in figures.values():
+            if "total_quality" in own:  # A tile that was not being read cannot be worked out again.
+                unread = named(shot.total_quality or "good") & Quality.MISSING
+                own["total_quality"] = describe(named(own["total_quality"]) | unread)
         measured = [span.shot.model_copy(update=figures[span.shot.id]) for span in spans]
         checks = cross_check(scratch, bench, [each for each in measured if each.cross_check], interval)
     return {

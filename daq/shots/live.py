@@ -20,6 +20,7 @@ from daq.shots.measuring.beam import figures_of
 from daq.shots.measuring.cross_check import cross_check, times_to_check
 from daq.shots.measuring.figures import ShotSpan, ShotUpdates
 from daq.shots.numbers import ShotNumbers
+from daq.shots.timing import longest_step
 from daq.workers.worker import UnavailableError, Worker
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError, suggest
@@ -299,7 +300,16 @@ class Shots:
                 beam.when_finished()
 
         beam.is_busy, beam.waiting_since = True, None
-        self._work(partial(figures_of, self._recording, beam.bench, spans, is_whole), then, failed=unmeasured)
+        work = partial(figures_of, self._recording, beam.bench, spans, is_whole, self._tiles_beside(beam))
+        self._work(work, then, failed=unmeasured)
+
+    def _tiles_beside(self, beam: Beam) -> dict[str, float]:
+        """Those with an area in which no heat was found, each with the seconds that it may go without a row."""
+        return {
+            tile: longest_step(self._intervals.get(tile, 0.0)) + self._delays.get(tile, 0.0)
+            for tile, spec in beam.bench.tiles.items()
+            if beam.found_by == "flux" and spec.area and tile not in beam.shots
+        }
 
     def _check(self, beam: Beam) -> None:
         shots = [shot for shot in beam.shots.values() if shot.cross_check and shot.tile in beam.bench.tiles]

@@ -21,6 +21,7 @@ thickness = "20 mm"
 back = "insulated"
 material = "copper"
 fluid = "gas"
+area = "1 cm^2"
 sensors = [{{ channel = "T1", depth = "1 mm" }}, {{ channel = "T2", depth = "3 mm" }}]
 
 [tiles.wrong]
@@ -28,12 +29,14 @@ thickness = "20 mm"
 back = "insulated"
 material = "copper"
 method = "two-point"
+area = "1 cm^2"
 sensors = [{{ channel = "T1", depth = "1 mm" }}, {{ channel = "<b>T2", depth = "3 mm" }}]
 
 [tiles.humming]
 thickness = "20 mm"
 back = "insulated"
 material = "copper"
+area = "1 cm^2"
 sensors = [{{ channel = "T1", depth = "1 mm" }}, {{ channel = "<i>T2", depth = "3 mm" }}]
 """
 GAS_DEGC = 1500.0
@@ -67,6 +70,15 @@ def test_each_shot_has_its_verdict_in_rest_mqtt_and_exports(played):
     exported = csv.DictReader(run_heatload("export", service.data, "--shots").stdout.splitlines())
     causes = {(row["tile"], row["diagnosis_cause"]) for row in exported}
     assert causes == {("right", ""), ("wrong", "reversed"), ("humming", "")}
+
+
+def test_totals_that_count_a_suspect_tile_say_so_beside_a_good_shot(played, operator):
+    service, _, shots = played
+    assert "suspect" not in shots["right"]["quality"] and "suspect" in shots["right"]["total_quality"]
+    operator.page.goto(f"{service.url}/#/shot?id={shots['right']['id']}")
+    expect(operator.page.get_by_text("Quality of all tiles").locator("+ *")).to_contain_text("uspect")
+    operator.page.goto(f"{service.url}/#/beam?id={shots['right']['beam']}")
+    expect(operator.readout("Total energy")).to_contain_text("uspect")
 
 
 def test_the_coefficient_is_in_rest_and_mqtt(played):

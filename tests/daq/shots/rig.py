@@ -85,10 +85,10 @@ class Rig:
 
 
 @contextmanager
-def running(folder, text, raw, method="two-point", crash=False):
-    """`raw` shows which channels there are, and their interval."""
+def running(folder, text, raw, method="two-point", crash=False, other=None):
+    """`raw` shows which channels there are, and their interval. `other` is a second source."""
     bench = parse_bench(text)
-    sources = [Source(raw.source, raw.channels, round(float(np.median(np.diff(raw.time))), 5))]
+    sources = [Source(raw.source, raw.channels, round(float(np.median(np.diff(raw.time))), 5)), *filter(None, [other])]
     with Recorder(folder, bench, SetClock(raw.time[0]), sources) as recorder:
         rig = Rig(bench, recorder, Pipeline(bench, sources, Method(method)))
         try:

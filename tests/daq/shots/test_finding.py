@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from daq.feed.events import EventKind
-from tests.daq.recording.benches import T0, block
+from daq.pipeline.sources import Source
+from tests.daq.recording.benches import T0, block, cut
 from tests.daq.shots.rig import copper, pulses, readings, running, shots_in
 from tests.support import SHOTS
 
@@ -201,6 +202,25 @@ def test_the_tiles_of_one_beam_share_its_totals(tmp_path):
     assert first.total_peak_power_W == pytest.approx(5e6 * 4e-4, rel=0.08)
     assert later.total_energy_J == later.energy_J == pytest.approx(200, rel=0.02)
     assert [event.name for event in rig.told()] == ["a", "b", "a"]
+    assert first.total_quality == later.total_quality == "good"
+
+
+@pytest.mark.parametrize("lost", [(0, 9), (2, 9), (2, 4.5), (3.4, 3.8)], ids=str)
+@pytest.mark.parametrize("has_rows", [True, False], ids=["open sensors", "silent instrument"])
+def test_a_beams_totals_are_not_good_if_another_tile_was_not_being_read(tmp_path, lost, has_rows):
+    text = copper("a", "b")
+    raw = readings(text, dict.fromkeys("ab", pulses((3, 4, 2e6))), 8)
+    is_lost = (raw.time >= T0 + lost[0]) & (raw.time < T0 + lost[1])
+    values = np.where(is_lost[:, None] & has_rows, np.nan, raw.values[:, 2:])
+    second = block(raw.time, values, "second", raw.channels[2:])[~is_lost | has_rows]
+    first = block(raw.time, raw.values[:, :2], channels=raw.channels[:2])
+    with running(tmp_path, text, first, other=Source("second", second.channels, 0.002)) as rig:
+        for rows in cut(first, 50):
+            if len(beside := second[(second.time >= rows.time[0]) & (second.time <= rows.time[-1])]):
+                rig.play(beside)
+            rig.play(rows)
+    (shot,) = rig.recording.shots(tile="a")
+    assert shot.quality == "good" and "missing" in shot.total_quality
 
 
 def gate(*each):

@@ -9,6 +9,7 @@ import { moments, roundUp } from "../tiles/beam.js";
 import { beamReadouts } from "../tiles/figures.js";
 import { Load } from "../tiles/load.js";
 import { LoadMap } from "../tiles/map.js";
+import { totalsDoubt } from "./figures.js";
 import { ShotLoad } from "./load.js";
 import { Picker } from "./picker.js";
 import { shotsTitle } from "./table.js";
@@ -92,8 +93,8 @@ export function beamView(root, params, signal) {
     patch(
       readouts,
       readout("Peak heat flux", hottest.peak_W_m2, "W/m²", { note: hottest.tile }),
-      readout("Total energy", hottest.total_energy_J, "J"),
-      readout("Peak power", hottest.total_peak_power_W, "W"),
+      readout("Total energy", hottest.total_energy_J, "J", { note: totalsDoubt(hottest) }),
+      readout("Peak power", hottest.total_peak_power_W, "W", { note: totalsDoubt(hottest) }),
       beamReadouts(tiles, beam),
     );
     const { run, id: shot, peak_time: peakTime } = hottest;

@@ -39,6 +39,9 @@ export function shotState(shot) {
   return WHOLE.includes(shot.ended_by) ? qualityStatus(shot.quality) : status("caution", "Cut short");
 }
 
+/** Nothing if the beam's totals are good, or not known. */
+export const totalsDoubt = ({ total_quality: quality }) => (quality ?? "good") !== "good" && qualityStatus(quality);
+
 export function crossCheckInBrief({ cross_check: check }) {
   if (check?.state === "pending") return h("span.muted", "Waiting");
   if (check?.ratio == null) return NO_VALUE;
@@ -78,6 +81,7 @@ export function figuresCard(shot) {
       ["Energy on this tile", given(shot.energy_J, "J")],
       ["Energy on all tiles", given(shot.total_energy_J, "J")],
       ["Peak power on all tiles", given(shot.total_peak_power_W, "W")],
+      ["Quality of all tiles", totalsDoubt(shot)],
     ]),
   );
 }

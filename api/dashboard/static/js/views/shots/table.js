@@ -4,7 +4,7 @@ import { h } from "../../dom.js";
 import { dateTime, quantity } from "../../format.js";
 import { link } from "../../shell/address.js";
 import { icon, status, table } from "../../widgets.js";
-import { crossCheckInBrief, lengthOf, shotState } from "./figures.js";
+import { crossCheckInBrief, lengthOf, shotState, totalsDoubt } from "./figures.js";
 import { differenceOf } from "./reworked.js";
 
 /** A heading with the way back to the table. */
@@ -22,10 +22,10 @@ export function shotsTable(shots, leadTitle, lead, reworked) {
     return value != null && h("div.again", change, " ", quantity(value, unit));
   };
   const refusal = ({ problem } = {}) => problem && h("div", { title: problem }, status("caution", "Not worked out"));
-  const figure = (title, field, unit) => ({
+  const figure = (title, field, unit, doubt) => ({
     title,
     field,
-    cell: (shot) => h("td.number", quantity(shot[field], unit), again(shot, field, unit)),
+    cell: (shot) => h("td.number", quantity(shot[field], unit), doubt?.(shot), again(shot, field, unit)),
   });
   const isNarrow = innerWidth < 1000; // the note matters more than two figures that the shot's page has
   const columns = [
@@ -39,7 +39,10 @@ export function shotsTable(shots, leadTitle, lead, reworked) {
     figure(">Energy", "energy_J_m2", "J/m²"),
     ...(isNarrow
       ? []
-      : [figure(">Surface", "peak_surface_temperature_degC", "°C"), figure(">All tiles", "total_energy_J", "J")]),
+      : [
+          figure(">Surface", "peak_surface_temperature_degC", "°C"),
+          figure(">All tiles", "total_energy_J", "J", (shot) => totalsDoubt(shot) && h("div", totalsDoubt(shot))),
+        ]),
     { title: ">Cross-check", field: "cross_check", cell: (shot) => h("td.number", crossCheckInBrief(shot)) },
     { title: "Quality", cell: (shot) => h("td", shotState(shot), refusal(reworked?.of(shot))) },
     { title: "Note", cell: (shot) => h("td.brief", { title: shot.note || null }, shot.note) },

@@ -15,6 +15,7 @@ const MOST = 5000;
 const RECENT = 20; // shots that are fetched again at each event, since the newest still get their cross-check
 
 const field = (title, name, unit, band) => [name, { title, unit, of: (shot) => shot[name], band }];
+const total = (title, name, unit) => [name, { title, unit, of: (shot) => shot[name], quality: "total_quality" }];
 const crossCheck = ({ cross_check: check }) => (check?.ratio == null ? null : 100 * (check.ratio - 1));
 const FIGURES = new Map([
   field("Peak heat flux", "peak_W_m2", "W/m²", "peak_uncertainty_W_m2"),
@@ -29,8 +30,8 @@ const FIGURES = new Map([
   field("Hottest surface", "peak_surface_temperature_degC", "°C"),
   field("Peak heat transfer", "peak_heat_transfer_W_m2_K", "W/m²/K", "peak_heat_transfer_uncertainty_W_m2_K"),
   field("Energy on the tile", "energy_J", "J"),
-  field("Energy on all tiles", "total_energy_J", "J"),
-  field("Peak power on all tiles", "total_peak_power_W", "W"),
+  total("Energy on all tiles", "total_energy_J", "J"),
+  total("Peak power on all tiles", "total_peak_power_W", "W"),
   ["cross_check", { title: "Cross-check’s difference", unit: "%", of: crossCheck }],
   field("Threshold", "threshold_W_m2", "W/m²"),
 ]);
@@ -166,14 +167,14 @@ export class Trend {
 }
 
 /** Some of the shots may be absent. */
-function seriesOf(shots, time, { of, band }) {
+function seriesOf(shots, time, { of, band, quality }) {
   const flagsOf = (words) => words.split("+").reduce((all, word) => all | session.bench.quality_flags[word], 0);
   const each = (get) => shots.map((shot) => (shot && get(shot)) ?? null);
   return {
     time,
     value: each(of),
     band: shots.some((shot) => shot?.[band] != null) ? each((shot) => shot[band]) : undefined,
-    quality: each((shot) => flagsOf(shot.quality)),
+    quality: each((shot) => flagsOf(shot[quality] ?? shot.quality)),
     name: each((shot) => [shot.number, shot.tile, dateTime(shot.start)].filter(Boolean).join(" ")),
   };
 }
