@@ -155,6 +155,23 @@ def test_energy_is_counted_for_each_shot(tmp_path):
     assert (alarm.raised - T0, alarm.value) == pytest.approx((7.75, 2e6), rel=0.01)
 
 
+@pytest.mark.parametrize("trouble", ["a slower tile", "a mark", "late rows"])
+def test_a_shots_energy_counts_from_its_start_whatever_else_happens(tmp_path, trouble):
+    slower = copper("b") + 'delay = "0.6 s"\n' if trouble == "a slower tile" else ""
+    text = copper("a") + slower + '[alarms.dose]\nabove = "0.9 MJ/m^2"'
+    raw = readings(text, {"a": pulses((3, 3.5, 2e6))}, 5)
+    with running(tmp_path, text, raw) as rig:
+        alarms = Alarms(parse_bench(text), saved=[], emit=rig.publish)
+        rig.listeners.append(alarms.observe)
+        rig.play(raw[:1650], 10)
+        if trouble == "a mark":
+            rig.shots.mark_start(rig.now)
+        rig.wait(3 if trouble == "late rows" else 0)
+        rig.play(raw[1650:], 10)
+    (alarm,) = alarms.list()
+    assert alarm.value == pytest.approx(1e6, rel=0.03)
+
+
 def test_stale_data_and_faults():
     stale, fault = Panel('[alarms.x]\nchannel = "T1"\nstale = "2 s"'), Panel('[alarms.x]\ntile = "chip"\nfault = true')
     steps = [(1, 3), (None, 1.5), (np.nan, 1), (1, 1.3)]
