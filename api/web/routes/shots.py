@@ -134,7 +134,7 @@ async def number_next(service: LiveServiceDep, shot: NextNumber) -> NextNumber:
 
 @recorded.get("/shots/{id}")
 async def shot(service: ServiceDep, id: str) -> Shot:
-    """The id `last` stands for the strongest shot of the last beam that has finished."""
+    """The id `last` stands for the last beam's strongest shot, among those that have finished."""
     return await _find(service, id)
 
 

@@ -98,6 +98,10 @@ class Recorder:
             self._check_file()
             self._begin(self._first_run(), 0.0)
             self._save()
+        except OSError as error:
+            self._lock.release()
+            advice = "Move it away, or choose another folder with --data."
+            raise InputError(f"{self._file} is damaged, and cannot be renamed: {error.strerror}. {advice}") from None
         except BaseException:
             self._lock.release()
             raise
