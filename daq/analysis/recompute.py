@@ -94,20 +94,21 @@ def rework_beam(recording: RecordingReader, shot: Shot, corrected: Bench) -> dic
             name = names[each.tile]
             blur = 0.0 if each.found_by == "mark" else delays[name] + pipeline.intervals[name] + trigger_interval
             moved = each.model_copy(update={"tile": name, "run": recorder.run, **_NOT_ALWAYS_GIVEN})
-            is_cut = Quality.MISSING in named(each.quality)  # The ends are kept, and the load may lie beyond them.
-            span = ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur, is_cut)
-            spans.append(span)
+            spans.append(ShotSpan(moved, each.end or each.start, bench.tiles[name], pipeline.intervals[name], blur))
         figures = figures_of(scratch, bench, spans, len(originals) == len(shots), others={})
         for own in figures.values():
-            if "total_quality" in own:  # A tile that was not being read cannot be worked out again.
-                unread = named(shot.total_quality or "good") & Quality.MISSING
-                own["total_quality"] = describe(named(own["total_quality"]) | unread)
+            own["total_quality"] = _total_quality(own.get("total_quality"), shot.total_quality)
         measured = [span.shot.model_copy(update=figures[span.shot.id]) for span in spans]
         checks = cross_check(scratch, bench, [each for each in measured if each.cross_check], interval)
     return {
         each.id: each.model_copy(update=checks.get(each.id, {}) | {"tile": originals[each.id].tile, "run": shot.run})
         for each in measured
     }
+
+
+def _total_quality(reworked: str | None, original: str | None) -> str | None:
+    """Only the original can tell whether the tiles that are not in the beam had a share of it."""
+    return reworked and original and describe(named(reworked) | (named(original) & Quality.MISSING))
 
 
 def _run_of(recording: RecordingReader, shot: Shot) -> Run:

@@ -93,4 +93,4 @@ class Shot(BaseModel):
     beam_is_resolved: bool | None = None
     """If false, the beam is too narrow for the sensors: it is narrower than it seems, and its peak is higher."""
     total_quality: str | None = None
-    """That of the totals: every flag of the beam's shots, and `missing` if another tile was not being read."""
+    """That of the totals: every flag of the beam's shots, and `missing` if another tile's share may be left out."""

@@ -13,6 +13,7 @@ from daq.recording.run import Run
 from daq.shots.measuring.figures import last_sign_of
 from hardware_profiles.schema.bench import Bench
 from processing.errors import InputError
+from processing.series.quality import Quality, describe
 
 
 @dataclass(eq=False)
@@ -25,7 +26,6 @@ class Beam:
     note: str = ""
     shots: dict[str, Shot] = field(default_factory=dict)  # by tile, as last published
     ends: dict[str, tuple[float, EndedBy]] = field(default_factory=dict)
-    cut: set[str] = field(default_factory=set)  # the tiles whose shots began or ended under the load
     waiting_since: float | None = None  # for the other tiles, before one that has ended is published
     check_at: float | None = None
     is_busy: bool = False  # being measured or checked
@@ -61,6 +61,10 @@ class Beam:
             plate=body if body in self.bench.plates else None,
         )
         return self.shots[tile]
+
+    def note_cut(self, tile: str) -> None:
+        """Rows that came late leave no gap to show it. In the shot's quality, it outlasts a crash."""
+        self.shots[tile] = self.shots[tile].model_copy(update={"quality": describe(Quality.MISSING)})
 
 
 def left_unfinished(recording: RecordingReader, bench: Bench, run: int) -> list[Beam]:

@@ -251,13 +251,18 @@ class Shots:
 
     def _start(self, beam: Beam, edge: ShotOpened) -> Beam:
         for tile in edge.tiles:
-            self._tell(EventKind.SHOT_STARTED, beam.add(tile, edge.time, edge.threshold))
-        beam.cut.update(edge.tiles if edge.is_cut else ())
+            beam.add(tile, edge.time, edge.threshold)
+            if edge.is_cut:
+                beam.note_cut(tile)
+            self._tell(EventKind.SHOT_STARTED, beam.shots[tile])
         return beam
 
     def _end(self, beam: Beam, edge: ShotClosed) -> None:
         beam.ends |= dict.fromkeys(edge.tiles, (edge.time, edge.why))
-        beam.cut.update(edge.tiles if edge.is_cut else ())
+        # The end of a record may follow a beam closely. A break amid one may as well have come in a pause of the beam.
+        if edge.is_cut or (edge.why == "data_stopped" and not self._is_closing):
+            for tile in beam.shots.keys() & edge.tiles:
+                beam.note_cut(tile)
         if beam.waiting_since is None:
             beam.waiting_since = self._now
 
@@ -304,7 +309,7 @@ class Shots:
         self._work(work, then, failed=unmeasured)
 
     def _tiles_beside(self, beam: Beam) -> dict[str, float]:
-        """Those with an area in which no heat was found, each with the seconds that it may go without a row."""
+        """Those with an area that are not in the beam, each with the seconds that it may go without a row."""
         return {
             tile: longest_step(self._intervals.get(tile, 0.0)) + self._delays.get(tile, 0.0)
             for tile, spec in beam.bench.tiles.items()
@@ -335,7 +340,7 @@ class Shots:
         spread = self._delays.get(tile, 0.0) + interval + self._finder.trigger_interval
         blur = 0.0 if beam.found_by == "mark" else spread
         shot, spec = beam.shots[tile], beam.bench.tiles.get(tile)
-        return ShotSpan(shot, beam.ends[tile][0], spec, interval, blur, tile in beam.cut)
+        return ShotSpan(shot, beam.ends[tile][0], spec, interval, blur)
 
     def _has_rows(self, beam: Beam, spans: Sequence[ShotSpan]) -> bool:
         return all(self._has_reached(beam, span.shot.tile, span.end + span.blur) for span in spans)

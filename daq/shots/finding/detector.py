@@ -20,7 +20,8 @@ from processing.series.quality import Quality
 TAIL, _BACKFLOW = 0.02, 0.2
 _LOW = 0.25  # of the threshold: a shot reaches from the last row this low before it to the first one after
 _LONGEST_STEP = 0.1  # s
-_LARGE = 4.0  # thresholds, from which even a doubtful flux opens a shot, since a flagged shot is better than a lost one
+_LARGE = 4.0  # times the threshold that the noise sets, which is 32 standard deviations
+_LASTING = 1.5  # intervals, so two rows
 
 
 class FluxDetector:
@@ -30,7 +31,7 @@ class FluxDetector:
     """
 
     def __init__(self, spec: ShotsSpec, tile: Tile, first: Estimate, delay: float, interval: float) -> None:
-        self._spec, self._names = spec, first.tiles
+        self._spec, self._names, self._interval = spec, first.tiles, interval
         self._quiet = quiet_time(spec, delay, interval)
         self._step = min(_LONGEST_STEP, self._quiet / 4)
         self._fading = max(self._quiet, crossing_time(tile))
@@ -42,10 +43,12 @@ class FluxDetector:
 
         self._is_open = np.zeros(count, bool)
         self._start, self._last_above, self._last_valid, self._last_low = np.full((4, count), self._time)
-        self._cut_at = np.full(count, self._time)  # where the rows began, or last broke off under a load
+        self._cut_until = np.full(count, self._time)  # A shot that starts by then may be the rest of an earlier load.
         self._end = np.full(count, np.nan)  # the first low row since the last one above the threshold
         self._peak, self._threshold, self._quiet_sum, self._quiet_rows = np.zeros((4, count))
         self._last_peak = np.zeros(count)  # the last shot's peak, fading
+        self._last_small = np.full(count, self._time)  # of the rows that were not like a load
+        self._swings = np.zeros((2, count))  # the flux's furthest downwards and upwards, fading
 
     @property
     def may_open(self) -> bool:
@@ -98,8 +101,9 @@ class FluxDetector:
         time, flux = rows.time, rows.fields[HEAT_FLUX]
         after_gap = time[0] - self._last_valid > self._quiet
         edges = self._close(self._is_open & after_gap, "data_stopped")
-        self._last_low[after_gap] = time[0]
+        self._last_low[after_gap] = self._last_small[after_gap] = time[0]
         self._last_peak *= math.exp((self._time - time[-1]) / self._fading)
+        self._swings *= math.exp((self._time - time[-1]) / self._quiet)
         self._time = float(time[-1])
         is_valid = ~np.isnan(flux)
         self._last_valid = np.fmax(self._last_valid, _last(time, is_valid))
@@ -107,6 +111,7 @@ class FluxDetector:
         # A threshold that the user gave is a plain flux. Ours is a departure from the baseline, away from zero.
         baseline = np.zeros(len(self._names)) if self._spec.threshold else self.rest.baseline
         excess = flux - np.clip(flux, np.minimum(baseline, 0), np.maximum(baseline, 0))
+        self._swings = np.fmax(self._swings, [-np.fmin.reduce(excess), np.fmax.reduce(excess)])
         if self._spec.sign != "either":
             excess = np.maximum(excess, 0) if self._spec.sign == "heating" else np.minimum(excess, 0)
         edges += self._open(rows, excess)
@@ -118,19 +123,29 @@ class FluxDetector:
         threshold = np.full(len(self._names), self._spec.threshold) if self._spec.threshold else self.rest.threshold
         ratio = _threshold_ratio(excess, threshold, self._last_peak)
         is_above = (ratio > 1) & ~self._is_open
-        if is_above.any():
-            is_above &= (ratio > _LARGE) | _is_sure(rows, excess)
+        is_above &= self._is_like_a_load(rows.time, excess) | _is_sure(rows, excess)
         was_above = np.logical_or.accumulate(is_above)
         self._last_low = np.fmax(self._last_low, _last(rows.time, (ratio <= _LOW) & ~was_above))
         opening = was_above[-1]
         self._is_open |= opening
         self._start[opening], self._threshold[opening] = self._last_low[opening], threshold[opening]
         self._last_above[opening], self._peak[opening] = rows.time[0], 0.0
-        is_cut = self._start <= self._cut_at
+        is_cut = self._start <= self._cut_until
         return [
             ShotOpened((self._names[at],), float(self._start[at]), float(threshold[at]), bool(is_cut[at]))
             for at in np.flatnonzero(opening)
         ]
+
+    def _is_like_a_load(self, time: Floats, excess: Floats) -> Mask:
+        """Such a flux opens a shot even if it is doubtful, since a flagged shot is better than a lost one.
+
+        It is large, has lasted, and has not swung the other way of late, as a noisy sensor's does.
+        """
+        opposite = np.where(excess > 0, self._swings[0], self._swings[1])
+        is_large = np.abs(excess) > np.maximum(_LARGE * self.rest.threshold, opposite / _BACKFLOW)
+        last_small = np.maximum.accumulate(np.where(is_large, self._last_small, time[:, None]))
+        self._last_small = last_small[-1]
+        return np.asarray(time[:, None] - last_small > _LASTING * self._interval)
 
     def _follow(self, time: Floats, excess: Floats, is_valid: Mask, baseline: Floats) -> list[Edge]:
         known = np.where(is_valid, excess, 0.0)
@@ -171,8 +186,9 @@ class FluxDetector:
         if not tiles.any():
             return []
         ends = np.fmin(self._end, self._last_valid)
-        is_cut = tiles & np.isnan(self._end) & (why not in ("quiet", "too_long"))
-        self._cut_at[is_cut] = self._last_valid[is_cut]
+        is_broken_off = tiles & (why not in ("quiet", "too_long"))
+        is_cut = is_broken_off & np.isnan(self._end)
+        self._cut_until[is_broken_off] = self._last_above[is_broken_off] + self._quiet
         self._last_low[tiles] = self._last_valid[tiles]
         self._is_open = self._is_open & ~tiles
         return [ShotClosed((self._names[at],), float(ends[at]), why, bool(is_cut[at])) for at in np.flatnonzero(tiles)]

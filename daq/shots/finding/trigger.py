@@ -33,7 +33,8 @@ class TriggerDetector:
         self._spec, self._tiles, self._quiet, self._longest = spec, tiles, quiet, longest
         self._start: float | None = None
         self._end = self._last_valid = -math.inf
-        self._is_on = self._was_cut = False
+        self._cut_until = -math.inf  # A shot that starts by then is the rest of one that was broken off.
+        self._is_on = False
 
     def push(self, time: Floats, values: Floats) -> list[Edge]:
         if not self._needs_edge:
@@ -58,9 +59,12 @@ class TriggerDetector:
 
     def stop(self, why: EndedBy) -> list[Edge]:
         """No more readings are coming for now."""
-        self._was_cut |= self._is_on and why != "too_long"
+        is_broken_off = self._start is not None and why not in ("trigger", "too_long")
+        is_cut = is_broken_off and self._is_on
+        if is_broken_off:
+            self._cut_until = self._end + self._quiet
         start, self._start, self._is_on = self._start, None, False
-        return [] if start is None else [ShotClosed(self._tiles, self._end, why, self._was_cut)]
+        return [] if start is None else [ShotClosed(self._tiles, self._end, why, is_cut)]
 
     def _read(self, time: float, is_on: bool, previous: float) -> list[Edge]:
         edges = self.stop("data_stopped") if time - previous > self._quiet else []
@@ -75,6 +79,7 @@ class TriggerDetector:
                     edges, may_open = edges + self.stop("too_long"), True
         if is_on and self._start is None and may_open:
             self._start, self._end = time, time + (self._spec.duration or 0.0)
-            edges.append(ShotOpened(self._tiles, time, is_cut=self._was_cut or time - previous > self._longest_step))
-        self._is_on, self._last_valid, self._was_cut = is_on, time, False
+            is_cut = time <= self._cut_until or time - previous > self._longest_step
+            edges.append(ShotOpened(self._tiles, time, is_cut=is_cut))
+        self._is_on, self._last_valid = is_on, time
         return edges

@@ -1,5 +1,6 @@
 """All the figures of a beam: those of each shot, its diagnosis and planned cross-check, and its shape on a plate."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,10 +15,11 @@ from daq.shots.measuring.diagnosing import add_diagnoses
 from daq.shots.measuring.figures import ShotSpan, ShotUpdates, measure, number
 from hardware_profiles.schema.bench import Bench
 from hardware_profiles.schema.plates import PlateSpec, PlateTile
-from processing.series.blocks import HEAT_FLUX
+from processing.series.blocks import ENERGY, HEAT_FLUX
 from processing.series.quality import Quality, describe, named
 
-_POINTS_TO_SHOW_GAPS = 16  # Thinning keeps them, however few are left.
+_POINTS = 16  # of a series. Thinning keeps its ends, its gaps and its peak, however few are left.
+_NEGLIGIBLE = 0.01  # of a beam's energy, which is within its uncertainty
 
 
 def figures_of(
@@ -35,8 +37,8 @@ def figures_of(
     add_diagnoses(recording, spans, changes)
     if is_whole_beam:
         _add_beam_shapes(recording, spans, changes)
-    if any(each.get("total_energy_J") is not None for each in changes.values()):
-        flags = Quality.MISSING if _was_any_unread(recording, spans, others) else Quality.GOOD
+    if (total := changes[spans[0].shot.id].get("total_energy_J")) is not None:
+        flags = Quality.MISSING if _may_lack_a_share(recording, bench, spans, others, total) else Quality.GOOD
         for each in changes.values():
             flags |= named(each["quality"])
         for each in changes.values():
@@ -47,13 +49,22 @@ def figures_of(
     return changes
 
 
-def _was_any_unread(recording: RecordingReader, spans: Sequence[ShotSpan], tiles: Mapping[str, float]) -> bool:
+def _may_lack_a_share(
+    recording: RecordingReader, bench: Bench, spans: Sequence[ShotSpan], others: Mapping[str, float], total_J: float
+) -> bool:
+    """Whether any of the other tiles was not being read, or has had heat that is listed under another beam."""
     start, end = min(span.start for span in spans), max(span.end for span in spans)
-    for tile, series in recording.tiles(list(tiles), start, end, _POINTS_TO_SHOW_GAPS, spans[0].shot.run).items():
-        first, last = series.time[[0, -1]] if len(series) else (end, start)
-        if max(first - start, end - last) > tiles[tile] or np.isnan(series.fields.get(HEAT_FLUX, 0.0)).any():
-            return True
-    return False
+    threshold, left_out = min(span.shot.threshold_W_m2 or 0.0 for span in spans), 0.0
+    for slack in set(others.values()):
+        alike = [tile for tile, own in others.items() if own == slack]
+        for tile, series in recording.tiles(alike, start - slack, end, _POINTS, spans[0].shot.run).items():
+            if not len(series) or series.time[0] > start or series.time[-1] < end - slack:
+                return True
+            if np.isnan(flux := series.fields[HEAT_FLUX]).any():
+                return True
+            if np.abs(flux).max() > threshold:
+                left_out += np.diff(series.fields[ENERGY][[0, -1]]).item() * (bench.tiles[tile].area or 0.0)
+    return left_out / (total_J or math.inf) > _NEGLIGIBLE
 
 
 def _add_beam_shapes(recording: RecordingReader, spans: Sequence[ShotSpan], figures: ShotUpdates) -> None:

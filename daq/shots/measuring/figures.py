@@ -17,7 +17,7 @@ from processing.estimators.budget import energy_uncertainty
 from processing.estimators.face import PeakTransfer
 from processing.series.blocks import ENERGY, HEAT_FLUX, SURFACE_TEMPERATURE, UNCERTAINTY
 from processing.series.flat_top import FlatTop
-from processing.series.quality import Quality, describe
+from processing.series.quality import Quality, describe, named
 
 ShotUpdates = dict[str, dict[str, Any]]  # new values for fields of shots, by id
 
@@ -31,7 +31,6 @@ class ShotSpan:
     spec: TileSpec | None  # None if the bench of an earlier run cannot be read any more
     interval: float
     blur: float  # how far beyond its ends the estimator spreads its heat
-    is_cut: bool = False  # It began or ended under the load. Rows that came late leave no gap to show that.
 
     @property
     def start(self) -> float:
@@ -139,7 +138,8 @@ class _ShotTotals:
         energy = self._last_energy - self._first_energy if self._rows else math.nan
         has_hole = not self._rows or max(self._longest_step, span.end - self._reached) > longest_step(span.interval)
         saw_start = self._saw_start or self._most_before < abs(self._peak)
-        is_whole = saw_start and self._saw_end and not (has_hole or span.is_cut)
+        was_cut = Quality.MISSING in named(span.shot.quality)
+        is_whole = saw_start and self._saw_end and not (has_hole or was_cut)
         band = self._band_sum / self._rows if self.has_band else _scatter(before)
         uncertainty = math.nan
         if span.spec and math.isfinite(energy + band):

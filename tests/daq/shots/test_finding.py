@@ -113,11 +113,32 @@ def test_neither_part_of_a_beam_that_late_rows_split_is_good_but_the_next_beam_i
 
 
 @pytest.mark.parametrize("text", [BENCH, TRIGGERED], ids=["flux", "trigger"])
-def test_a_shot_whose_data_stops_soon_after_the_beam_is_good(tmp_path, text):
+def test_neither_part_of_a_beam_that_late_rows_split_in_a_pause_is_good(tmp_path, text):
+    raw = readings(text, {"a": pulses((1, 1.8, 2e6), (2.2, 3, 2e6))}, 6, gate=gate_during((1, 1.8), (2.2, 3)))
+    with running(tmp_path, text, raw) as rig:
+        rig.play(raw[:1000])
+        rig.wait(3)
+        assert [shot.quality for shot in rig.play(raw[1000:])] == ["missing", "missing"]
+
+
+def test_a_part_of_a_split_beam_is_not_good_after_a_crash_either(tmp_path):
+    raw = readings(BENCH, {"a": pulses((1, 3, 2e6))}, 7)
+    with running(tmp_path, BENCH, raw, crash=True) as rig:
+        rig.play(raw[:1000])
+        rig.wait(3)
+        rig.play(raw[1000:1900])
+    with running(tmp_path, BENCH, raw[3000:]) as rig:
+        shots = rig.wait(0.5)
+    assert [(shot.ended_by, shot.quality) for shot in shots] == [("data_stopped", "missing"), ("crash", "missing")]
+
+
+@pytest.mark.parametrize("text", [BENCH, TRIGGERED], ids=["flux", "trigger"])
+def test_a_shot_whose_log_ends_soon_after_the_beam_is_good(tmp_path, text):
     raw = readings(text, {"a": pulses((1, 2, 2e6))}, 2.5, gate=gate_during((1, 2)))
     with running(tmp_path, text, raw) as rig:
         rig.play(raw)
-        (shot,) = rig.wait(3)
+        rig.shots.close("data_stopped")
+    (shot,) = rig.recording.shots()
     assert (shot.ended_by, shot.quality) == ("data_stopped", "good")
     assert shot.energy_J_m2 == pytest.approx(2e6, rel=0.02)
 
@@ -153,6 +174,20 @@ def test_a_beam_is_a_flagged_shot_when_the_sensors_disagree_about_it(tmp_path):
     raw.values[:, 1] = np.interp(raw.time - 0.2, raw.time, raw.values[:, 1])
     (shot,) = shots_in(tmp_path, BENCH, raw, "kalman", rows=2)
     assert "suspect" in shot.quality and shot.energy_J_m2 == pytest.approx(3e6, rel=0.1)
+
+
+def test_what_a_gap_leaves_opens_no_shot_at_a_low_threshold_and_swallows_no_beam(tmp_path):
+    text = BENCH + '[shots]\nthreshold = "5 kW/m^2"'
+    raw = readings(text, {"a": pulses((3, 4, 5e6), (7, 7.5, 1e6))}, 10)
+    raw.values[1000:2150] = np.nan
+    (shot,) = shots_in(tmp_path, text, block(raw.time, raw.values, channels=raw.channels), "kalman")
+    assert (shot.quality, shot.energy_J_m2) == ("good", pytest.approx(5e5, rel=0.02))
+
+
+def test_a_sensor_that_turns_noisy_makes_no_shot(tmp_path):
+    raw = readings(BENCH, {}, 12, 0.05)
+    raw.values[100:, 0] += np.random.default_rng(0).normal(0, 3, 140)
+    assert shots_in(tmp_path, BENCH, raw, "kalman", rows=4) == []
 
 
 def test_a_hole_in_a_shot_is_flagged(tmp_path):
@@ -205,11 +240,17 @@ def test_the_tiles_of_one_beam_share_its_totals(tmp_path):
     assert first.total_quality == later.total_quality == "good"
 
 
-@pytest.mark.parametrize("lost", [(0, 9), (2, 9), (2, 4.5), (3.4, 3.8)], ids=str)
-@pytest.mark.parametrize("has_rows", [True, False], ids=["open sensors", "silent instrument"])
-def test_a_beams_totals_are_not_good_if_another_tile_was_not_being_read(tmp_path, lost, has_rows):
+def test_a_beams_totals_are_not_good_if_another_tiles_heat_is_listed_under_another_beam(tmp_path):
     text = copper("a", "b")
-    raw = readings(text, dict.fromkeys("ab", pulses((3, 4, 2e6))), 8)
+    raw = readings(text, {"a": pulses((1, 2, 2e6), (5, 6, 2e6)), "b": pulses((1, 7, 2e6))}, 10, 0.01)
+    assert [shot.total_quality for shot in shots_in(tmp_path, text, raw, rows=10)] == ["good", "good", "missing"]
+
+
+@pytest.mark.parametrize(("lost", "end"), [((0, 9), 3.05), ((0, 9), 4), ((2, 9), 4), ((2, 4.5), 4), ((3.4, 3.8), 4)])
+@pytest.mark.parametrize("has_rows", [True, False], ids=["open sensors", "silent instrument"])
+def test_a_beams_totals_are_not_good_if_another_tile_was_not_being_read(tmp_path, lost, end, has_rows):
+    text = copper("a", "b")
+    raw = readings(text, dict.fromkeys("ab", pulses((3, end, 2e6))), 8)
     is_lost = (raw.time >= T0 + lost[0]) & (raw.time < T0 + lost[1])
     values = np.where(is_lost[:, None] & has_rows, np.nan, raw.values[:, 2:])
     second = block(raw.time, values, "second", raw.channels[2:])[~is_lost | has_rows]
