@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
@@ -33,6 +34,9 @@ Result = TypeVar("Result")
 
 _WAIT_FOR_OTHER_TILES = 1.0  # s, so that most shots go out once, with their beam's totals
 _MOST_JOBS = 4  # with the worker at once; further beams wait here, where they take no room
+# A shot costs the outputs about 0.4 ms, so a large beam's go out over several ticks, and do not hold up the stream.
+_SHOTS_IN_A_TICK = 24
+_SHARE_IN_A_TICK = 0.2  # of those that wait, if that is more, so that they cannot pile up
 _NOT_MEASURED = "Could not work out a shot's figures. Its readings are recorded, so it can be reworked. The cause: %s"
 _SPOILT = {"state": "unavailable", "reason": "The bench was changed before the tile had settled."}
 
@@ -65,6 +69,7 @@ class Shots:
         self._worker = worker
         self._annotating = asyncio.Lock()
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Any]] = []
+        self._to_publish: deque[Callable[[], None]] = deque()
         if self._run > 1:
             self._work(partial(left_unfinished, self._recording, bench, self._run), self._adopt, failed=list[Beam]())
 
@@ -144,8 +149,8 @@ class Shots:
     def flush(self) -> None:
         """Wait for the figures that can be worked out now."""
         self._advance()
-        while self._jobs:
-            wait([self._jobs[0][0]])
+        while self._jobs or self._to_publish:
+            wait([future for future, *_ in self._jobs[:1]])
             self._advance()
 
     def running(self) -> list[Shot]:
@@ -157,20 +162,16 @@ class Shots:
             beam = next((beam for beam in self._beams if id.startswith(beam.id)), None)
             if beam is None and (saved := await asyncio.to_thread(_shots_of_beam, self._recording, id)):
                 shots = {shot.tile: shot for shot in saved}
-                beam = Beam(saved[0].beam, saved[0].run, self._bench, saved[0].found_by, shots=shots)
+                beam = Beam(saved[0].beam, saved[0].run, self._bench, saved[0].found_by, saved[0].number, shots=shots)
             return self._annotate(beam, id, note, number)
 
     def _annotate(self, beam: Beam | None, id: str, note: str | None, number: str | None) -> Shot:
         if beam is None or id not in (ids := {shot.id: shot.tile for shot in beam.shots.values()}):
             raise KeyError(id)
-        changes: ShotUpdates = {each: {} for each in ids}
-        if note is not None:
-            changes[id]["note"] = note
         if number is not None:
             beam.number, beam.reads_number = number or None, False
-            for fields in changes.values():
-                fields["number"] = beam.number
-        self._publish(beam, changes)
+        for each, tile in ids.items():
+            self._publish(beam, tile, {"note": note} if each == id and note is not None else {})
         return beam.shots[ids[id]]
 
     def mark_start(
@@ -276,6 +277,9 @@ class Shots:
                 is_ours = not isinstance(error, InputError | UnavailableError)
                 log.error(_NOT_MEASURED, error, exc_info=error if is_ours else None)
             then(failed if error else future.result())
+        most = max(_SHOTS_IN_A_TICK, int(_SHARE_IN_A_TICK * len(self._to_publish)))
+        for _ in range(min(most, len(self._to_publish))):
+            self._to_publish.popleft()()
         for beam in [beam for beam in self._beams if not beam.is_busy]:
             if len(self._jobs) >= _MOST_JOBS:
                 break
@@ -294,15 +298,17 @@ class Shots:
         ended: ShotUpdates = {span.shot.id: {"ended_by": beam.ends[span.shot.tile][1]} for span in spans}
         unmeasured = {span.shot.id: {"end": span.end, "quality": describe(Quality.MISSING)} for span in spans}
 
-        def then(changes: ShotUpdates) -> None:
+        def finish() -> None:
             beam.is_busy = False
+            if beam.when_finished:
+                beam.when_finished()
+
+        def then(changes: ShotUpdates) -> None:
             if beam.reads_number and beam.bench.shots.number and spans:
                 beam.number = self._numbers.during(
                     min(span.shot.start for span in spans), max(span.end for span in spans)
                 )
-            self._publish(beam, {id: fields | ended[id] | {"number": beam.number} for id, fields in changes.items()})
-            if beam.when_finished:
-                beam.when_finished()
+            self._publish_soon(beam, {id: fields | ended[id] for id, fields in changes.items()}, finish)
 
         beam.is_busy, beam.waiting_since = True, None
         work = partial(figures_of, self._recording, beam.bench, spans, is_whole, self._tiles_beside(beam))
@@ -324,12 +330,11 @@ class Shots:
             beam.check_at = max(waits, default=0.0) + 2 * interval
 
         def then(changes: ShotUpdates) -> None:
-            self._beams.remove(beam)
             spoilt = self._unchecked.pop(beam, set())
             for shot in shots:
                 if shot.tile in spoilt and shot.cross_check:
                     changes[shot.id] = {"cross_check": shot.cross_check.model_copy(update=_SPOILT)}
-            self._publish(beam, changes)
+            self._publish_soon(beam, changes, partial(self._beams.remove, beam))
 
         if all(self._has_reached(beam, shot.tile, beam.check_at) for shot in shots):
             beam.is_busy = True
@@ -356,11 +361,18 @@ class Shots:
         """`work` goes to another process, so it is a function of a module, or a partial of one."""
         self._jobs.append((self._worker.submit(work), then, failed))
 
-    def _publish(self, beam: Beam, changes: ShotUpdates) -> None:
-        for tile, old in list(beam.shots.items()):
-            beam.shots[tile] = new = old.model_copy(update=changes.get(old.id))
-            if new != old:
-                self._tell(EventKind.SHOT if old.end is None and new.end is not None else EventKind.SHOT_UPDATED, new)
+    def _publish_soon(self, beam: Beam, changes: ShotUpdates, finish: Callable[[], None]) -> None:
+        for tile, shot in beam.shots.items():
+            if shot.id in changes:
+                self._to_publish.append(partial(self._publish, beam, tile, changes[shot.id]))
+        self._to_publish.append(finish)
+
+    def _publish(self, beam: Beam, tile: str, changes: Mapping[str, Any]) -> None:
+        """With the number that the beam has by now."""
+        old = beam.shots[tile]
+        beam.shots[tile] = new = old.model_copy(update={**changes, "number": beam.number})
+        if new != old:
+            self._tell(EventKind.SHOT if old.end is None and new.end is not None else EventKind.SHOT_UPDATED, new)
 
     def _tell(self, kind: EventKind, shot: Shot) -> None:
         self._emit(Event(kind, max(self._now, shot.start), shot.tile, shot.model_dump(mode="json")))

@@ -1,3 +1,4 @@
+import asyncio
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from daq.feed.events import EventKind
 from daq.pipeline.sources import Source
 from tests.daq.recording.benches import T0, block, cut
 from tests.daq.shots.rig import copper, pulses, readings, running, shots_in
-from tests.support import SHOTS
+from tests.support import SHOTS, wait_for
 
 BENCH = copper("a")
 
@@ -238,6 +239,26 @@ def test_the_tiles_of_one_beam_share_its_totals(tmp_path):
     assert later.total_energy_J == later.energy_J == pytest.approx(200, rel=0.02)
     assert [event.name for event in rig.told()] == ["a", "b", "a"]
     assert first.total_quality == later.total_quality == "good"
+
+
+def test_a_large_beams_shots_go_out_over_several_ticks_and_all_get_a_number_given_meanwhile(tmp_path):
+    names = [f"t{index}_" for index in range(60)]
+    one = readings(BENCH, {"a": pulses((1, 2, 2e6))}, 3, 0.01)
+    raw = block(one.time, np.tile(one.values, 60), channels=tuple(name + end for name in names for end in "12"))
+
+    def told_after_a_tick():
+        rig.shots.tick(rig.now)
+        return rig.told()
+
+    with running(tmp_path, copper(*names), raw) as rig:
+        rig.play(raw[:50])
+        rig.shots.mark_start(rig.now)
+        rig.play(raw[50:])
+        (first, *_) = rig.shots.mark_stop(rig.now - 0.5)
+        assert 0 < len(wait_for(told_after_a_tick)) < 60
+        asyncio.run(rig.shots.annotate(first.id, number="7"))
+        marked = [shot for shot in rig.wait(0) if shot.found_by == "mark"]
+    assert [(shot.number, shot.energy_J_m2) for shot in marked] == [("7", pytest.approx(2e6, rel=0.02))] * 60
 
 
 def test_a_beams_totals_are_not_good_if_another_tiles_heat_is_listed_under_another_beam(tmp_path):

@@ -27,6 +27,7 @@ async def test_a_number_goes_to_one_whole_beam_and_a_note_to_one_shot(tmp_path):
 
     with running(tmp_path, text, replace(raw, time=raw.time + 100)) as rig:
         assert (await rig.shots.annotate(shots[2].id, number="41008")).energy_J_m2 == shots[2].energy_J_m2
+        assert (await rig.shots.annotate(shots[0].id, note=shots[0].note)).number == shots[0].number
         assert {shot.id for shot in rig.recording.shots(number="41008")} == {shots[2].id, shots[3].id}
         with pytest.raises(KeyError):
             await rig.shots.annotate("nothing")
