@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future, wait
@@ -34,8 +35,8 @@ Result = TypeVar("Result")
 
 _WAIT_FOR_OTHER_TILES = 1.0  # s, so that most shots go out once, with their beam's totals
 _MOST_JOBS = 4  # with the worker at once; further beams wait here, where they take no room
-# A shot costs the outputs about 0.4 ms, so a large beam's go out over several ticks, and do not hold up the stream.
-_SHOTS_IN_A_TICK = 24
+# Telling of a shot costs the outputs about 0.4 ms, so a large beam's take several ticks, and do not hold up the stream.
+_TOLD_IN_A_TICK = 24
 _SHARE_IN_A_TICK = 0.2  # of those that wait, if that is more, so that they cannot pile up
 _NOT_MEASURED = "Could not work out a shot's figures. Its readings are recorded, so it can be reworked. The cause: %s"
 _SPOILT = {"state": "unavailable", "reason": "The bench was changed before the tile had settled."}
@@ -69,7 +70,7 @@ class Shots:
         self._worker = worker
         self._annotating = asyncio.Lock()
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Any]] = []
-        self._to_publish: deque[Callable[[], None]] = deque()
+        self._untold: deque[tuple[Shot, Shot]] = deque()  # each as it was, and as it has become
         if self._run > 1:
             self._work(partial(left_unfinished, self._recording, bench, self._run), self._adopt, failed=list[Beam]())
 
@@ -88,6 +89,7 @@ class Shots:
         if mark and now - min(shot.start for shot in mark.shots.values()) > self._bench.shots.longest:
             self._end(mark, ShotClosed(tuple(mark.open_tiles), now, "too_long"))
         self._advance()
+        self._tell_changes(max(_TOLD_IN_A_TICK, int(_SHARE_IN_A_TICK * len(self._untold))))
 
     @property
     def is_between_shots(self) -> bool:
@@ -99,7 +101,7 @@ class Shots:
 
     @property
     def awaits_cross_checks(self) -> bool:
-        return bool(self._beams)
+        return bool(self._beams or self._untold)
 
     def step_clock(self, seconds: float) -> None:
         """Only between shots."""
@@ -149,29 +151,38 @@ class Shots:
     def flush(self) -> None:
         """Wait for the figures that can be worked out now."""
         self._advance()
-        while self._jobs or self._to_publish:
-            wait([future for future, *_ in self._jobs[:1]])
+        while self._jobs:
+            wait([self._jobs[0][0]])
             self._advance()
+        self._tell_changes()
 
     def running(self) -> list[Shot]:
-        return [shot for beam in self._beams for shot in beam.shots.values() if shot.end is None]
+        """Those whose end has not been told of."""
+        shots = [*(shot for beam in self._beams for shot in beam.shots.values()), *(old for old, _ in self._untold)]
+        return [shot for shot in shots if shot.end is None]
 
     async def annotate(self, id: str, note: str | None = None, number: str | None = None) -> Shot:
         """Set a shot's note, or its whole beam's number; an empty number removes it. Raises KeyError."""
         async with self._annotating:  # Two changes that both began from the saved shot would undo each other.
+            self._tell_changes()
             beam = next((beam for beam in self._beams if id.startswith(beam.id)), None)
             if beam is None and (saved := await asyncio.to_thread(_shots_of_beam, self._recording, id)):
                 shots = {shot.tile: shot for shot in saved}
-                beam = Beam(saved[0].beam, saved[0].run, self._bench, saved[0].found_by, saved[0].number, shots=shots)
+                beam = Beam(saved[0].beam, saved[0].run, self._bench, saved[0].found_by, shots=shots)
             return self._annotate(beam, id, note, number)
 
     def _annotate(self, beam: Beam | None, id: str, note: str | None, number: str | None) -> Shot:
         if beam is None or id not in (ids := {shot.id: shot.tile for shot in beam.shots.values()}):
             raise KeyError(id)
+        changes: ShotUpdates = {each: {} for each in ids}
+        if note is not None:
+            changes[id]["note"] = note
         if number is not None:
             beam.number, beam.reads_number = number or None, False
-        for each, tile in ids.items():
-            self._publish(beam, tile, {"note": note} if each == id and note is not None else {})
+            for fields in changes.values():
+                fields["number"] = beam.number
+        self._publish(beam, changes)
+        self._tell_changes()
         return beam.shots[ids[id]]
 
     def mark_start(
@@ -216,6 +227,7 @@ class Shots:
         beam.when_finished = finished.set
         self._beams.append(beam)
         await finished.wait()
+        self._tell_changes()
         return list(beam.shots.values())
 
     @property
@@ -277,9 +289,6 @@ class Shots:
                 is_ours = not isinstance(error, InputError | UnavailableError)
                 log.error(_NOT_MEASURED, error, exc_info=error if is_ours else None)
             then(failed if error else future.result())
-        most = max(_SHOTS_IN_A_TICK, int(_SHARE_IN_A_TICK * len(self._to_publish)))
-        for _ in range(min(most, len(self._to_publish))):
-            self._to_publish.popleft()()
         for beam in [beam for beam in self._beams if not beam.is_busy]:
             if len(self._jobs) >= _MOST_JOBS:
                 break
@@ -298,17 +307,15 @@ class Shots:
         ended: ShotUpdates = {span.shot.id: {"ended_by": beam.ends[span.shot.tile][1]} for span in spans}
         unmeasured = {span.shot.id: {"end": span.end, "quality": describe(Quality.MISSING)} for span in spans}
 
-        def finish() -> None:
-            beam.is_busy = False
-            if beam.when_finished:
-                beam.when_finished()
-
         def then(changes: ShotUpdates) -> None:
+            beam.is_busy = False
             if beam.reads_number and beam.bench.shots.number and spans:
                 beam.number = self._numbers.during(
                     min(span.shot.start for span in spans), max(span.end for span in spans)
                 )
-            self._publish_soon(beam, {id: fields | ended[id] for id, fields in changes.items()}, finish)
+            self._publish(beam, {id: fields | ended[id] | {"number": beam.number} for id, fields in changes.items()})
+            if beam.when_finished:
+                beam.when_finished()
 
         beam.is_busy, beam.waiting_since = True, None
         work = partial(figures_of, self._recording, beam.bench, spans, is_whole, self._tiles_beside(beam))
@@ -330,11 +337,12 @@ class Shots:
             beam.check_at = max(waits, default=0.0) + 2 * interval
 
         def then(changes: ShotUpdates) -> None:
+            self._beams.remove(beam)
             spoilt = self._unchecked.pop(beam, set())
             for shot in shots:
                 if shot.tile in spoilt and shot.cross_check:
                     changes[shot.id] = {"cross_check": shot.cross_check.model_copy(update=_SPOILT)}
-            self._publish_soon(beam, changes, partial(self._beams.remove, beam))
+            self._publish(beam, changes)
 
         if all(self._has_reached(beam, shot.tile, beam.check_at) for shot in shots):
             beam.is_busy = True
@@ -361,17 +369,15 @@ class Shots:
         """`work` goes to another process, so it is a function of a module, or a partial of one."""
         self._jobs.append((self._worker.submit(work), then, failed))
 
-    def _publish_soon(self, beam: Beam, changes: ShotUpdates, finish: Callable[[], None]) -> None:
-        for tile, shot in beam.shots.items():
-            if shot.id in changes:
-                self._to_publish.append(partial(self._publish, beam, tile, changes[shot.id]))
-        self._to_publish.append(finish)
+    def _publish(self, beam: Beam, changes: ShotUpdates) -> None:
+        for tile, old in list(beam.shots.items()):
+            beam.shots[tile] = new = old.model_copy(update=changes.get(old.id))
+            if new != old:
+                self._untold.append((old, new))
 
-    def _publish(self, beam: Beam, tile: str, changes: Mapping[str, Any]) -> None:
-        """With the number that the beam has by now."""
-        old = beam.shots[tile]
-        beam.shots[tile] = new = old.model_copy(update={**changes, "number": beam.number})
-        if new != old:
+    def _tell_changes(self, most: float = math.inf) -> None:
+        while self._untold and (most := most - 1) >= 0:
+            old, new = self._untold.popleft()
             self._tell(EventKind.SHOT if old.end is None and new.end is not None else EventKind.SHOT_UPDATED, new)
 
     def _tell(self, kind: EventKind, shot: Shot) -> None:

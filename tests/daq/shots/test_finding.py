@@ -255,7 +255,8 @@ def test_a_large_beams_shots_go_out_over_several_ticks_and_all_get_a_number_give
         rig.shots.mark_start(rig.now)
         rig.play(raw[50:])
         (first, *_) = rig.shots.mark_stop(rig.now - 0.5)
-        assert 0 < len(wait_for(told_after_a_tick)) < 60
+        assert 0 < len(told := wait_for(told_after_a_tick)) < 60
+        assert len(told) + sum(shot.found_by == "mark" for shot in rig.shots.running()) == 60
         asyncio.run(rig.shots.annotate(first.id, number="7"))
         marked = [shot for shot in rig.wait(0) if shot.found_by == "mark"]
     assert [(shot.number, shot.energy_J_m2) for shot in marked] == [("7", pytest.approx(2e6, rel=0.02))] * 60
