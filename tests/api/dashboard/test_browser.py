@@ -320,7 +320,8 @@ def test_a_restart_is_announced_survived_and_left_as_a_gap(service, operator):
         service.start()
         expect(operator.readout("Heat flux now")).to_contain_text("at 95%")
     expect(page.get_by_text("Connection lost")).to_be_hidden()
-    wait_for(lambda: "W/m²" in operator.legend_at(stopped - 1, 120)[0])  # It comes from the recording.
+    # It comes from the recording. Until the plot has been drawn again, there is no legend.
+    wait_for(lambda: any("W/m²" in first for first in operator.legend_at(stopped - 1, 120)[:1]))
     assert operator.legend_at(service.get("health")["started"] - 0.6, 120)[0] == "Estimateno data"
     wait_until_settled(service)
 
@@ -340,7 +341,7 @@ def test_behind_a_proxy_a_dead_link_shows_within_two_seconds_and_is_filled_in(se
             link.flowing.set()
             expect(page.get_by_text("Connection lost")).to_be_hidden()
         expect(page.get_by_role("row", name=name_of(missed))).to_be_visible()
-        wait_for(lambda: "MW/m²" in operator.legend_at(missed["start"] + 0.5, 120)[0], 20)
+        wait_for(lambda: any("MW/m²" in first for first in operator.legend_at(missed["start"] + 0.5, 120)[:1]), 20)
         operator.link("API").click()
         expect(page.get_by_text("/api/v1/tiles", exact=True)).to_be_visible()
         page.close()
