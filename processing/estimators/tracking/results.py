@@ -110,7 +110,8 @@ def give_row(
     # A load that begins in the opening rows is followed only after them, and then overshoots.
     rows = number - status.first_row
     status.is_behind |= 0 <= rows <= design.opening + layout.stride and abs(flux) > tuning.MOVED * band
-    is_catching_up = status.is_behind and 0 <= rows < tuning.CATCHING_UP * design.opening * layout.stride
+    pace = layout.stride if layout.stride < design.opening else 1  # An opening within one knot hides next to nothing.
+    is_catching_up = status.is_behind and 0 <= rows < tuning.CATCHING_UP * design.opening * pace
     return _SETTLING if settling or is_revised or is_catching_up else 0
 
 
